@@ -1,0 +1,21 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>softfly_bringup</name>
+  <version>0.1.0</version>
+  <description>Launch files, recording, replay, reports and the softfly command.</description>
+  <maintainer email="maintainers@softfly.invalid">SoftFly maintainers</maintainer>
+  <license>BSD-3-Clause</license>
+
+  <exec_depend>softfly_msgs</exec_depend>
+  <exec_depend>softfly_description</exec_depend>
+  <exec_depend>softfly_control</exec_depend>
+  <exec_depend>softfly_rtmpc_expert</exec_depend>
+  <exec_depend>softfly_sim</exec_depend>
+  <exec_depend>softfly_training</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,143 @@
+"""The whole flight stack behind one compiled call, for people with their own plant or loop."""
+
+import logging
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from softfly_control.guidance import Guidance
+from softfly_control.kernels import stages
+from softfly_control.kernels.jit import bound
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
+from softfly_control.records import FLAG_FALLBACK, Cause, Mode
+from softfly_control.reference import Reference
+from softfly_control.stack import Stack
+from softfly_control.trajectory import Trajectory
+from softfly_description.errors import InputError
+from softfly_description.files import PathLike
+from softfly_description.robot import Robot
+
+_log = logging.getLogger("softfly")
+
+
+class Autopilot:
+    """Mocap poses in, four voltage amplitudes out.
+
+    All times are seconds on one steady clock of your choice. Everything is compiled and loaded
+    here, so no later call waits for that. Use it from one thread.
+    """
+
+    def __init__(
+        self,
+        profile: PathLike | Profile = "default",
+        robot: PathLike | Robot | None = None,
+        policy: PathLike | Policy | None = None,
+    ) -> None:
+        self._stack = stack = Stack(Robot.load(robot), Profile.load(profile))
+        loaded = Policy.load(policy, stack.robot, stack.profile)
+        stack.use_policy(loaded)
+        self._guidance = Guidance(stack.profile, loaded.envelope(stack.profile))
+        self._array, self._rows = stack.array, stack.rows
+        self._frame = stack.array["frame"].view(np.float64)
+        self._output = stack.record["voltages"]
+        self._copy_volts = self._output["amplitude_v"].copy
+        self._tick = bound(stages.tick, stack.array, stack.rows, 0.0)
+        self._observe = bound(stages.observe, stack.array)
+        self._command = bound(stages.request, stack.array, 0)
+        self._verdict = bound(stages.arming_verdict, stack.array, 0.0)
+
+    def observe(self, t: float, position: ArrayLike, quaternion_xyzw: ArrayLike) -> None:
+        """Take in a mocap frame that arrived at `t`: metres, z up, body to world."""
+        frame = self._frame
+        try:
+            fits = len(position) == 3 and len(quaternion_xyzw) == 4  # type: ignore[arg-type]
+            frame[0], frame[1:4], frame[4:] = t, position, quaternion_xyzw
+        except (TypeError, ValueError):
+            fits = False
+        if not fits:
+            raise InputError("a frame needs a time, three coordinates and four quaternion numbers")
+        self._observe(self._array)
+
+    def step(self, t: float) -> np.ndarray:
+        """Return the four amplitudes for this tick: zeros unless flying or landing."""
+        self._tick(self._array, self._rows, float(t))
+        return self._copy_volts()
+
+    def follow(self, trajectory: Trajectory, t: float) -> bool:
+        """Take off if idle, fly the path from the hover point, then hold its last point.
+
+        Returns False, changing nothing, unless flying or idle with a fresh level pose.
+        """
+        return self._may_fly(t) and self._fly(self._guidance.follow(trajectory, t, self._standing))
+
+    def go_to(self, position: ArrayLike, t: float, duration_s: float = 0.0) -> bool:
+        """Take off if idle and fly to a point in the world frame. Returns as `follow` does."""
+        return self._may_fly(t) and self._fly(
+            self._guidance.go_to(position, t, duration_s, self._standing)
+        )
+
+    def land(self) -> None:
+        """Descend to the take-off height, then go idle."""
+        self._request(Cause.LAND_REQUEST)
+
+    def stop(self) -> None:
+        """Give zero volts from now until `reset`."""
+        self._request(Cause.STOP_REQUEST)
+
+    def reset(self) -> None:
+        """Go from stopped to idle."""
+        self._command(self._array, Cause.RESET.value)
+
+    @property
+    def mode(self) -> str:
+        """One of "idle", "flying", "landing" and "stopped"."""
+        return "flying" if self._arming else Mode(self._output["mode"]).name.lower()
+
+    @property
+    def cause(self) -> str:
+        """Why the mode was entered, or why the last take-off was refused."""
+        return Cause(Cause.ARMED if self._arming else self._output["cause"]).text
+
+    @property
+    def shaped(self) -> str:
+        """How the reference was changed to be flyable; empty if it was not."""
+        return self._guidance.current.shaped
+
+    @property
+    def falling_back(self) -> bool:
+        """Whether the last tick was outside the policy's range, so that the bounded law flew it."""
+        return bool(self._stack.record["setpoint"]["flags"] & FLAG_FALLBACK)
+
+    @property
+    def _standing(self) -> np.ndarray | None:
+        idle = self._output["mode"] == Mode.IDLE
+        return self._stack.record["estimator"]["filtered"]["position_m"] if idle else None
+
+    @property
+    def _arming(self) -> bool:
+        """Whether a take-off was accepted that the supervisor will only see on the next tick."""
+        outer, supervisor = self._stack.record["outer"], self._stack.record["supervisor"]
+        return bool(outer["arm"] and outer["trajectory_id"] != supervisor["trajectory_id"])
+
+    def _request(self, cause: Cause) -> None:
+        self._stack.record["outer"]["arm"] = False
+        self._command(self._array, cause.value)
+
+    def _may_fly(self, t: float) -> bool:
+        ready = self._output["mode"] == Mode.FLYING
+        if self._output["mode"] == Mode.IDLE:
+            verdict = self._verdict(self._array, float(t))
+            ready = verdict == Cause.ARMED
+            if not ready:
+                self._output["cause"] = verdict
+        if not ready:
+            _log.warning("the command was refused: %s (%s)", self.mode, self.cause)
+        return bool(ready)
+
+    def _fly(self, reference: Reference) -> bool:
+        self._stack.load(reference)
+        self._rows = self._stack.rows
+        if reference.shaped:
+            _log.warning("the reference was shaped: %s", reference.shaped)
+        return True

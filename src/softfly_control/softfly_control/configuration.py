@@ -1,0 +1,35 @@
+"""What a flight was flown with. The outer loop publishes it, so every bag describes itself."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from softfly_control.profile import Profile
+from softfly_description.errors import InputError
+from softfly_description.files import check_version
+from softfly_description.robot import Robot
+from softfly_description.settings import settings_from
+
+BAG_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """`policy` is the path of the user's policy file, or empty for the shipped one."""
+
+    robot: Robot
+    profile: Profile
+    controller: Literal["policy", "expert"]
+    policy: str = ""
+
+    def to_json(self) -> str:
+        return json.dumps({"format_version": BAG_FORMAT_VERSION, **asdict(self)})
+
+    @classmethod
+    def from_json(cls, text: str, source: str) -> "Configuration":
+        try:
+            values = dict(json.loads(text))
+        except (ValueError, TypeError, RecursionError):
+            raise InputError(f"{source}: configuration: is damaged") from None
+        check_version(source, "recording", values.pop("format_version", None), BAG_FORMAT_VERSION)
+        return settings_from(cls, values, f"{source}: configuration")

@@ -1,0 +1,250 @@
+"""From mocap poses to the state: filter at the time of exposure, then predict ahead.
+
+The filter's mean follows the nonlinear model under the commands that were acting. Its gains come
+from six one-axis Kalman filters, whose biases are the external force and torque.
+"""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels import kalman
+from softfly_control.kernels.geometry import (
+    ZERO,
+    Quaternion,
+    Vector,
+    angle_between,
+    body_z,
+    norm,
+    normalised,
+    plus,
+    quaternion,
+    store,
+    turned,
+    vector,
+)
+from softfly_control.kernels.history import HISTORY, propagate, remember
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.rigid_body import BODY, Body, load_body, moved, store_body
+from softfly_control.kernels.screening import (
+    REJECT,
+    RELOCATE,
+    SCREEN,
+    arrival_time,
+    is_pose,
+    is_repeat,
+    judge,
+)
+from softfly_control.records import Mode, Record, record
+
+_LIFT_OFF_M = 3e-4
+_LIFT_OFF_RAD = 0.01
+_LIFT_OFF_SEEN_AFTER_S = 0.015
+_STILL_UNDER_POWER_S = 0.2
+_MAX_FILTER_LAG_S = 0.04
+_FORGET_AFTER_S = 0.5
+_NEVER_S = 1e9
+
+ESTIMATOR = record(
+    history=HISTORY,
+    screen=SCREEN,
+    x=kalman.AXIS,
+    y=kalman.AXIS,
+    z=kalman.AXIS,
+    roll=kalman.AXIS,
+    pitch=kalman.AXIS,
+    yaw=kalman.AXIS,
+    latency_s=float,
+    lead_s=float,
+    filtered=BODY,
+    filtered_s=float,
+    force_n=3,
+    bias_nm=3,
+    predicted=BODY,
+    predicted_s=float,
+    accepted_s=float,
+    tick_s=float,
+    powered_since_s=float,
+    rest_height_m=float,
+    rest_axis=3,
+    frames=np.uint32,
+    rejected_frames=np.uint32,
+    powered=bool,
+    airborne=bool,
+    prediction_stale=bool,
+)
+
+
+@kernel
+def is_powered(mode: int) -> bool:
+    return mode == Mode.FLYING.value or mode == Mode.LANDING.value
+
+
+@kernel
+def _axes(estimator: Record) -> tuple[Record, ...]:
+    return estimator.x, estimator.y, estimator.z, estimator.roll, estimator.pitch, estimator.yaw
+
+
+@kernel
+def _carried(model: Record, estimator: Record, body: Body, start_s: float, end_s: float) -> Body:
+    """Move a body through time: by the model in the air, at constant velocity on the floor."""
+    if not estimator.airborne:
+        dt = min(end_s - start_s, _MAX_FILTER_LAG_S)
+        return moved(body, body.velocity, body.rate, ZERO, ZERO, max(dt, 0.0))
+    force_n, bias_nm = vector(estimator.force_n), vector(estimator.bias_nm)
+    return propagate(model, estimator.history, body, force_n, bias_nm, start_s, end_s)
+
+
+@kernel
+def _advance_filter(model: Record, estimator: Record, time_s: float) -> None:
+    if time_s > estimator.filtered_s:
+        start_s = max(estimator.filtered_s, time_s - _FORGET_AFTER_S)
+        body = _carried(model, estimator, load_body(estimator.filtered), start_s, time_s)
+        store_body(estimator.filtered, body)
+        estimator.filtered_s = time_s
+        for axis in _axes(estimator):
+            kalman.predict(axis, time_s - start_s)
+
+
+@kernel
+def _restart(estimator: Record, body: Body) -> None:
+    store_body(estimator.filtered, body)
+    for axis in _axes(estimator):
+        kalman.restart(axis, _LIFT_OFF_SEEN_AFTER_S)
+
+
+@kernel
+def _correct(model: Record, estimator: Record, offset_m: Vector, angle_rad: Vector) -> None:
+    body, axes = estimator.filtered, _axes(estimator)
+    if not estimator.airborne:
+        for axis in axes:
+            kalman.hold_bias(axis)
+    for i in range(3):
+        position, velocity, acceleration = kalman.correct(axes[i], offset_m[i])
+        body.position_m[i] += position
+        body.velocity_m_s[i] += velocity
+        estimator.force_n[i] += model.mass_kg * acceleration
+    roll = kalman.correct(estimator.roll, angle_rad[0])
+    pitch = kalman.correct(estimator.pitch, angle_rad[1])
+    yaw = kalman.correct(estimator.yaw, angle_rad[2])
+    for i, (_, rate, acceleration) in enumerate((roll, pitch, yaw)):
+        body.angular_velocity_rad_s[i] += rate
+        estimator.bias_nm[i] += model.inertia_kg_m2[i] * acceleration
+    orientation = turned(quaternion(body.orientation_xyzw), (roll[0], pitch[0], yaw[0]))
+    store(body.orientation_xyzw, normalised(orientation))
+
+
+@kernel
+def _watch_for_lift_off(estimator: Record) -> None:
+    body = load_body(estimator.filtered)
+    if not estimator.powered:
+        estimator.rest_height_m = body.position[2]
+        store(estimator.rest_axis, body_z(body.orientation))
+    elif not estimator.airborne and (
+        abs(body.position[2] - estimator.rest_height_m) > _LIFT_OFF_M
+        or norm(plus(body_z(body.orientation), vector(estimator.rest_axis), -1.0)) > _LIFT_OFF_RAD
+    ):
+        estimator.airborne = True
+        _restart(estimator, body)
+
+
+@kernel
+def _fuse(
+    model: Record, estimator: Record, time_s: float, position: Vector, orientation: Quaternion
+) -> bool:
+    coasted_s = time_s - estimator.accepted_s
+    if coasted_s > _FORGET_AFTER_S and not estimator.powered:
+        # With nothing recent to compare, a zero position is believed only where it was before.
+        last_seen = vector(estimator.filtered.position_m)
+        if norm(position) == 0.0 and norm(last_seen) > estimator.screen.jump_m:
+            return False
+        _restart(estimator, Body(position, ZERO, orientation, ZERO))
+        estimator.filtered_s = time_s - estimator.latency_s
+        return True
+    _advance_filter(model, estimator, time_s - estimator.latency_s)
+    body = load_body(estimator.filtered)
+    offset_m = plus(position, body.position, -1.0)
+    angle_rad = angle_between(body.orientation, orientation)
+    verdict = judge(
+        estimator.screen, time_s, position, orientation, norm(offset_m), norm(angle_rad), coasted_s
+    )
+    if verdict == RELOCATE:
+        velocity, rate = (body.velocity, body.rate) if estimator.airborne else (ZERO, ZERO)
+        _restart(estimator, Body(position, velocity, orientation, rate))
+    elif verdict != REJECT:
+        _correct(model, estimator, offset_m, angle_rad)
+    return verdict != REJECT
+
+
+@kernel
+def observe(
+    model: Record, estimator: Record, claimed_s: float, position: Vector, orientation: Quaternion
+) -> None:
+    """Take in one mocap frame, unless it is occluded, repeated, out of order or a glitch."""
+    estimator.frames += 1
+    used = is_pose(position, orientation)
+    if used and is_repeat(estimator.screen, position, orientation):
+        # A robot that stands still may well give the same pose twice.
+        under_power_s = estimator.tick_s - estimator.powered_since_s if estimator.powered else 0.0
+        used = not estimator.airborne and under_power_s < _STILL_UNDER_POWER_S
+    if used:
+        time_s = arrival_time(estimator.screen, claimed_s, estimator.tick_s, estimator.powered)
+        if math.isfinite(time_s) and _fuse(
+            model, estimator, time_s, position, normalised(orientation)
+        ):
+            estimator.accepted_s = time_s
+            estimator.prediction_stale = True
+            _watch_for_lift_off(estimator)
+            return
+    estimator.rejected_frames += 1
+
+
+@kernel
+def frame_age_s(estimator: Record, time_s: float) -> float:
+    return min(time_s - estimator.accepted_s, _NEVER_S)
+
+
+@kernel
+def feed_back(state: Record, sent: Record) -> None:
+    """Hand the last tick's mode and applied torque down the chain with the new state."""
+    state.mode = sent.mode
+    state.applied_torque_nm[0] = sent.torque_nm[0]
+    state.applied_torque_nm[1] = sent.torque_nm[1]
+
+
+@kernel
+def estimate(model: Record, estimator: Record, sent: Record, time_s: float, state: Record) -> None:
+    """Write the state for `lead_s` after this tick. `sent` is the mixer's latest output."""
+    remember(estimator.history, sent)
+    powered = is_powered(sent.mode)
+    if powered and not estimator.powered:
+        estimator.powered_since_s = time_s
+    if not powered:
+        estimator.airborne = False
+        store(estimator.force_n, ZERO)
+        store(estimator.bias_nm, ZERO)
+    estimator.powered = powered
+    estimator.tick_s = time_s
+    if estimator.airborne:
+        _advance_filter(model, estimator, time_s - estimator.latency_s - _MAX_FILTER_LAG_S)
+
+    # A new frame costs one integration over the whole delay; other ticks add a single step.
+    body, start_s = load_body(estimator.predicted), estimator.predicted_s
+    if estimator.prediction_stale or not estimator.airborne:
+        body, start_s = load_body(estimator.filtered), estimator.filtered_s
+    end_s = max(time_s + estimator.lead_s, start_s)
+    if estimator.airborne:
+        body = _carried(model, estimator, body, max(start_s, end_s - _FORGET_AFTER_S), end_s)
+    store_body(estimator.predicted, body)
+    estimator.predicted_s = end_s
+    estimator.prediction_stale = False
+
+    store_body(state, body)
+    store(state.force_n, vector(estimator.force_n))
+    state.time_s = time_s
+    state.lead_s = estimator.lead_s
+    state.frame_age_s = frame_age_s(estimator, time_s)
+    state.frames = estimator.frames
+    state.rejected_frames = estimator.rejected_frames
+    state.airborne = estimator.airborne
+    feed_back(state, sent)

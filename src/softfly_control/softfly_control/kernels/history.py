@@ -1,0 +1,71 @@
+"""The commands already sent, and the motion that the model expects from them."""
+
+import numpy as np
+
+from softfly_control.kernels.geometry import Vector
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.rigid_body import Body, integrate
+from softfly_control.records import Record, record
+
+DEPTH = 2048
+_MAX_STEP_S = 2.6e-3
+_TOLERANCE_S = 1e-9
+
+HISTORY = record(
+    acts_at_s=DEPTH, thrust_n=DEPTH, roll_nm=DEPTH, pitch_nm=DEPTH, count=np.int64, delay_s=float
+)
+
+
+@kernel
+def remember(history: Record, sent: Record) -> None:
+    """Note the mixer's output, which acts from one actuator delay later until the next one does."""
+    acts_at_s = sent.time_s + history.delay_s
+    if history.count > 0 and not acts_at_s > history.acts_at_s[(history.count - 1) % DEPTH]:
+        return
+    slot = history.count % DEPTH
+    history.acts_at_s[slot] = acts_at_s
+    history.thrust_n[slot] = sent.thrust_n
+    history.roll_nm[slot] = sent.torque_nm[0]
+    history.pitch_nm[slot] = sent.torque_nm[1]
+    history.count += 1
+
+
+@kernel
+def acting(history: Record, time_s: float) -> int:
+    """Return the number of the command that acts at a time, or of the oldest one kept."""
+    number = max(history.count - 1, 0)
+    oldest = max(history.count - DEPTH, 0)
+    while number > oldest and history.acts_at_s[number % DEPTH] > time_s + _TOLERANCE_S:
+        number -= 1
+    return number
+
+
+@kernel
+def propagate(
+    model: Record,
+    history: Record,
+    body: Body,
+    force_n: Vector,
+    bias_nm: Vector,
+    start_s: float,
+    end_s: float,
+) -> Body:
+    """Integrate the model from one time to another, each step under its mean command."""
+    number = acting(history, start_s)
+    time_s = start_s
+    while end_s - time_s > _TOLERANCE_S:
+        dt = (end_s - time_s) / np.ceil((end_s - time_s) / _MAX_STEP_S)
+        step_end_s = time_s + dt
+        thrust = roll = pitch = 0.0
+        while time_s < step_end_s:
+            slot, until_s = number % DEPTH, step_end_s
+            if number + 1 < history.count and history.acts_at_s[(number + 1) % DEPTH] < until_s:
+                number += 1
+                until_s = max(history.acts_at_s[number % DEPTH], time_s)
+            thrust += (until_s - time_s) * history.thrust_n[slot]
+            roll += (until_s - time_s) * history.roll_nm[slot]
+            pitch += (until_s - time_s) * history.pitch_nm[slot]
+            time_s = until_s
+        torque_nm = (roll / dt + bias_nm[0], pitch / dt + bias_nm[1], bias_nm[2])
+        body = integrate(model, body, thrust / dt, torque_nm, force_n, dt)
+    return body

@@ -1,0 +1,98 @@
+"""The inner loop: the geometric attitude law and the torque observer."""
+
+import math
+
+from softfly_control.kernels.geometry import (
+    ZERO,
+    Quaternion,
+    Vector,
+    clip,
+    cross,
+    inverse,
+    plus,
+    product,
+    quaternion,
+    rotate,
+    scaled,
+    store,
+    times,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.outer_loop import MAX_TICK_S
+from softfly_control.kernels.rigid_body import gyroscopic_torque
+from softfly_control.records import Record, record
+
+INNER = record(
+    stiffness_nm=3,
+    damping_nm_s=3,
+    rate_gain_per_s=float,
+    torque_gain_per_s2=float,
+    rate_rad_s=3,
+    disturbance_nm=3,
+    time_s=float,
+)
+
+
+def observer_gains(
+    rate_noise: float, acceleration_noise: float, drift: float
+) -> tuple[float, float]:
+    """Solve the observer's continuous Riccati equation, and return its gains on rate and torque."""
+    torque_gain = drift / rate_noise
+    return math.sqrt(2.0 * torque_gain + (acceleration_noise / rate_noise) ** 2), torque_gain
+
+
+@kernel
+def attitude_error(relative: Quaternion) -> Vector:
+    """e_R = (R_d' R - R' R_d)^v / 2 of equation (4), from the quaternion of R_d' R."""
+    return scaled((relative[0], relative[1], relative[2]), 2.0 * relative[3])
+
+
+@kernel
+def attitude_torque(model: Record, inner: Record, setpoint: Record) -> Vector:
+    """Equation (3), with no angular acceleration asked for."""
+    desired = quaternion(setpoint.orientation_xyzw)
+    relative = product(inverse(desired), quaternion(setpoint.state.orientation_xyzw))
+    rate = vector(setpoint.state.angular_velocity_rad_s)
+    desired_rate = rotate(inverse(relative), vector(setpoint.angular_velocity_rad_s))
+    torque = gyroscopic_torque(model, rate)
+    torque = plus(torque, times(vector(inner.stiffness_nm), attitude_error(relative)), -1.0)
+    torque = plus(torque, times(vector(inner.damping_nm_s), plus(rate, desired_rate, -1.0)), -1.0)
+    torque = plus(torque, times(vector(model.inertia_kg_m2), cross(rate, desired_rate)), -1.0)
+    return plus(torque, vector(inner.disturbance_nm), -1.0)
+
+
+@kernel
+def observe_torque(model: Record, inner: Record, state: Record, dt: float) -> None:
+    """The steady-state Kalman filter on equation (5), fed the torque that the mixer did apply."""
+    rate = vector(state.angular_velocity_rad_s)
+    if not state.airborne:
+        store(inner.rate_rad_s, rate)
+        store(inner.disturbance_nm, ZERO)
+        return
+    applied = (state.applied_torque_nm[0], state.applied_torque_nm[1], 0.0)
+    known = plus(applied, gyroscopic_torque(model, rate), -1.0)
+    # Dividing by this makes the correction implicit, so a late tick cannot overshoot.
+    damping = 1.0 + dt * (inner.rate_gain_per_s + dt * inner.torque_gain_per_s2)
+    for i in range(3):
+        inner.rate_rad_s[i] += dt * model.inverse_inertia[i] * (known[i] + inner.disturbance_nm[i])
+        innovation = (rate[i] - inner.rate_rad_s[i]) / damping
+        inner.rate_rad_s[i] = rate[i] - innovation
+        inner.disturbance_nm[i] += (
+            dt * inner.torque_gain_per_s2 * model.inertia_kg_m2[i] * innovation
+        )
+
+
+@kernel
+def stabilise(model: Record, inner: Record, setpoint: Record, wrench: Record) -> None:
+    """Write the thrust and torque for one setpoint."""
+    state = setpoint.state
+    observe_torque(model, inner, state, clip(state.time_s - inner.time_s, 0.0, MAX_TICK_S))
+    inner.time_s = state.time_s
+    torque = attitude_torque(model, inner, setpoint)
+    wrench.state = state
+    wrench.thrust_n = setpoint.thrust_n
+    store(wrench.torque_nm, (torque[0], torque[1]))
+    store(wrench.disturbance_torque_nm, vector(inner.disturbance_nm))
+    wrench.trajectory_id = setpoint.trajectory_id
+    wrench.flags = setpoint.flags

@@ -1,0 +1,70 @@
+"""The mixer: from thrust and torque to four voltage amplitudes."""
+
+import math
+
+from softfly_control.kernels.geometry import Vector, clip, store
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.rigid_body import allocate, module_lift_n
+from softfly_control.records import Record
+from softfly_description.robot import MODULE_SIGNS
+
+
+@kernel
+def _torque_share_n(model: Record, module: int, roll_nm: float, pitch_nm: float) -> float:
+    """The torque columns of the allocation matrix's pseudo-inverse."""
+    sign_x, sign_y = MODULE_SIGNS[module]
+    return 0.25 * (sign_y * roll_nm / model.arm_y_m - sign_x * pitch_nm / model.arm_x_m)
+
+
+@kernel
+def wrench_of(model: Record, volts: Record) -> Vector:
+    """Return the thrust, roll torque and pitch torque that four amplitudes give."""
+    lifts_n = (
+        module_lift_n(model, 0, volts[0]),
+        module_lift_n(model, 1, volts[1]),
+        module_lift_n(model, 2, volts[2]),
+        module_lift_n(model, 3, volts[3]),
+    )
+    return allocate(model, lifts_n)
+
+
+@kernel
+def mix(model: Record, thrust_n: float, roll_nm: float, pitch_nm: float, out: Record) -> bool:
+    """Write the amplitudes and what they apply; return whether the request did not fit.
+
+    Thrust gives way first. Only a torque that fits at no thrust is scaled down, keeping its axis.
+    """
+    ceiling_v = model.voltage_ceiling_v
+    shares_n = (
+        _torque_share_n(model, 0, roll_nm, pitch_nm),
+        _torque_share_n(model, 1, roll_nm, pitch_nm),
+        _torque_share_n(model, 2, roll_nm, pitch_nm),
+        _torque_share_n(model, 3, roll_nm, pitch_nm),
+    )
+    least_n, scale = min(shares_n), 1.0
+    for module in range(4):
+        spread_n, most_n = shares_n[module] - least_n, module_lift_n(model, module, ceiling_v)
+        if scale * spread_n > most_n:
+            scale = most_n / spread_n
+    highest_n = math.inf
+    for module in range(4):
+        highest_n = min(
+            highest_n, module_lift_n(model, module, ceiling_v) - scale * shares_n[module]
+        )
+    mean_n = clip(0.25 * thrust_n, -scale * least_n, highest_n)
+    for module in range(4):
+        lift_n = mean_n + scale * shares_n[module]
+        volts = (lift_n - model.lift_at_zero_n[module]) / model.lift_gain_n_v[module]
+        # Written so that NaN gives zero.
+        out.amplitude_v[module] = min(volts, ceiling_v) if volts > 0.0 else 0.0
+    applied = wrench_of(model, out.amplitude_v)
+    out.thrust_n = applied[0]
+    store(out.torque_nm, (applied[1], applied[2]))
+    return scale < 1.0 or mean_n != 0.25 * thrust_n
+
+
+@kernel
+def switch_off(out: Record) -> None:
+    store(out.amplitude_v, (0.0, 0.0, 0.0, 0.0))
+    store(out.torque_nm, (0.0, 0.0))
+    out.thrust_n = 0.0

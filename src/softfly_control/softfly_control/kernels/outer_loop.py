@@ -1,0 +1,206 @@
+"""The outer loop: from the state and the reference to thrust, R_d and omega_d."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.estimator import is_powered
+from softfly_control.kernels.geometry import (
+    ZERO,
+    Vector,
+    capped,
+    clip,
+    euler_angles,
+    from_euler,
+    plus,
+    quaternion,
+    scaled,
+    store,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.laws import (
+    INPUTS,
+    PLAN,
+    STATES,
+    ancillary_input,
+    bounded_input,
+    in_range,
+)
+from softfly_control.kernels.network import NETWORK, forward
+from softfly_control.kernels.reference import LANDING, ROW, plan_landing, sample
+from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, Mode, Record, record
+from softfly_description.robot import GRAVITY_M_S2
+
+MAX_TICK_S = 0.01
+_ARM_REQUEST_LASTS_S = 0.25
+_PLAN_LASTS_STEPS = 3.0
+
+OUTER = record(
+    network=NETWORK,
+    plan=PLAN,
+    landing=LANDING,
+    gain=(np.float64, (INPUTS, STATES)),
+    error_range=STATES,
+    horizon=np.int64,
+    period_s=float,
+    attitude_gain=float,
+    max_tilt_rad=float,
+    max_tilt_rate_rad_s=float,
+    max_thrust_change_m_s2=float,
+    max_speed_m_s=float,
+    reference_start_s=float,
+    linear_state=STATES,
+    commanded_tilt_rad=2,
+    floor_m=float,
+    time_s=float,
+    trajectory_id=np.uint32,
+    mode=np.uint32,
+    arm=bool,
+    cancel_force=bool,
+    follows_plan=bool,
+)
+
+
+@kernel
+def turn_tilt(roll: float, pitch: float, cos_yaw: float, sin_yaw: float) -> tuple[float, float]:
+    """Equation (7): roll and pitch from the yaw-fixed frame I to the body. Negate yaw to go back."""
+    return cos_yaw * roll + sin_yaw * pitch, -sin_yaw * roll + cos_yaw * pitch
+
+
+@kernel
+def compensated_thrust_m_s2(thrust_change_m_s2: float, roll: float, pitch: float) -> float:
+    """Equation (15): the thrust over mass whose vertical part is g plus the change."""
+    return (thrust_change_m_s2 + GRAVITY_M_S2) / max(math.cos(roll) * math.cos(pitch), 0.1)
+
+
+@kernel
+def desired_body_rate(roll: float, roll_rate: float, pitch_rate: float) -> Vector:
+    """The angular velocity of R_d in its own frame, at zero yaw rate."""
+    return roll_rate, pitch_rate * math.cos(roll), -pitch_rate * math.sin(roll)
+
+
+@kernel
+def cancelling_input(model: Record, outer: Record, force_n: Vector) -> Vector:
+    """The roll, pitch and thrust change that balance a force, as far as the limits allow."""
+    if not outer.cancel_force:
+        return ZERO
+    x, y, z = scaled(force_n, 1.0 / model.mass_kg)
+    tilt, thrust = outer.max_tilt_rad, outer.max_thrust_change_m_s2
+    roll, pitch = clip(y / GRAVITY_M_S2, -tilt, tilt), clip(-x / GRAVITY_M_S2, -tilt, tilt)
+    return roll, pitch, clip(-z, -thrust, thrust)
+
+
+@kernel
+def integrate_tilt(outer: Record, axis: int, rate: float, dt: float) -> float:
+    """Advance a commanded angle within its limits, and return the rate at which it did move."""
+    rate = clip(rate, -outer.max_tilt_rate_rad_s, outer.max_tilt_rate_rad_s)
+    free = outer.commanded_tilt_rad[axis] + rate * dt
+    limited = clip(free, -outer.max_tilt_rad, outer.max_tilt_rad)
+    outer.commanded_tilt_rad[axis] = limited
+    return rate if limited == free else 0.0
+
+
+@kernel
+def _reference(outer: Record, rows: np.ndarray, state: Record) -> tuple[Vector, Vector]:
+    """Sample the trajectory, or the descent when landing; the window goes to the net's input."""
+    time_s, landing = state.time_s + state.lead_s, outer.landing
+    window = outer.network.inputs[STATES:]
+    if state.mode != Mode.LANDING.value:
+        index = (time_s - outer.reference_start_s) / outer.period_s
+        return sample(rows, len(rows) // ROW, index, outer.horizon, window)
+    if outer.mode != Mode.LANDING.value:
+        velocity = capped(vector(state.velocity_m_s), outer.max_speed_m_s)
+        position = vector(state.position_m)
+        plan_landing(landing, time_s, position, velocity, outer.floor_m, outer.period_s)
+    index = (time_s - landing.start_s) / outer.period_s
+    return sample(landing.rows, landing.count, index, outer.horizon, window)
+
+
+@kernel
+def _act(outer: Record, time_s: float, origin: Vector, velocity: Vector) -> tuple[Vector, bool]:
+    """Return the input for `outer.linear_state`, and whether the bounded law had to give it."""
+    x, gain = outer.linear_state, outer.gain
+    for i in range(STATES):
+        outer.network.inputs[i] = x[i]
+    share = (time_s - outer.plan.time_s) / outer.period_s
+    if outer.follows_plan and share < _PLAN_LASTS_STEPS:
+        return (
+            ancillary_input(gain, outer.plan, x, origin, share, 0),
+            ancillary_input(gain, outer.plan, x, origin, share, 1),
+            ancillary_input(gain, outer.plan, x, origin, share, 2),
+        ), False
+    if not outer.follows_plan and in_range(x, velocity, outer.error_range):
+        return forward(outer.network), False
+    speed, tilt = outer.max_speed_m_s, outer.max_tilt_rad
+    return (
+        bounded_input(gain, x, velocity, speed, tilt, 0),
+        bounded_input(gain, x, velocity, speed, tilt, 1),
+        bounded_input(gain, x, velocity, speed, tilt, 2),
+    ), True
+
+
+@kernel
+def _rest(outer: Record, state: Record, setpoint: Record) -> None:
+    outer.commanded_tilt_rad[0] = outer.commanded_tilt_rad[1] = 0.0
+    outer.floor_m = state.position_m[2]
+    outer.plan.time_s = -math.inf
+    setpoint.thrust_n = 0.0
+    store(setpoint.orientation_xyzw, quaternion(state.orientation_xyzw))
+    store(setpoint.angular_velocity_rad_s, ZERO)
+    store(setpoint.reference_m, vector(state.position_m))
+
+
+@kernel
+def _fly(
+    model: Record, outer: Record, rows: np.ndarray, state: Record, dt: float, setpoint: Record
+) -> bool:
+    origin, velocity = _reference(outer, rows, state)
+    roll, pitch, yaw = euler_angles(quaternion(state.orientation_xyzw))
+    cos_yaw, sin_yaw = math.cos(yaw), math.sin(yaw)
+    fixed_roll, fixed_pitch = turn_tilt(roll, pitch, cos_yaw, -sin_yaw)
+
+    # Seen from the attitude that balances the external force, the robot is undisturbed.
+    trim_roll, trim_pitch, trim_thrust = cancelling_input(model, outer, vector(state.force_n))
+    commanded = outer.commanded_tilt_rad
+    tilts = (
+        fixed_roll - trim_roll,
+        fixed_pitch - trim_pitch,
+        commanded[0] - trim_roll / outer.attitude_gain,
+        commanded[1] - trim_pitch / outer.attitude_gain,
+    )
+    error = plus(vector(state.position_m), origin, -1.0)
+    store(outer.linear_state, error + vector(state.velocity_m_s) + tilts)
+    action, fell_back = _act(outer, state.time_s, origin, velocity)
+
+    roll_rate = integrate_tilt(outer, 0, action[0], dt)
+    pitch_rate = integrate_tilt(outer, 1, action[1], dt)
+    change, tilt = outer.max_thrust_change_m_s2, outer.max_tilt_rad
+    thrust_m_s2 = compensated_thrust_m_s2(action[2] + trim_thrust, roll, pitch)
+    thrust_m_s2 = clip(thrust_m_s2, GRAVITY_M_S2 - change, GRAVITY_M_S2 + change)
+    roll_d, pitch_d = turn_tilt(commanded[0], commanded[1], cos_yaw, sin_yaw)
+    roll_d = clip(roll_d * GRAVITY_M_S2 / thrust_m_s2, -tilt, tilt)
+    pitch_d = clip(pitch_d * GRAVITY_M_S2 / thrust_m_s2, -tilt, tilt)
+    roll_rate, pitch_rate = turn_tilt(roll_rate, pitch_rate, cos_yaw, sin_yaw)
+
+    setpoint.thrust_n = model.mass_kg * thrust_m_s2
+    store(setpoint.orientation_xyzw, from_euler(roll_d, pitch_d, yaw))
+    store(setpoint.angular_velocity_rad_s, desired_body_rate(roll_d, roll_rate, pitch_rate))
+    store(setpoint.reference_m, origin)
+    return fell_back
+
+
+@kernel
+def track(model: Record, outer: Record, rows: np.ndarray, state: Record, setpoint: Record) -> None:
+    """Write the setpoint for one state. `rows` is the flat reference, a row every `period_s`."""
+    dt = clip(state.time_s - outer.time_s, 0.0, MAX_TICK_S)
+    setpoint.state = state
+    setpoint.trajectory_id = outer.trajectory_id
+    fresh = abs(state.time_s - outer.reference_start_s) < _ARM_REQUEST_LASTS_S
+    setpoint.flags = FLAG_ARM if outer.arm and fresh else 0
+    if not is_powered(state.mode):
+        _rest(outer, state, setpoint)
+    elif _fly(model, outer, rows, state, dt, setpoint):
+        setpoint.flags |= FLAG_FALLBACK
+    outer.time_s = state.time_s
+    outer.mode = state.mode

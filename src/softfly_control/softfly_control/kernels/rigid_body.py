@@ -1,0 +1,120 @@
+"""The robot's equations of motion and its actuators, shared by the estimator and the plant."""
+
+from typing import NamedTuple
+
+from softfly_control.kernels.geometry import (
+    Quaternion,
+    Vector,
+    body_z,
+    cross,
+    plus,
+    quaternion,
+    scaled,
+    store,
+    times,
+    turned,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.records import Record, record
+from softfly_description.robot import GRAVITY_M_S2, MODULE_SIGNS, Four
+
+MODEL = record(
+    mass_kg=float,
+    inertia_kg_m2=3,
+    inverse_inertia=3,
+    arm_x_m=float,
+    arm_y_m=float,
+    linear_drag_n_s_m=float,
+    rotational_drag_n_m_s=float,
+    lift_gain_n_v=4,
+    lift_at_zero_n=4,
+    voltage_ceiling_v=float,
+)
+BODY = record(position_m=3, velocity_m_s=3, orientation_xyzw=4, angular_velocity_rad_s=3)
+
+
+class Body(NamedTuple):
+    position: Vector
+    velocity: Vector
+    orientation: Quaternion
+    rate: Vector
+
+
+@kernel
+def load_body(source: Record) -> Body:
+    return Body(
+        vector(source.position_m),
+        vector(source.velocity_m_s),
+        quaternion(source.orientation_xyzw),
+        vector(source.angular_velocity_rad_s),
+    )
+
+
+@kernel
+def store_body(target: Record, body: Body) -> None:
+    store(target.position_m, body.position)
+    store(target.velocity_m_s, body.velocity)
+    store(target.orientation_xyzw, body.orientation)
+    store(target.angular_velocity_rad_s, body.rate)
+
+
+@kernel
+def module_lift_n(model: Record, module: int, volts: float) -> float:
+    """f = alpha v + beta, never below 0."""
+    return max(0.0, model.lift_gain_n_v[module] * volts + model.lift_at_zero_n[module])
+
+
+@kernel
+def allocate(model: Record, lifts_n: Four) -> Vector:
+    """The allocation matrix, equation (1): thrust, roll torque and pitch torque."""
+    thrust_n = roll_nm = pitch_nm = 0.0
+    for module in range(4):
+        sign_x, sign_y = MODULE_SIGNS[module]
+        thrust_n += lifts_n[module]
+        roll_nm += sign_y * model.arm_y_m * lifts_n[module]
+        pitch_nm -= sign_x * model.arm_x_m * lifts_n[module]
+    return thrust_n, roll_nm, pitch_nm
+
+
+@kernel
+def gyroscopic_torque(model: Record, rate: Vector) -> Vector:
+    """omega x J omega."""
+    return cross(rate, times(vector(model.inertia_kg_m2), rate))
+
+
+@kernel
+def accelerations(
+    model: Record, body: Body, thrust_n: float, torque_nm: Vector, force_n: Vector
+) -> tuple[Vector, Vector]:
+    """The Newton-Euler equations (2). The force is in the world frame, the torque in the body's."""
+    total_n = plus(force_n, body_z(body.orientation), thrust_n)
+    total_n = plus(total_n, body.velocity, -model.linear_drag_n_s_m)
+    total_nm = plus(torque_nm, gyroscopic_torque(model, body.rate), -1.0)
+    total_nm = plus(total_nm, body.rate, -model.rotational_drag_n_m_s)
+    linear = plus((0.0, 0.0, -GRAVITY_M_S2), total_n, 1.0 / model.mass_kg)
+    return linear, times(vector(model.inverse_inertia), total_nm)
+
+
+@kernel
+def moved(
+    body: Body, velocity: Vector, rate: Vector, linear: Vector, angular: Vector, dt: float
+) -> Body:
+    """Advance a body by constant derivatives."""
+    return Body(
+        plus(body.position, velocity, dt),
+        plus(body.velocity, linear, dt),
+        turned(body.orientation, scaled(rate, dt)),
+        plus(body.rate, angular, dt),
+    )
+
+
+@kernel
+def integrate(
+    model: Record, body: Body, thrust_n: float, torque_nm: Vector, force_n: Vector, dt: float
+) -> Body:
+    """One step of the midpoint rule."""
+    linear, angular = accelerations(model, body, thrust_n, torque_nm, force_n)
+    middle = moved(body, body.velocity, body.rate, linear, angular, 0.5 * dt)
+    linear, angular = accelerations(model, middle, thrust_n, torque_nm, force_n)
+    return moved(body, middle.velocity, middle.rate, linear, angular, dt)

@@ -1,0 +1,112 @@
+"""Which mocap frames to believe."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.geometry import (
+    Quaternion,
+    Vector,
+    angle_between,
+    magnitude,
+    norm,
+    plus,
+    quaternion,
+    store,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.records import Record, record
+
+REJECT, ACCEPT, RELOCATE = 0, 1, 2
+
+# While the filter coasts, the gate widens as fast as an unmodelled push could move the robot.
+_GATE_SPEED_M_S = 0.1
+_GATE_RATE_RAD_S = 3.0
+_AT_ORIGIN_M = 1e-3
+_MAX_AHEAD_S = 0.05
+_FAR_AWAY_M = 1e4
+
+SCREEN = record(
+    jump_m=float,
+    jump_rad=float,
+    lasting_change_s=float,
+    last_position=3,
+    last_orientation=4,
+    last_time_s=float,
+    bad_times=np.int64,
+    suspect_position=3,
+    suspect_orientation=4,
+    suspect_since_s=float,
+)
+
+
+@kernel
+def is_pose(position: Vector, orientation: Quaternion) -> bool:
+    """Tell a pose from the NaN or zero quaternion that stands for an occluded body."""
+    return norm(position) < _FAR_AWAY_M and abs(magnitude(orientation) - 1.0) < 0.1
+
+
+@kernel
+def is_repeat(screen: Record, position: Vector, orientation: Quaternion) -> bool:
+    """Tell whether a pose is the last one again, to the bit and up to the quaternion's sign."""
+    x, y, z, w = quaternion(screen.last_orientation)
+    same = position == vector(screen.last_position) and (
+        orientation == (x, y, z, w) or orientation == (-x, -y, -z, -w)
+    )
+    store(screen.last_position, position)
+    store(screen.last_orientation, orientation)
+    return same
+
+
+@kernel
+def arrival_time(screen: Record, claimed_s: float, tick_s: float, powered: bool) -> float:
+    """Return when a frame arrived, or NaN to drop it.
+
+    One frame out of order is dropped. If the times stay wrong, the last tick's time stands in.
+    """
+    too_far_ahead = powered and claimed_s > tick_s + _MAX_AHEAD_S
+    if math.isfinite(claimed_s) and claimed_s > screen.last_time_s and not too_far_ahead:
+        screen.bad_times = 0
+        screen.last_time_s = claimed_s
+        return claimed_s
+    screen.bad_times += 1
+    if screen.bad_times < 2 or not tick_s > screen.last_time_s:
+        return math.nan
+    screen.last_time_s = tick_s
+    return tick_s
+
+
+@kernel
+def judge(
+    screen: Record,
+    time_s: float,
+    position: Vector,
+    orientation: Quaternion,
+    distance_m: float,
+    angle_rad: float,
+    coasted_s: float,
+) -> int:
+    """Decide on a pose that lies `distance_m` and `angle_rad` from the estimate."""
+    near = (
+        distance_m < screen.jump_m + _GATE_SPEED_M_S * coasted_s
+        and angle_rad < screen.jump_rad + _GATE_RATE_RAD_S * coasted_s
+    )
+    if norm(position) == 0.0 and not (near and distance_m < _AT_ORIGIN_M):
+        return REJECT
+    if near:
+        screen.suspect_since_s = math.inf
+        return ACCEPT
+    agrees = (
+        norm(plus(position, vector(screen.suspect_position), -1.0)) < screen.jump_m
+        and norm(angle_between(quaternion(screen.suspect_orientation), orientation))
+        < screen.jump_rad
+    )
+    store(screen.suspect_position, position)
+    store(screen.suspect_orientation, orientation)
+    if not agrees or screen.suspect_since_s > time_s:
+        screen.suspect_since_s = time_s
+    if time_s - screen.suspect_since_s < screen.lasting_change_s:
+        return REJECT
+    screen.suspect_since_s = math.inf
+    return RELOCATE

@@ -1,0 +1,97 @@
+"""The whole flight stack as one record, and the entry points that Python calls.
+
+A node runs one stage on its own copy of the record; `tick` runs all four in a row.
+"""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels import estimator, supervisor
+from softfly_control.kernels.geometry import quaternion, vector
+from softfly_control.kernels.inner_loop import INNER, stabilise
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.network import forward
+from softfly_control.kernels.outer_loop import OUTER, track
+from softfly_control.kernels.rigid_body import MODEL
+from softfly_control.records import FRAME, SETPOINT, STATE, VOLTAGES, WRENCH, record
+
+STACK = record(
+    outer=OUTER,
+    model=MODEL,
+    estimator=estimator.ESTIMATOR,
+    inner=INNER,
+    supervisor=supervisor.SUPERVISOR,
+    frame=FRAME,
+    state=STATE,
+    setpoint=SETPOINT,
+    wrench=WRENCH,
+    voltages=VOLTAGES,
+)
+
+
+@kernel
+def observe(stacks: np.ndarray) -> None:
+    """Take in `stack.frame`."""
+    stack = stacks[0]
+    frame = stack.frame
+    position, orientation = vector(frame.position_m), quaternion(frame.orientation_xyzw)
+    estimator.observe(stack.model, stack.estimator, frame.time_s, position, orientation)
+
+
+@kernel
+def mocap(stacks: np.ndarray, time_s: float) -> None:
+    """Write `stack.state`. In flight, a tick that is no later than the last keeps the old state."""
+    stack = stacks[0]
+    behind_s = stack.estimator.tick_s - time_s
+    if math.isfinite(time_s) and (behind_s < 0.0 or not estimator.is_powered(stack.voltages.mode)):
+        estimator.estimate(stack.model, stack.estimator, stack.voltages, time_s, stack.state)
+    elif not 0.0 <= behind_s <= stack.supervisor.watchdog_s:
+        # The clock itself is broken. Pass that on, so that the supervisor stops.
+        stack.state.time_s = time_s
+
+
+@kernel
+def outer_loop(stacks: np.ndarray, rows: np.ndarray) -> None:
+    stack = stacks[0]
+    track(stack.model, stack.outer, rows, stack.state, stack.setpoint)
+
+
+@kernel
+def inner_loop(stacks: np.ndarray) -> None:
+    stack = stacks[0]
+    stabilise(stack.model, stack.inner, stack.setpoint, stack.wrench)
+
+
+@kernel
+def mixer(stacks: np.ndarray) -> None:
+    stack = stacks[0]
+    supervisor.supervise(stack.model, stack.supervisor, stack.wrench, stack.voltages)
+
+
+@kernel
+def tick(stacks: np.ndarray, rows: np.ndarray, time_s: float) -> None:
+    mocap(stacks, time_s)
+    outer_loop(stacks, rows)
+    inner_loop(stacks)
+    mixer(stacks)
+
+
+@kernel
+def request(stacks: np.ndarray, cause: int) -> None:
+    supervisor.request(stacks[0].supervisor, stacks[0].voltages, cause)
+
+
+@kernel
+def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
+    """Return the cause that the supervisor would give if asked to arm now."""
+    stack = stacks[0]
+    age_s = estimator.frame_age_s(stack.estimator, time_s)
+    orientation = quaternion(stack.estimator.filtered.orientation_xyzw)
+    return supervisor.arming_verdict(stack.supervisor, age_s, orientation)
+
+
+@kernel
+def network(stacks: np.ndarray) -> tuple[float, float, float]:
+    """Run the net alone on `stack.outer.network.inputs`."""
+    return forward(stacks[0].outer.network)

@@ -1,0 +1,193 @@
+"""The safety supervisor. It sits last, at the mixer, so nothing reaches the output past it."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.estimator import is_powered
+from softfly_control.kernels.geometry import (
+    Quaternion,
+    body_z,
+    magnitude,
+    norm,
+    quaternion,
+    store,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.mixer import mix, switch_off
+from softfly_control.kernels.reference import descent_time_s
+from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, Cause, Mode, Record, record
+
+_TOUCHDOWN_M = 5e-4
+_LANDING_GRACE_S = 1.0
+_AT_CEILING_V = 0.01
+
+SUPERVISOR = record(
+    fence_m=3,
+    fence_stop_m=float,
+    arm_cos_tilt=float,
+    tipped_cos_tilt=float,
+    fresh_pose_s=float,
+    mocap_land_s=float,
+    mocap_stop_s=float,
+    watchdog_s=float,
+    ceiling_land_s=float,
+    ceiling_stop_s=float,
+    landing_speed_m_s=float,
+    home_m=3,
+    at_ceiling_s=float,
+    land_by_s=float,
+    trajectory_id=np.uint32,
+    ticks=np.uint32,
+    saturated_ticks=np.uint32,
+    fallback_ticks=np.uint32,
+)
+
+
+@kernel
+def _enter(out: Record, mode: Mode, cause: Cause) -> None:
+    out.mode = mode.value
+    out.cause = cause.value
+    if not is_powered(out.mode):
+        switch_off(out)
+
+
+@kernel
+def _stop(out: Record, cause: Cause) -> None:
+    if out.mode != Mode.STOPPED.value:
+        _enter(out, Mode.STOPPED, cause)
+
+
+@kernel
+def _land(supervisor: Record, out: Record, cause: Cause) -> None:
+    if out.mode == Mode.FLYING.value:
+        supervisor.land_by_s = math.nan
+        _enter(out, Mode.LANDING, cause)
+    elif out.mode == Mode.LANDING.value and out.cause == Cause.LAND_REQUEST.value:
+        out.cause = cause.value
+
+
+@kernel
+def request(supervisor: Record, out: Record, cause: int) -> None:
+    """Act at once on a request to land or to reset; any other cause stops."""
+    if cause == Cause.LAND_REQUEST.value:
+        _land(supervisor, out, Cause.LAND_REQUEST)
+    elif cause == Cause.RESET.value:
+        if out.mode == Mode.STOPPED.value:
+            _enter(out, Mode.IDLE, Cause.RESET)
+    elif out.mode != Mode.STOPPED.value:
+        out.mode, out.cause = Mode.STOPPED.value, cause
+        switch_off(out)
+
+
+@kernel
+def arming_verdict(supervisor: Record, frame_age_s: float, orientation: Quaternion) -> int:
+    """Return ARMED for a fresh level pose, or else the cause for refusing."""
+    if not frame_age_s <= supervisor.fresh_pose_s:
+        return Cause.NO_POSE.value
+    if not body_z(orientation)[2] >= supervisor.arm_cos_tilt:
+        return Cause.NOT_LEVEL.value
+    return Cause.ARMED.value
+
+
+@kernel
+def _arm(supervisor: Record, state: Record, out: Record) -> None:
+    out.cause = arming_verdict(supervisor, state.frame_age_s, quaternion(state.orientation_xyzw))
+    if out.cause == Cause.ARMED.value:
+        store(supervisor.home_m, vector(state.position_m))
+        supervisor.at_ceiling_s = 0.0
+        out.mode = Mode.FLYING.value
+
+
+@kernel
+def _is_finite(wrench: Record) -> bool:
+    state = wrench.state
+    return math.isfinite(
+        wrench.thrust_n
+        + wrench.torque_nm[0]
+        + wrench.torque_nm[1]
+        + norm(vector(state.position_m))
+        + norm(vector(state.velocity_m_s))
+        + magnitude(quaternion(state.orientation_xyzw))
+        + state.frame_age_s
+    )
+
+
+@kernel
+def _watch(supervisor: Record, wrench: Record, dt: float, out: Record) -> None:
+    """Stop for what cannot be flown, and land for what still can."""
+    state = wrench.state
+    outside_m = -math.inf
+    for i in range(3):
+        distance_m = abs(state.position_m[i] - supervisor.home_m[i])
+        outside_m = max(outside_m, distance_m - supervisor.fence_m[i])
+    if not _is_finite(wrench):
+        _stop(out, Cause.NOT_FINITE)
+    elif dt > supervisor.watchdog_s:
+        _stop(out, Cause.STALL)
+    elif state.frame_age_s > supervisor.mocap_stop_s:
+        _stop(out, Cause.MOCAP_LOST)
+    elif body_z(quaternion(state.orientation_xyzw))[2] < supervisor.tipped_cos_tilt:
+        _stop(out, Cause.TIPPED)
+    elif supervisor.at_ceiling_s > supervisor.ceiling_stop_s:
+        _stop(out, Cause.CEILING)
+    elif outside_m > supervisor.fence_stop_m:
+        _stop(out, Cause.FENCE)
+    elif state.frame_age_s > supervisor.mocap_land_s:
+        _land(supervisor, out, Cause.MOCAP_LOST)
+    elif supervisor.at_ceiling_s > supervisor.ceiling_land_s:
+        _land(supervisor, out, Cause.CEILING)
+    elif outside_m > 0.0:
+        _land(supervisor, out, Cause.FENCE)
+
+
+@kernel
+def _finish_landing(supervisor: Record, state: Record, out: Record) -> None:
+    """Cut the power at touchdown. After a fault the robot stays stopped until it is reset."""
+    height_m = state.position_m[2] - supervisor.home_m[2]
+    if math.isnan(supervisor.land_by_s):
+        descent_s = descent_time_s(height_m, supervisor.landing_speed_m_s)
+        supervisor.land_by_s = state.time_s + descent_s + _LANDING_GRACE_S
+    if height_m < _TOUCHDOWN_M or state.time_s > supervisor.land_by_s:
+        if out.cause == Cause.LAND_REQUEST.value:
+            _enter(out, Mode.IDLE, Cause.LANDED)
+        else:
+            out.mode = Mode.STOPPED.value
+
+
+@kernel
+def supervise(model: Record, supervisor: Record, wrench: Record, out: Record) -> None:
+    """Write the voltages for one wrench. A wrench that is no newer than the last changes nothing."""
+    state = wrench.state
+    if not math.isfinite(state.time_s):
+        if is_powered(out.mode):
+            _stop(out, Cause.NOT_FINITE)
+        return
+    dt = state.time_s - out.time_s
+    if dt <= 0.0 and supervisor.ticks > 0:
+        if is_powered(out.mode) and -dt > supervisor.watchdog_s:
+            _stop(out, Cause.STALL)
+        if is_powered(out.mode) or dt == 0.0:
+            return
+    out.time_s = state.time_s
+    supervisor.ticks += 1
+    if is_powered(out.mode):
+        _watch(supervisor, wrench, dt, out)
+    if wrench.trajectory_id != supervisor.trajectory_id:
+        supervisor.trajectory_id = wrench.trajectory_id
+        if wrench.flags & FLAG_ARM and out.mode == Mode.IDLE.value:
+            _arm(supervisor, state, out)
+    if out.mode == Mode.LANDING.value:
+        _finish_landing(supervisor, state, out)
+
+    # The loops upstream learn of the arming one tick later; until then the output stays off.
+    if not (is_powered(out.mode) and is_powered(state.mode)):
+        switch_off(out)
+        return
+    if mix(model, wrench.thrust_n, wrench.torque_nm[0], wrench.torque_nm[1], out):
+        supervisor.saturated_ticks += 1
+    if wrench.flags & FLAG_FALLBACK:
+        supervisor.fallback_ticks += 1
+    at_ceiling = max(quaternion(out.amplitude_v)) >= model.voltage_ceiling_v - _AT_CEILING_V
+    supervisor.at_ceiling_s = max(0.0, supervisor.at_ceiling_s + (dt if at_ceiling else -dt))

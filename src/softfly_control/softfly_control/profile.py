@@ -1,0 +1,115 @@
+"""A profile: every tuning of the controller. `profiles/paper.yaml` explains each field."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from softfly_description.files import PathLike
+from softfly_description.settings import load_settings, within
+
+MAX_HORIZON = 100
+
+Pair = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class EstimatorTuning:
+    predict_over_delay: bool
+    position_noise_m: float = within(1e-7, 0.01)
+    attitude_noise_rad: float = within(1e-6, 0.1)
+    acceleration_noise: Pair = within(0.0, 100.0)
+    force_drift: Pair = within(1e-4, 1e3)
+    angular_acceleration_noise: float = within(0.0, 1e3)
+    torque_drift: float = within(1e-2, 1e5)
+    initial_force_m_s2: float = within(0.0, 10.0)
+    initial_torque_rad_s2: float = within(0.0, 1e3)
+
+
+@dataclass(frozen=True)
+class AttitudeTuning:
+    stiffness_per_s2: Pair = within(1.0, 1e5)
+    damping_per_s: Pair = within(0.1, 1e3)
+
+
+@dataclass(frozen=True)
+class ObserverTuning:
+    enabled: bool
+    rate_noise: float = within(1e-6, 10.0)
+    angular_acceleration_noise: float = within(0.0, 1e3)
+    torque_drift: float = within(1e-3, 1e5)
+
+
+@dataclass(frozen=True)
+class ExpertTuning:
+    tube: Literal["exact", "monte-carlo"]
+    horizon: int = within(5, MAX_HORIZON)
+    period_s: float = within(0.005, 0.1)
+    attitude_tau_s: float = within(0.002, 1.0)
+    attitude_gain: float = within(0.5, 1.5)
+    position_weight: Pair = within(1e-6, 1e9)
+    velocity_weight: Pair = within(1e-6, 1e9)
+    tilt_weight: float = within(1e-6, 1e9)
+    tilt_rate_weight: float = within(1e-6, 1e9)
+    thrust_weight: float = within(1e-6, 1e9)
+    force_bound_weights: float = within(1e-3, 2.0)
+
+
+@dataclass(frozen=True)
+class Limits:
+    tilt_deg: float = within(1.0, 45.0)
+    tilt_rate_rad_s: float = within(0.1, 100.0)
+    thrust_change_weights: float = within(0.01, 0.95)
+
+    @property
+    def tilt_rad(self) -> float:
+        return math.radians(self.tilt_deg)
+
+
+@dataclass(frozen=True)
+class GuidanceTuning:
+    max_speed_m_s: float = within(0.01, 5.0)
+    max_acceleration_m_s2: float = within(0.05, 20.0)
+    landing_speed_m_s: float = within(0.01, 1.0)
+
+
+@dataclass(frozen=True)
+class SafetyTuning:
+    fence_m: tuple[float, float, float] = within(0.05, 20.0)
+    fence_margin_m: float = within(0.005, 1.0)
+    fence_stop_m: float = within(0.005, 5.0)
+    arm_tilt_deg: float = within(0.5, 45.0)
+    tipped_deg: float = within(10.0, 90.0)
+    fresh_pose_s: float = within(0.005, 0.2)
+    mocap_land_s: float = within(0.02, 0.5)
+    mocap_stop_s: float = within(0.02, 0.5)
+    watchdog_s: float = within(0.002, 0.05)
+    ceiling_land_s: float = within(0.01, 5.0)
+    ceiling_stop_s: float = within(0.01, 5.0)
+    jump_m: float = within(1e-4, 0.1)
+    jump_deg: float = within(1.0, 90.0)
+    lasting_change_s: float = within(0.005, 0.5)
+
+
+@dataclass(frozen=True)
+class Profile:
+    cancel_force: bool
+    estimator: EstimatorTuning
+    attitude: AttitudeTuning
+    torque_observer: ObserverTuning
+    expert: ExpertTuning
+    limits: Limits
+    guidance: GuidanceTuning
+    safety: SafetyTuning
+    control_rate_hz: float = within(200.0, 10000.0)
+
+    @property
+    def tick_ns(self) -> int:
+        return round(1e9 / self.control_rate_hz)
+
+    @classmethod
+    def load(cls, source: "PathLike | Profile" = "default") -> "Profile":
+        """Read `default`, `paper` or a profile file."""
+        if isinstance(source, Profile):
+            return source
+        return load_settings(cls, source, Path(__file__).parent / "profiles")

@@ -1,0 +1,170 @@
+"""Filling the flight stack's record from a robot, a profile and a policy."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.inner_loop import observer_gains
+from softfly_control.kernels.network import LANES
+from softfly_control.kernels.stages import STACK
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
+from softfly_control.records import Record
+from softfly_control.reference import Reference
+from softfly_description.errors import InputError
+from softfly_description.robot import GRAVITY_M_S2, Robot
+
+_CACHE_LINE = 64
+
+
+def assign(target: Record, **values: object) -> None:
+    for name, value in values.items():
+        target[name] = value
+
+
+def fill_model(model: Record, robot: Robot) -> None:
+    gains = np.array(robot.lift_gain_n_v)
+    assign(
+        model,
+        mass_kg=robot.mass_kg,
+        inertia_kg_m2=robot.inertia_kg_m2,
+        inverse_inertia=1.0 / np.array(robot.inertia_kg_m2),
+        arm_x_m=robot.arm_x_m,
+        arm_y_m=robot.arm_y_m,
+        linear_drag_n_s_m=robot.linear_drag_n_s_m,
+        rotational_drag_n_m_s=robot.rotational_drag_n_m_s,
+        lift_gain_n_v=gains,
+        lift_at_zero_n=robot.lift_offset_n - gains * robot.trim_v,
+        voltage_ceiling_v=robot.voltage_ceiling_v,
+    )
+
+
+class Stack:
+    """The record that the kernels work on, as the one-element `array` that they take.
+
+    Until it is given a policy or the expert's gain, the outer loop has no law: that is enough
+    for the nodes of the other three stages.
+    """
+
+    def __init__(self, robot: Robot, profile: Profile) -> None:
+        self.robot, self.profile = robot, profile
+        memory = np.zeros(STACK.itemsize + _CACHE_LINE, np.uint8)
+        start = -memory.ctypes.data % _CACHE_LINE
+        self.array = memory[start : start + STACK.itemsize].view(STACK)
+        self.record: Record = self.array[0]
+        self.rows = np.zeros(6)
+        fill_model(self.record["model"], robot)
+        self._fill_estimator(self.record["estimator"])
+        self._fill_outer(self.record["outer"])
+        self._fill_inner(self.record["inner"])
+        self._fill_supervisor(self.record["supervisor"])
+
+    def use_policy(self, policy: Policy) -> None:
+        outer, trained = self.record["outer"], policy.trained_for
+        network = outer["network"]
+        sizes = [-(-weights.shape[1] // LANES) * LANES for weights in policy.weights] + [4]
+        for layer, (weights, biases) in enumerate(zip(policy.weights, policy.biases, strict=True)):
+            padded = np.zeros((sizes[layer + 1], sizes[layer]), np.float32)
+            padded[: weights.shape[0], : weights.shape[1]] = weights
+            network[f"weights_{layer + 1}"][: padded.size] = padded.ravel()
+            network[f"biases_{layer + 1}"][: len(biases)] = biases
+        assign(network, input_size=sizes[0], width_1=sizes[1], width_2=sizes[2])
+        network["output_limit"] = policy.output_limit
+        gain = np.reshape(trained.gain, (3, -1))
+        assign(outer, gain=gain, error_range=trained.error_range, follows_plan=False)
+
+    def use_plans(self, gain: np.ndarray) -> None:
+        """Make the outer loop follow the expert's plans with this ancillary gain."""
+        assign(self.record["outer"], gain=gain, follows_plan=True)
+
+    def load(self, reference: Reference) -> None:
+        """Fly this reference from the next tick on."""
+        outer, rows = self.record["outer"], reference.rows
+        if reference.period_s != outer["period_s"]:
+            raise InputError(
+                f"the reference has a row every {reference.period_s:g} s, but this profile's "
+                f"expert.period_s is {outer['period_s']:g}"
+            )
+        if not rows.size or not np.isfinite(rows).all() or not math.isfinite(reference.start_s):
+            raise InputError("the reference is empty, or holds NaN or infinity")
+        self.rows = np.array(rows, dtype=np.float64).ravel()
+        assign(
+            outer,
+            reference_start_s=reference.start_s,
+            trajectory_id=reference.id,
+            arm=reference.arm,
+        )
+
+    def _fill_estimator(self, estimator: Record) -> None:
+        tuning, safety, robot = self.profile.estimator, self.profile.safety, self.robot
+        for name in "xyz":
+            vertical = int(name == "z")
+            assign(
+                estimator[name],
+                measurement_variance=tuning.position_noise_m**2,
+                acceleration_density=tuning.acceleration_noise[vertical] ** 2,
+                drift_density=tuning.force_drift[vertical] ** 2,
+                initial_bias_variance=tuning.initial_force_m_s2**2,
+            )
+        for name in ("roll", "pitch", "yaw"):
+            assign(
+                estimator[name],
+                measurement_variance=tuning.attitude_noise_rad**2,
+                acceleration_density=tuning.angular_acceleration_noise**2,
+                drift_density=tuning.torque_drift**2,
+                initial_bias_variance=tuning.initial_torque_rad_s2**2,
+            )
+        assign(
+            estimator["screen"],
+            jump_m=safety.jump_m,
+            jump_rad=math.radians(safety.jump_deg),
+            lasting_change_s=safety.lasting_change_s,
+            last_time_s=-math.inf,
+            suspect_since_s=math.inf,
+        )
+        lead_s = robot.actuator_delay_s if tuning.predict_over_delay else -robot.mocap_latency_s
+        assign(estimator, latency_s=robot.mocap_latency_s, lead_s=lead_s)
+        assign(estimator, accepted_s=-math.inf, tick_s=-math.inf)
+        estimator["history"]["delay_s"] = robot.actuator_delay_s
+        estimator["filtered"]["orientation_xyzw"][3] = 1.0
+
+    def _fill_outer(self, outer: Record) -> None:
+        expert, limits, guidance = self.profile.expert, self.profile.limits, self.profile.guidance
+        assign(
+            outer,
+            horizon=expert.horizon,
+            period_s=expert.period_s,
+            attitude_gain=expert.attitude_gain,
+            max_tilt_rad=limits.tilt_rad,
+            max_tilt_rate_rad_s=limits.tilt_rate_rad_s,
+            max_thrust_change_m_s2=limits.thrust_change_weights * GRAVITY_M_S2,
+            max_speed_m_s=guidance.max_speed_m_s,
+            cancel_force=self.profile.cancel_force,
+        )
+        outer["landing"]["speed_m_s"] = guidance.landing_speed_m_s
+
+    def _fill_inner(self, inner: Record) -> None:
+        attitude, observer = self.profile.attitude, self.profile.torque_observer
+        inertia = np.array(self.robot.inertia_kg_m2)
+        rate_gain, torque_gain = observer_gains(
+            observer.rate_noise, observer.angular_acceleration_noise, observer.torque_drift
+        )
+        assign(
+            inner,
+            stiffness_nm=inertia * (*attitude.stiffness_per_s2, 0.0),
+            damping_nm_s=inertia * (*attitude.damping_per_s, 0.0),
+            rate_gain_per_s=rate_gain,
+            torque_gain_per_s2=torque_gain if observer.enabled else 0.0,
+        )
+
+    def _fill_supervisor(self, supervisor: Record) -> None:
+        safety = self.profile.safety
+        for name in supervisor.dtype.names:
+            if hasattr(safety, name):
+                supervisor[name] = getattr(safety, name)
+        assign(
+            supervisor,
+            arm_cos_tilt=math.cos(math.radians(safety.arm_tilt_deg)),
+            tipped_cos_tilt=math.cos(math.radians(safety.tipped_deg)),
+            landing_speed_m_s=self.profile.guidance.landing_speed_m_s,
+        )

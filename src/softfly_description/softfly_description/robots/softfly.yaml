@@ -1,0 +1,27 @@
+# The MIT SoftFly. The paper gives few parameters; these are the working values in its authors'
+# public lab repository, nemoyhhsiao/SoftFly_4wings_SLDRT at 09ee09e (controller_setup_v5.m and
+# its neighbours). Your own file can say `base: softfly` and list only what differs.
+format_version: 1
+name: softfly
+
+mass_kg: 7.2e-4
+inertia_kg_m2: [1.152e-7, 3.51e-7, 3.84e-7]   # about body x, y and z
+# Modules 1 to 4 sit at (x, -y), (x, y), (-x, y) and (-x, -y) from the centre of mass.
+arm_x_m: 0.022
+arm_y_m: 0.012
+linear_drag_n_s_m: 3.5e-3       # the lab's simulator uses 2.5e-3
+rotational_drag_n_m_s: 7.0e-7   # the lab's simulator uses 9e-7
+
+# Lift of a module = gain * (amplitude - trim) + offset, never below 0. Hover is near 1600 V.
+lift_gain_n_v: [7.84e-6, 7.84e-6, 7.84e-6, 7.84e-6]
+lift_offset_n: -1.078e-2
+trim_v: [0.0, 0.0, 0.0, 0.0]    # the lab's real modules needed -166 to +30 V
+voltage_ceiling_v: 1800.0       # an actuator breaks down above this
+actuator_delay_s: 0.015         # from a voltage to its lift
+
+flapping_hz: [400.0, 400.0, 400.0, 400.0]
+drive_rate_hz: 10000.0          # at which the flapping signals are synthesised
+amplifier_gain: 200.0           # actuator volts for each volt at the amplifier's input
+
+mocap_rate_hz: 400.0
+mocap_latency_s: 0.004          # from exposure to arrival

@@ -1,0 +1,11 @@
+# What the outer loop asks of the attitude controller.
+uint32 ARM=1        # flag: this trajectory asks for a take-off now
+uint32 FALLBACK=2   # flag: the bounded law stood in for the policy or the expert
+
+State state                         # the estimate that this was computed from
+float64 thrust_n
+float64[4] orientation_xyzw         # R_d
+float64[3] angular_velocity_rad_s   # omega_d, in the desired body frame
+float64[3] reference_m              # the reference at state.time_s + state.lead_s, world frame
+uint32 trajectory_id
+uint32 flags

@@ -1,0 +1,1 @@
+"""The robust tube MPC that demonstrates, on acados."""

@@ -1,0 +1,19 @@
+from setuptools import find_packages, setup
+
+NAME = "softfly_sim"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=find_packages(exclude=["test"]),
+    package_data={NAME: ["worlds/*.yaml"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    entry_points={
+        "console_scripts": [
+            "sim = softfly_sim.node:main",
+        ]
+    },
+)

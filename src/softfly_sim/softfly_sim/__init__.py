@@ -1,0 +1,1 @@
+"""The simulated robot, its worlds and its mocap."""

@@ -1,0 +1,168 @@
+"""Flying in the simulator without ROS 2: the same kernels, hundreds of times faster."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from softfly_control.configuration import Configuration
+from softfly_control.guidance import Guidance
+from softfly_control.kernels.jit import bound
+from softfly_control.kernels.stages import STACK
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
+from softfly_control.records import Mode, Record
+from softfly_control.stack import Stack
+from softfly_control.tasks import PATH_STARTS_S
+from softfly_control.trajectory import Trajectory
+from softfly_description.robot import Robot
+from softfly_rtmpc_expert.plan import Plan
+from softfly_sim.flight_log import FlightLog
+from softfly_sim.kernels import loop
+from softfly_sim.kernels.room import NOISE_TICKS, ROOM
+from softfly_sim.records import PREROLL_S, TRUTH, TRUTH_EVERY_TICKS
+from softfly_sim.room import Room
+from softfly_sim.scoring import Ending, Score, score_flight
+from softfly_sim.world import World
+
+if TYPE_CHECKING:
+    from softfly_rtmpc_expert.expert import Expert
+
+_LONGEST_LANDING_S = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Controller:
+    """Who flies: the policy, or else the expert. With both, the expert labels the policy's states."""
+
+    robot: Robot
+    profile: Profile
+    policy: Policy | None = None
+    expert: "Expert | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """`audit` is a loop.AUDIT record. Without tracing, `log` has no per-tick records."""
+
+    score: Score
+    log: FlightLog
+    ending: Ending
+    audit: Record
+    fallback_share: float
+    saturated_share: float
+
+
+@cache
+def compiled_loop() -> Any:
+    arrays = (np.zeros(0, kind) for kind in (loop.AUDIT, TRUTH, loop.TRACE))
+    return bound(loop.run, np.zeros(0, ROOM), np.zeros(0, STACK), np.zeros(6), 0, *arrays)
+
+
+def fly(
+    trajectory: Trajectory, controller: Controller, world: World, seed: int = 0, trace: bool = False
+) -> Flight:
+    """Take off, fly the path and score it. `trace` keeps all that the nodes would publish."""
+    run = _Run(controller, world.for_task(trajectory.name), seed, trace)
+    run.fly(trajectory)
+    return run.result()
+
+
+class _Run:
+    def __init__(self, controller: Controller, world: World, seed: int, trace: bool) -> None:
+        robot, profile, policy = controller.robot, controller.profile, controller.policy
+        self._stack, self._tick_s = Stack(robot, profile), profile.tick_ns / 1e9
+        self._room = Room(world, robot, seed, profile.tick_ns)
+        self._planner = None
+        if policy:
+            self._stack.use_policy(policy)
+        if controller.expert:
+            from softfly_rtmpc_expert.planner import Planner
+
+            self._planner = Planner(controller.expert, self._stack, in_control=policy is None)
+        self._guidance = Guidance(profile, policy.envelope(profile) if policy else None)
+        self._configuration = Configuration(
+            robot, profile, "policy" if policy else "expert", policy.user_path if policy else ""
+        )
+        self._audit = np.zeros(1, loop.AUDIT)
+        self._audit["left_flying_s"] = np.inf
+        self._trace = trace
+        self._truths, self._traces = np.zeros(0, TRUTH), np.zeros(0, loop.TRACE)
+        self._plans: list[Plan] = []
+        self._tick = 0
+
+    def fly(self, trajectory: Trajectory) -> None:
+        record = self._stack.record
+        end_tick = self._ticks(PREROLL_S + PATH_STARTS_S + trajectory.duration_s) + 1
+        self._reserve(end_tick)
+        self._advance(self._ticks(PREROLL_S) + 1)
+        state = record["state"]
+        self._stack.load(self._guidance.follow(trajectory, state["time_s"], state["position_m"]))
+        # A reference that had to be slowed down ends later than its path.
+        reference = self._guidance.current
+        if reference.shaped:
+            end_tick = max(end_tick, self._ticks(reference.start_s + reference.duration_s))
+        last_tick = end_tick + self._ticks(_LONGEST_LANDING_S)
+        self._advance(self._tick + 1)
+        while not self._room.record["plant"]["crashed"]:
+            mode = record["voltages"]["mode"]
+            limit = end_tick if mode == Mode.FLYING else last_tick if mode == Mode.LANDING else 0
+            if self._tick >= limit:
+                return
+            self._advance(min(limit, self._tick + self._stride()))
+            if self._planner and (plan := self._planner.update()):
+                self._plans.append(plan)
+
+    def _stride(self) -> int:
+        if self._planner is None:
+            return NOISE_TICKS - self._tick % NOISE_TICKS
+        return self._ticks(self._stack.profile.expert.period_s) if self._plans else 1
+
+    def _ticks(self, time_s: float) -> int:
+        return round(time_s / self._tick_s)
+
+    def _reserve(self, ticks: int) -> None:
+        def grown(array: np.ndarray, size: int) -> np.ndarray:
+            if size <= len(array):
+                return array
+            larger = np.zeros(max(size, 2 * len(array)), array.dtype)
+            larger[: len(array)] = array
+            return larger
+
+        self._truths = grown(self._truths, ticks // TRUTH_EVERY_TICKS + 1)
+        self._traces = grown(self._traces, ticks if self._trace else 0)
+
+    def _advance(self, end_tick: int) -> None:
+        self._reserve(end_tick)
+        room, stack, logs = self._room, self._stack, (self._audit, self._truths, self._traces)
+        while self._tick < end_tick:
+            if self._tick % NOISE_TICKS == 0:
+                room.draw_noise()
+            self._tick = min(end_tick, self._tick + NOISE_TICKS - self._tick % NOISE_TICKS)
+            compiled_loop()(room.array, stack.array, stack.rows, self._tick, *logs)
+
+    def result(self) -> Flight:
+        out, counts = self._stack.record["voltages"], self._stack.record["supervisor"]
+        audit, traces = self._audit[0], self._traces[: self._tick]
+        ticked = traces[traces["ticked"]]
+        log = FlightLog(
+            configuration=self._configuration,
+            frames=traces["frame"][traces["has_frame"]],
+            setpoints=ticked["setpoint"],
+            wrenches=ticked["wrench"],
+            voltages=ticked["voltages"],
+            truth=self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1],
+            references=[self._guidance.current],
+            plans=self._plans,
+        )
+        times = (float(audit["left_flying_s"]), float(audit["last_powered_s"]))
+        ending = Ending(int(out["mode"]), int(out["cause"]), *times)
+        return Flight(
+            score_flight(log.truth, log.references, ending),
+            log,
+            ending,
+            audit,
+            float(counts["fallback_ticks"] / counts["ticks"]),
+            float(counts["saturated_ticks"] / counts["ticks"]),
+        )

@@ -1,0 +1,52 @@
+"""Everything that one flight published, whether it comes from a bag or from a direct flight."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from softfly_control.configuration import Configuration
+from softfly_control.records import FRAME, SETPOINT, VOLTAGES, WRENCH
+from softfly_control.reference import Reference
+from softfly_rtmpc_expert.plan import Plan
+from softfly_sim.records import TRUTH
+from softfly_sim.scoring import Ending, Score, score_flight
+
+
+@dataclass(eq=False)
+class FlightLog:
+    """The arrays hold the records of the same names, in time order. Any of them may be empty.
+
+    A log imported from another tool has frames, perhaps voltages, and no configuration.
+    """
+
+    source: str = "the flight"
+    configuration: Configuration | None = None
+    frames: np.ndarray = field(default_factory=lambda: np.zeros(0, FRAME))
+    setpoints: np.ndarray = field(default_factory=lambda: np.zeros(0, SETPOINT))
+    wrenches: np.ndarray = field(default_factory=lambda: np.zeros(0, WRENCH))
+    voltages: np.ndarray = field(default_factory=lambda: np.zeros(0, VOLTAGES))
+    truth: np.ndarray = field(default_factory=lambda: np.zeros(0, TRUTH))
+    references: list[Reference] = field(default_factory=list)
+    plans: list[Plan] = field(default_factory=list)
+
+    @property
+    def path(self) -> np.ndarray:
+        """Where the robot was, as TRUTH records: the simulator's word, or else the mocap's."""
+        if len(self.truth):
+            return self.truth
+        frames = self.frames
+        seen = np.isfinite(frames["position_m"]).all(axis=1) & (
+            np.abs(np.linalg.norm(frames["orientation_xyzw"], axis=1) - 1) < 0.1
+        )
+        path = np.zeros(int(seen.sum()), TRUTH)
+        for name in ("time_s", "position_m", "orientation_xyzw"):
+            path[name] = frames[name][seen]
+        if self.configuration:
+            path["time_s"] -= self.configuration.robot.mocap_latency_s
+        return path
+
+    def score(self) -> Score | None:
+        """Return the outcome and the errors, or None if no controller of ours flew this."""
+        if self.configuration is None or not len(self.voltages):
+            return None
+        return score_flight(self.path, self.references, Ending.of(self.voltages))

@@ -1,0 +1,90 @@
+"""Injected faults: which are active, and what they do to a frame."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from softfly_control.kernels.geometry import ZERO, plus, product, quaternion, store, vector
+from softfly_control.kernels.jit import kernel
+from softfly_control.records import Record, record
+
+MAX_FAULTS = 64
+_BACKWARDS_S = 0.01
+
+
+class Kind(IntEnum):
+    """A bit for each of a world file's fault kinds."""
+
+    DROPOUT = 1 << 0
+    ZERO_POSITION = 1 << 1
+    ZERO_QUATERNION = 1 << 2
+    NAN_QUATERNION = 1 << 3
+    FROZEN = 1 << 4
+    JUMP = 1 << 5
+    FLIP = 1 << 6
+    NEGATED = 1 << 7
+    STAMP_REPEAT = 1 << 8
+    STAMP_BACKWARDS = 1 << 9
+    TICK_LATE = 1 << 10
+    TICK_TWICE = 1 << 11
+    WEAK_MODULE = 1 << 12
+    NAN_STATE = 1 << 13
+    NAN_SETPOINT = 1 << 14
+    INFINITE_WRENCH = 1 << 15
+
+
+FAULTS = record(
+    count=np.int64,
+    kind=(np.int64, (MAX_FAULTS,)),
+    start_s=MAX_FAULTS,
+    end_s=MAX_FAULTS,
+    offset_m=(np.float64, (MAX_FAULTS, 3)),
+    health=(np.float64, (MAX_FAULTS, 4)),
+    active=np.int64,
+    jump_m=3,
+)
+
+
+@kernel
+def activate(faults: Record, time_s: float, health: np.ndarray) -> None:
+    """Set `faults.active`, the present jump and the modules' health."""
+    faults.active = 0
+    store(faults.jump_m, ZERO)
+    store(health, (1.0, 1.0, 1.0, 1.0))
+    for i in range(faults.count):
+        if faults.start_s[i] <= time_s < faults.end_s[i]:
+            faults.active |= faults.kind[i]
+            store(faults.jump_m, plus(vector(faults.jump_m), vector(faults.offset_m[i]), 1.0))
+            for module in range(4):
+                health[module] *= faults.health[i, module]
+
+
+@kernel
+def has(faults: Record, kind: Kind) -> bool:
+    return faults.active & kind.value != 0
+
+
+@kernel
+def corrupt(faults: Record, last: Record, number: int, frame: Record) -> None:
+    """Spoil the `number`th frame. `last` is the one that was sent before it."""
+    position = plus(vector(frame.position_m), vector(faults.jump_m), 1.0)
+    orientation = quaternion(frame.orientation_xyzw)
+    if has(faults, Kind.FLIP):
+        orientation = product(orientation, (1.0, 0.0, 0.0, 0.0))
+    if has(faults, Kind.NEGATED) and number % 2:
+        orientation = product(orientation, (0.0, 0.0, 0.0, -1.0))
+    if has(faults, Kind.FROZEN):
+        position, orientation = vector(last.position_m), quaternion(last.orientation_xyzw)
+    if has(faults, Kind.ZERO_POSITION):
+        position = ZERO
+    if has(faults, Kind.ZERO_QUATERNION):
+        orientation = (0.0, 0.0, 0.0, 0.0)
+    if has(faults, Kind.NAN_QUATERNION):
+        orientation = (math.nan, math.nan, math.nan, math.nan)
+    if has(faults, Kind.STAMP_REPEAT):
+        frame.time_s = last.time_s
+    if has(faults, Kind.STAMP_BACKWARDS):
+        frame.time_s = max(last.time_s - _BACKWARDS_S, 0.0)
+    store(frame.position_m, position)
+    store(frame.orientation_xyzw, orientation)

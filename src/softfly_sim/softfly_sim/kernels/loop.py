@@ -1,0 +1,107 @@
+"""The direct flight loop: the room and the flight stack in one compiled call."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels import stages
+from softfly_control.kernels.estimator import is_powered
+from softfly_control.kernels.geometry import body_z, quaternion
+from softfly_control.kernels.jit import kernel
+from softfly_control.records import FRAME, SETPOINT, VOLTAGES, WRENCH, Cause, Record, record
+from softfly_description.robot import GRAVITY_M_S2
+from softfly_sim.kernels.faults import Kind, has
+from softfly_sim.kernels.room import act, now_s, reveal, sense, tell_truth
+from softfly_sim.records import TRUTH_EVERY_TICKS
+
+TRACE = record(
+    frame=FRAME, setpoint=SETPOINT, wrench=WRENCH, voltages=VOLTAGES, has_frame=bool, ticked=bool
+)
+"""All that the nodes would publish on one tick."""
+
+AUDIT = record(
+    bad_outputs=np.int64,
+    past_limits=np.int64,
+    highest_v=float,
+    last_powered_s=float,
+    left_flying_s=float,
+)
+"""Checks on every tick's commands, made apart from the code that should keep them."""
+
+
+@kernel
+def _control(room: Record, stacks: np.ndarray, rows: np.ndarray) -> None:
+    stack = stacks[0]
+    if room.mocap.present:
+        stages.mocap(stacks, now_s(room))
+    else:
+        reveal(room, stack.voltages, stack.state)
+    if has(room.faults, Kind.NAN_STATE):
+        stack.state.velocity_m_s[0] = math.nan
+    stages.outer_loop(stacks, rows)
+    if has(room.faults, Kind.NAN_SETPOINT):
+        stack.setpoint.orientation_xyzw[1] = math.nan
+    stages.inner_loop(stacks)
+    if has(room.faults, Kind.INFINITE_WRENCH):
+        stack.wrench.thrust_n = math.inf
+    stages.mixer(stacks)
+
+
+@kernel
+def _audit(stack: Record, audit: Record) -> None:
+    out, outer = stack.voltages, stack.outer
+    for volts in quaternion(out.amplitude_v):
+        if not 0.0 <= volts <= stack.model.voltage_ceiling_v:
+            audit.bad_outputs += 1
+        audit.highest_v = max(audit.highest_v, volts)
+        if volts != 0.0:
+            audit.last_powered_s = out.time_s
+    if out.cause != Cause.ARMED.value and out.cause != Cause.START.value:
+        audit.left_flying_s = min(audit.left_flying_s, out.time_s)
+    if is_powered(out.mode) and is_powered(stack.state.mode):
+        change_m_s2 = abs(stack.setpoint.thrust_n / stack.model.mass_kg - GRAVITY_M_S2)
+        cos_tilt = body_z(quaternion(stack.setpoint.orientation_xyzw))[2]
+        tilt = max(abs(outer.commanded_tilt_rad[0]), abs(outer.commanded_tilt_rad[1]))
+        if not (
+            change_m_s2 <= outer.max_thrust_change_m_s2 + 1e-9
+            and tilt <= outer.max_tilt_rad
+            and cos_tilt >= math.cos(outer.max_tilt_rad) ** 2 - 1e-9
+        ):
+            audit.past_limits += 1
+
+
+@kernel
+def run(
+    rooms: np.ndarray,
+    stacks: np.ndarray,
+    rows: np.ndarray,
+    end_tick: int,
+    audits: np.ndarray,
+    truths: np.ndarray,
+    traces: np.ndarray,
+) -> None:
+    """Fly until `end_tick`. `truths` is filled, and so is `traces` unless it is empty."""
+    room, stack = rooms[0], stacks[0]
+    while room.tick < end_tick:
+        if room.tick % TRUTH_EVERY_TICKS == 0:
+            tell_truth(room, truths[room.tick // TRUTH_EVERY_TICKS])
+        has_frame = sense(room, stack.frame)
+        if has_frame:
+            stages.observe(stacks)
+        ticked = not has(room.faults, Kind.TICK_LATE)
+        if ticked:
+            for _ in range(2 if has(room.faults, Kind.TICK_TWICE) else 1):
+                _control(room, stacks, rows)
+            _audit(stack, audits[0])
+        elif is_powered(stack.voltages.mode):
+            # What the mixer's watchdog does on the wall clock.
+            if now_s(room) - stack.voltages.time_s > stack.supervisor.watchdog_s:
+                stages.request(stacks, Cause.STALL.value)
+        if len(traces):
+            trace = traces[room.tick]
+            trace.has_frame, trace.ticked = has_frame, ticked
+            trace.frame = stack.frame
+            trace.setpoint = stack.setpoint
+            trace.wrench = stack.wrench
+            trace.voltages = stack.voltages
+        act(room, stack.voltages)

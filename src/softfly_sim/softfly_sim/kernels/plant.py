@@ -1,0 +1,124 @@
+"""The simulated robot: delayed actuators, disturbances, the rigid body and the floor."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.geometry import (
+    ZERO,
+    Vector,
+    body_z,
+    cross,
+    euler_angles,
+    from_euler,
+    inverse,
+    norm,
+    normalised,
+    plus,
+    rotate,
+    scaled,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.rigid_body import (
+    BODY,
+    MODEL,
+    Body,
+    allocate,
+    integrate,
+    load_body,
+    module_lift_n,
+    store_body,
+)
+from softfly_control.records import Mode, Record, record
+from softfly_description.robot import GRAVITY_M_S2
+
+DELAY_LINE = 1024
+MAX_PUSHES = 64
+
+# Touching the floor is a crash if it is this fast or this steep, or happens in mid-flight.
+_CRASH_SPEED_M_S = 0.5
+_CRASH_COS_TILT = math.cos(math.radians(45.0))
+_IN_FLIGHT_ABOVE_M = 0.008
+
+PLANT = record(
+    model=MODEL,
+    body=BODY,
+    volts=(np.float64, (DELAY_LINE, 4)),
+    delay_ticks=np.int64,
+    health=4,
+    torque_bias_nm=3,
+    steady_force_n=3,
+    spring_n_m=float,
+    gust_n=3,
+    push_count=np.int64,
+    push_start_s=MAX_PUSHES,
+    push_end_s=MAX_PUSHES,
+    push_force_n=(np.float64, (MAX_PUSHES, 3)),
+    push_above_m=MAX_PUSHES,
+    on_floor=bool,
+    in_flight=bool,
+    crashed=bool,
+)
+
+
+@kernel
+def _actuators(plant: Record, tick: int, volts: np.ndarray) -> Vector:
+    for module in range(4):
+        plant.volts[tick % DELAY_LINE, module] = volts[module]
+    acting = plant.volts[(tick - plant.delay_ticks) % DELAY_LINE]
+    lifts_n = (
+        plant.health[0] * module_lift_n(plant.model, 0, acting[0]),
+        plant.health[1] * module_lift_n(plant.model, 1, acting[1]),
+        plant.health[2] * module_lift_n(plant.model, 2, acting[2]),
+        plant.health[3] * module_lift_n(plant.model, 3, acting[3]),
+    )
+    return allocate(plant.model, lifts_n)
+
+
+@kernel
+def _disturbances(
+    plant: Record, body: Body, thrust_n: float, time_s: float
+) -> tuple[Vector, Vector]:
+    force_n = plus(vector(plant.steady_force_n), vector(plant.gust_n), 1.0)
+    force_n = plus(force_n, body.position, -plant.spring_n_m)
+    weight_n = plant.model.mass_kg * GRAVITY_M_S2
+    torque_nm = scaled(vector(plant.torque_bias_nm), thrust_n / weight_n)
+    for push in range(plant.push_count):
+        if plant.push_start_s[push] <= time_s < plant.push_end_s[push]:
+            push_n = vector(plant.push_force_n[push])
+            lever_m = (0.0, 0.0, plant.push_above_m[push])
+            force_n = plus(force_n, push_n, 1.0)
+            torque_nm = plus(
+                torque_nm, cross(lever_m, rotate(inverse(body.orientation), push_n)), 1.0
+            )
+    return force_n, torque_nm
+
+
+@kernel
+def _meet_floor(plant: Record, before: Body, after: Body, mode: int) -> Body:
+    """The floor stops the robot dead and stands it level, keeping its heading."""
+    if plant.on_floor:
+        return before
+    hard = norm(after.velocity) > _CRASH_SPEED_M_S or body_z(after.orientation)[2] < _CRASH_COS_TILT
+    plant.crashed |= hard or (plant.in_flight and mode == Mode.FLYING.value)
+    plant.on_floor, plant.in_flight = True, False
+    level = from_euler(0.0, 0.0, euler_angles(after.orientation)[2])
+    return Body((after.position[0], after.position[1], 0.0), ZERO, level, ZERO)
+
+
+@kernel
+def advance(plant: Record, tick: int, dt: float, sent: Record) -> None:
+    """Take one tick's voltages, and move the robot to the next tick."""
+    before = load_body(plant.body)
+    thrust_n, roll_nm, pitch_nm = _actuators(plant, tick, sent.amplitude_v)
+    force_n, torque_nm = _disturbances(plant, before, thrust_n, (tick + 0.5) * dt)
+    torque_nm = plus(torque_nm, (roll_nm, pitch_nm, 0.0), 1.0)
+    after = integrate(plant.model, before, thrust_n, torque_nm, force_n, dt)
+    after = Body(after.position, after.velocity, normalised(after.orientation), after.rate)
+    if after.position[2] <= 0.0:
+        after = _meet_floor(plant, before, after, sent.mode)
+    else:
+        plant.on_floor = False
+        plant.in_flight |= after.position[2] > _IN_FLIGHT_ABOVE_M
+    store_body(plant.body, after)

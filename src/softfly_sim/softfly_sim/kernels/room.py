@@ -1,0 +1,130 @@
+"""The whole simulated room as one record: the plant, its mocap, gusts and faults."""
+
+import numpy as np
+
+from softfly_control.kernels.estimator import feed_back
+from softfly_control.kernels.geometry import quaternion, scaled, store, turned, vector
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.rigid_body import load_body, store_body
+from softfly_control.records import FRAME, STATE, VOLTAGES, Record, record
+from softfly_sim.kernels import faults
+from softfly_sim.kernels.plant import DELAY_LINE, PLANT, advance
+
+NOISE_TICKS = 1000
+"""Python draws the random numbers for this many ticks at a time."""
+
+GUST_EVERY_TICKS = 5
+
+MOCAP = record(
+    present=bool,
+    period_ticks=float,
+    latency_ticks=np.int64,
+    position_noise_m=float,
+    attitude_noise_rad=float,
+    resolution_m=float,
+    positions=(np.float64, (DELAY_LINE, 3)),
+    orientations=(np.float64, (DELAY_LINE, 4)),
+    exposures=np.int64,
+    last=FRAME,
+    noise=(np.float64, (NOISE_TICKS, 6)),
+    noise_used=np.int64,
+)
+ROOM = record(
+    plant=PLANT,
+    mocap=MOCAP,
+    faults=faults.FAULTS,
+    gust_noise=(np.float64, (NOISE_TICKS // GUST_EVERY_TICKS, 3)),
+    gust_decay=float,
+    gust_step_n=float,
+    tick=np.int64,
+    tick_ns=np.int64,
+    frame=FRAME,
+    state=STATE,
+    voltages=VOLTAGES,
+)
+
+
+@kernel
+def now_s(room: Record) -> float:
+    return room.tick * room.tick_ns / 1e9
+
+
+@kernel
+def _photograph(room: Record, frame: Record) -> bool:
+    """Write the frame that arrives on this tick, if one does."""
+    mocap, body = room.mocap, room.plant.body
+    store(mocap.positions[room.tick % DELAY_LINE], vector(body.position_m))
+    store(mocap.orientations[room.tick % DELAY_LINE], quaternion(body.orientation_xyzw))
+    exposed = room.tick - mocap.latency_ticks
+    if not mocap.present or exposed < mocap.exposures * mocap.period_ticks - 1e-6:
+        return False
+    mocap.exposures += 1
+    noise = mocap.noise[mocap.noise_used]
+    mocap.noise_used += 1
+    for i in range(3):
+        seen_m = mocap.positions[exposed % DELAY_LINE, i] + mocap.position_noise_m * noise[i]
+        step_m = mocap.resolution_m
+        frame.position_m[i] = np.rint(seen_m / step_m) * step_m if step_m > 0.0 else seen_m
+    wobble = scaled(vector(noise[3:]), mocap.attitude_noise_rad)
+    store(
+        frame.orientation_xyzw, turned(quaternion(mocap.orientations[exposed % DELAY_LINE]), wobble)
+    )
+    frame.time_s = now_s(room)
+    return True
+
+
+@kernel
+def sense(room: Record, frame: Record) -> bool:
+    """Start a tick. Returns whether a mocap frame arrives, which is then in `frame`."""
+    if room.faults.count:
+        faults.activate(room.faults, now_s(room) + 1e-9, room.plant.health)
+    if not _photograph(room, frame) or faults.has(room.faults, faults.Kind.DROPOUT):
+        return False
+    if room.faults.active:
+        faults.corrupt(room.faults, room.mocap.last, room.mocap.exposures, frame)
+    room.mocap.last = frame
+    return True
+
+
+@kernel
+def reveal(room: Record, sent: Record, state: Record) -> None:
+    """Write the true state, as a world without a mocap gives it in the estimator's place."""
+    store_body(state, load_body(room.plant.body))
+    state.time_s = now_s(room)
+    state.airborne = not room.plant.on_floor
+    feed_back(state, sent)
+
+
+@kernel
+def act(room: Record, sent: Record) -> None:
+    """End a tick with these voltages."""
+    if room.tick % GUST_EVERY_TICKS == 0:
+        noise = room.gust_noise[room.tick % NOISE_TICKS // GUST_EVERY_TICKS]
+        for i in range(3):
+            room.plant.gust_n[i] = (
+                room.gust_decay * room.plant.gust_n[i] + room.gust_step_n * noise[i]
+            )
+    advance(room.plant, room.tick, room.tick_ns / 1e9, sent)
+    room.tick += 1
+
+
+@kernel
+def tell_truth(room: Record, truth: Record) -> None:
+    store_body(truth, load_body(room.plant.body))
+    truth.time_s = now_s(room)
+    truth.on_floor = room.plant.on_floor
+    truth.crashed = room.plant.crashed
+
+
+@kernel
+def start_tick(rooms: np.ndarray, truths: np.ndarray) -> bool:
+    """The sim node's first half of a tick, on the room's own frame, state and voltages."""
+    room = rooms[0]
+    tell_truth(room, truths[0])
+    reveal(room, room.voltages, room.state)
+    return sense(room, room.frame)
+
+
+@kernel
+def end_tick(rooms: np.ndarray) -> None:
+    act(rooms[0], rooms[0].voltages)

@@ -1,0 +1,117 @@
+"""A world: how the simulated robot and its room differ from what the controller assumes."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, get_args
+
+from softfly_description.errors import InputError
+from softfly_description.files import PathLike
+from softfly_description.robot import Three
+from softfly_description.settings import load_settings, within
+
+MAX_EVENTS = 64
+
+FaultKind = Literal[
+    "dropout",
+    "zero_position",
+    "zero_quaternion",
+    "nan_quaternion",
+    "frozen",
+    "jump",
+    "flip",
+    "negated",
+    "stamp_repeat",
+    "stamp_backwards",
+    "tick_late",
+    "tick_twice",
+    "weak_module",
+    "nan_state",
+    "nan_setpoint",
+    "infinite_wrench",
+]
+FAULT_KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
+STAGE_FAULTS = FAULT_KINDS[-3:]
+"""These strike inside the flight stack, which only a direct flight can reach."""
+
+
+@dataclass(frozen=True)
+class Mocap:
+    position_noise_m: float = within(0.0, 0.01, 0.0)
+    attitude_noise_deg: float = within(0.0, 10.0, 0.0)
+    resolution_m: float = within(0.0, 0.01, 0.0)
+    rate_hz: float | None = within(20.0, 2000.0, None)
+    latency_s: float | None = within(0.0, 0.09, None)
+
+
+@dataclass(frozen=True)
+class Push:
+    """A force in the world frame, applied `above_m` up the body's z axis. Times count from take-off."""
+
+    at_s: float = within(0.0, 1e5)
+    duration_s: float = within(0.0, 1e5)
+    force_weights: Three = within(-10.0, 10.0)
+    above_m: float = within(-0.1, 0.1, 0.0)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Times count from take-off. `offset_m` is for a jump; `module` and `lift` for a weak module."""
+
+    kind: FaultKind
+    at_s: float = within(0.0, 1e5)
+    duration_s: float = within(0.0, 1e5, 0.0025)
+    offset_m: Three = within(-10.0, 10.0, (0.03, 0.0, 0.0))
+    module: int = within(1, 4, 1)
+    lift: float = within(0.0, 1.0, 0.5)
+
+
+@dataclass(frozen=True)
+class World:
+    """`worlds/lab.yaml` explains the fields. Without `mocap` the controller gets the true state."""
+
+    robot: str | None = None
+    mocap: Mocap | None = None
+    actuator_delay_s: float | None = within(0.0, 0.09, None)
+    mass_factor: float = within(0.2, 5.0, 1.0)
+    mass_spread: float = within(0.0, 0.9, 0.0)
+    inertia_spread: float = within(0.0, 0.9, 0.0)
+    lift_spread: float = within(0.0, 0.9, 0.0)
+    random_yaw: bool = False
+    torque_bias_nm: Three = within(0.0, 1e-2, (0.0, 0.0, 0.0))
+    tether_force_weights: float = within(0.0, 2.0, 0.0)
+    tether_spring_n_m: float = within(0.0, 1.0, 0.0)
+    gust_weights: float = within(0.0, 1.0, 0.0)
+    gust_time_s: float = within(0.01, 100.0, 0.5)
+    force_weights: Three = within(-10.0, 10.0, (0.0, 0.0, 0.0))
+    pushes: tuple[Push, ...] = ()
+    faults: tuple[Fault, ...] = ()
+
+    def __post_init__(self) -> None:
+        if max(len(self.pushes), len(self.faults)) > MAX_EVENTS:
+            raise InputError(f"has more than the limit of {MAX_EVENTS} pushes or faults")
+        for fault in self.faults:
+            if self.mocap is None and fault.kind in FAULT_KINDS[: FAULT_KINDS.index("tick_late")]:
+                raise InputError(f"the fault '{fault.kind}' needs a mocap; add 'base: lab'")
+
+    @classmethod
+    def load(cls, source: "PathLike | World" = "lab") -> "World":
+        """Read `ideal`, `lab` or a world file. Its `robot` is relative to that file."""
+        if isinstance(source, World):
+            return source
+        world = load_settings(cls, source, Path(__file__).parent / "worlds")
+        if world.robot not in (None, "softfly"):
+            world = replace(world, robot=str(Path(source).parent / str(world.robot)))
+        return world
+
+    def for_task(self, task: str) -> "World":
+        """Add what the task brings into any world: `push` has three pushes with a stick."""
+        return replace(self, pushes=self.pushes + _STICK) if task == "push" else self
+
+
+_DIAGONAL = -0.3 / math.sqrt(2)
+_STICK = (
+    Push(2.5, 0.1, (0.3, 0.0, 0.0), 0.002),
+    Push(4.0, 0.1, (0.0, 0.3, 0.0), 0.002),
+    Push(5.5, 0.1, (_DIAGONAL, _DIAGONAL, 0.0), 0.002),
+)

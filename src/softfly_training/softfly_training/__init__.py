@@ -1,0 +1,1 @@
+"""From bags to a policy; evaluation and identification."""
