@@ -16,12 +16,5 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
         ("bin", ["bin/softfly"]),
     ],
-    entry_points={
-        "console_scripts": [
-            "nodes = softfly_bringup.nodes.container:main",
-            "recorder = softfly_bringup.nodes.recorder:main",
-            "player = softfly_bringup.nodes.player:main",
-            "display = softfly_bringup.nodes.display:main",
-        ]
-    },
+    entry_points={"console_scripts": ["nodes = softfly_bringup.nodes.entry:main"]},
 )

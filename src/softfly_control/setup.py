@@ -13,14 +13,14 @@ setup(
     ],
     entry_points={
         "console_scripts": [
-            "mocap = softfly_control.nodes.mocap:main",
-            "outer_loop = softfly_control.nodes.outer_loop:main",
-            "inner_loop = softfly_control.nodes.inner_loop:main",
-            "mixer = softfly_control.nodes.mixer:main",
-            "autopilot = softfly_control.nodes.autopilot:main",
-            "reference = softfly_control.nodes.reference:main",
-            "monitor = softfly_control.nodes.monitor:main",
-            "drive = softfly_control.nodes.drive:main",
+            "mocap = softfly_control.nodes.entry:mocap",
+            "outer_loop = softfly_control.nodes.entry:outer_loop",
+            "inner_loop = softfly_control.nodes.entry:inner_loop",
+            "mixer = softfly_control.nodes.entry:mixer",
+            "autopilot = softfly_control.nodes.entry:autopilot",
+            "reference = softfly_control.nodes.entry:reference",
+            "monitor = softfly_control.nodes.entry:monitor",
+            "drive = softfly_control.nodes.entry:drive",
         ]
     },
 )

@@ -12,7 +12,7 @@ setup(
     ],
     entry_points={
         "console_scripts": [
-            "rtmpc_expert = softfly_rtmpc_expert.node:main",
+            "rtmpc_expert = softfly_rtmpc_expert.entry:main",
         ]
     },
 )

@@ -13,7 +13,7 @@ setup(
     ],
     entry_points={
         "console_scripts": [
-            "sim = softfly_sim.node:main",
+            "sim = softfly_sim.entry:main",
         ]
     },
 )

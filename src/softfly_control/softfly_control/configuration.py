@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Literal
 
+from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
 from softfly_description.files import check_version
@@ -21,6 +22,13 @@ class Configuration:
     profile: Profile
     controller: Literal["policy", "expert"]
     policy: str = ""
+
+    @classmethod
+    def of(cls, robot: Robot, profile: Profile, policy: Policy | None) -> "Configuration":
+        """Describe a flight by this policy, or without one by the expert."""
+        if policy is None:
+            return cls(robot, profile, "expert")
+        return cls(robot, profile, "policy", policy.user_path)
 
     def to_json(self) -> str:
         return json.dumps({"format_version": BAG_FORMAT_VERSION, **asdict(self)})

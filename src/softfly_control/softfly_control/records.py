@@ -72,6 +72,11 @@ _CAUSE_TEXTS = {
     Cause.SHUTDOWN: "shut down",
 }
 
+CDR_HEADER = b"\x00\x01\x00\x00"
+"""With this before it, a record is its serialised message."""
+
+STATUS_PERIOD_S = 0.02
+
 FLAG_ARM = 1
 FLAG_FALLBACK = 2
 

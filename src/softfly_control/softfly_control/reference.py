@@ -1,11 +1,13 @@
 """A reference as it is flown: rows in the world frame, on the controller's clock."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from softfly_control.trajectory import interpolate
+from softfly_description.errors import InputError
 
 SMOOTHING_S = 0.1
 """A path's demands are averaged over this time: a tube MPC with preview rounds corners anyway."""
@@ -21,6 +23,15 @@ class Reference:
     rows: np.ndarray
     arm: bool = False
     shaped: str = ""
+
+    @classmethod
+    def of(cls, message: Any) -> "Reference":
+        """Take the fields of a Reference message, from rclpy or from a bag."""
+        rows = np.array(message.rows, dtype=float)
+        if not (rows.size and rows.size % 6 == 0 and message.period_s > 0):
+            raise InputError("a reference needs a positive period and rows of six numbers")
+        timing = (message.start_s, message.period_s)
+        return cls(message.id, *timing, rows.reshape(-1, 6), message.arm, message.shaped)
 
     @property
     def duration_s(self) -> float:

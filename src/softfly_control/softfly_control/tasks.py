@@ -1,15 +1,20 @@
 """The built-in tasks, from the take-off that all of them share to their paths."""
 
 import math
+import os
+import re
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
-from softfly_control.trajectory import Trajectory, sample_times
+from softfly_control.families import FAMILIES
+from softfly_control.trajectory import SAMPLE_PERIOD_S, Trajectory, sample_times
 from softfly_control.trajectory_files import read_trajectory
 from softfly_description.errors import InputError
 from softfly_description.files import PathLike
+
+PREROLL_S = 0.1
+"""On the simulator's clock a task starts at this time, once the mocap has seen the robot."""
 
 HOVER_HEIGHT_M = 0.01
 TAKEOFF_S = 0.5
@@ -17,6 +22,8 @@ PATH_STARTS_S = 1.0
 
 _RAMP_M, _RAMP_S = 0.03, 1.0
 _CIRCLE_RADIUS_M, _CIRCLE_SPEED_M_S = 0.05, 0.052
+_PAUSE_S, _RETURN_SPEED_M_S = 0.5, 0.08
+_FAMILY_MEMBER = re.compile(rf"({'|'.join(FAMILIES)})(?:-(\d{{1,9}}))?")
 
 Motion = tuple[np.ndarray, np.ndarray]
 
@@ -56,13 +63,39 @@ TASKS: dict[str, tuple[Callable[[np.ndarray], Motion], float]] = {
 
 
 def load_task(task: PathLike, scale: float) -> Trajectory:
+    """Make a built-in task, read a file, or chain several of them given with commas between."""
     if not (math.isfinite(scale) and scale > 0):
         raise InputError(f"the scale must be a positive number, not {scale:g}")
-    if isinstance(task, str) and task in TASKS:
-        motion, length_s = TASKS[task]
+    name = task if isinstance(task, str) else ""
+    if name in TASKS:
+        motion, length_s = TASKS[name]
         times = sample_times(length_s - PATH_STARTS_S)
-        positions, velocities = motion(times)
-        return Trajectory(times, scale * positions, scale * velocities, name=task)
-    if not Path(task).exists():
-        raise InputError(f"{task}: is neither a file nor a built-in task ({', '.join(TASKS)})")
-    return read_trajectory(task, scale)
+        return _from_rows(scale * np.hstack(motion(times)), name)
+    if member := _FAMILY_MEMBER.fullmatch(name):
+        path = FAMILIES[member[1]](int(member[2] or 0))
+        return _from_rows(scale * path.sample(sample_times(path.duration_s)), name)
+    if os.path.exists(task):
+        return read_trajectory(task, scale)
+    if "," in name:
+        return chain([load_task(part, scale) for part in name.split(",")], name)
+    known = ", ".join([*TASKS, *(f"{family}-N" for family in FAMILIES)])
+    raise InputError(f"{task}: is neither a file nor a built-in task ({known})")
+
+
+def chain(paths: list[Trajectory], name: str) -> Trajectory:
+    """Fly paths in turn, returning gently to the hover point between them."""
+    parts = []
+    for path in paths[:-1]:
+        parts.append(path.sample(sample_times(path.duration_s + _PAUSE_S)))
+        end = parts[-1][-1, :3]
+        times = sample_times(_PAUSE_S + float(np.linalg.norm(end)) / _RETURN_SPEED_M_S)
+        s = times / times[-1]
+        back = (np.outer(1 - s * s * (3 - 2 * s), end), np.outer(6 * s * (s - 1) / times[-1], end))
+        parts.append(np.hstack(back))
+    return _from_rows(
+        np.vstack([*parts, paths[-1].sample(sample_times(paths[-1].duration_s))]), name
+    )
+
+
+def _from_rows(rows: np.ndarray, name: str) -> Trajectory:
+    return Trajectory(np.arange(len(rows)) * SAMPLE_PERIOD_S, rows[:, :3], rows[:, 3:], name)

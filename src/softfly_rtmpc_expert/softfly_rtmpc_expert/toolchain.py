@@ -7,16 +7,14 @@ import importlib
 import importlib.util
 import os
 import shutil
-import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import chdir, contextmanager, redirect_stdout
+from contextlib import chdir
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from softfly_description.errors import SoftFlyError
 from softfly_description.files import cache_folder
+from softfly_description.streams import output_to
 
 
 def has_own_acados() -> bool:
@@ -41,25 +39,6 @@ def acados_template() -> Any:
     return importlib.import_module("acados.acados_template")
 
 
-@contextmanager
-def _output_to(log: Path) -> Iterator[None]:
-    """Send what Python, C and child processes print to a file."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    saved = [os.dup(1), os.dup(2)]
-    with open(log, "a") as stream, redirect_stdout(stream), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        os.dup2(stream.fileno(), 1)
-        os.dup2(stream.fileno(), 2)
-        try:
-            yield
-        finally:
-            ctypes.CDLL(None).fflush(None)
-            for descriptor, original in enumerate(saved, 1):
-                os.dup2(original, descriptor)
-                os.close(original)
-
-
 def compiled_solver(ocp: Any, problem: bytes) -> Any:
     """Return an AcadosOcpSolver. `problem` must differ whenever anything in `ocp` does."""
     template = acados_template()
@@ -76,7 +55,12 @@ def compiled_solver(ocp: Any, problem: bytes) -> Any:
             folder.mkdir()
         log = folder / "build.log"
         try:
-            with chdir(folder), _output_to(log if fresh else Path(os.devnull)):
+            with (
+                chdir(folder),
+                open(log if fresh else os.devnull, "a") as stream,
+                output_to(stream, descriptors=(1, 2)),
+                warnings.catch_warnings(action="ignore"),
+            ):
                 solver = template.AcadosOcpSolver(
                     ocp, json_file=str(folder / "ocp.json"), build=fresh, generate=fresh
                 )

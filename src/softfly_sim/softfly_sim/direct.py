@@ -14,14 +14,14 @@ from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.records import Mode, Record
 from softfly_control.stack import Stack
-from softfly_control.tasks import PATH_STARTS_S
+from softfly_control.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.plan import Plan
 from softfly_sim.flight_log import FlightLog
 from softfly_sim.kernels import loop
 from softfly_sim.kernels.room import NOISE_TICKS, ROOM
-from softfly_sim.records import PREROLL_S, TRUTH, TRUTH_EVERY_TICKS
+from softfly_sim.records import TRUTH, TRUTH_EVERY_TICKS
 from softfly_sim.room import Room
 from softfly_sim.scoring import Ending, Score, score_flight
 from softfly_sim.world import World
@@ -82,9 +82,7 @@ class _Run:
 
             self._planner = Planner(controller.expert, self._stack, in_control=policy is None)
         self._guidance = Guidance(profile, policy.envelope(profile) if policy else None)
-        self._configuration = Configuration(
-            robot, profile, "policy" if policy else "expert", policy.user_path if policy else ""
-        )
+        self._configuration = Configuration.of(robot, profile, policy)
         self._audit = np.zeros(1, loop.AUDIT)
         self._audit["left_flying_s"] = np.inf
         self._trace = trace

@@ -14,7 +14,4 @@ TRUTH = record(
     crashed=np.uint32,
 )
 
-PREROLL_S = 0.1
-"""The robot stands in view of the mocap for this long before a task starts."""
-
 TRUTH_EVERY_TICKS = 5

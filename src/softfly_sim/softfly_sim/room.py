@@ -7,11 +7,11 @@ import numpy as np
 
 from softfly_control.records import Record
 from softfly_control.stack import assign, fill_model
+from softfly_control.tasks import PREROLL_S
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 from softfly_sim.kernels.faults import Kind
 from softfly_sim.kernels.room import GUST_EVERY_TICKS, NOISE_TICKS, ROOM
-from softfly_sim.records import PREROLL_S
 from softfly_sim.world import World
 
 
@@ -40,6 +40,17 @@ class Room:
         self._random.standard_normal(out=mocap["noise"][:frames])
         self._random.standard_normal(out=self.record["gust_noise"])
         mocap["noise_used"] = 0
+
+    def delay_events(self, delay_s: float) -> None:
+        """Move the pushes and faults, which are set for a take-off at the end of the preroll."""
+        plant, faults = self.record["plant"], self.record["faults"]
+        for times in (
+            plant["push_start_s"],
+            plant["push_end_s"],
+            faults["start_s"],
+            faults["end_s"],
+        ):
+            times += delay_s
 
     def _draw_plant(self, world: World, robot: Robot) -> None:
         plant, random = self.record["plant"], self._random

@@ -1,7 +1,7 @@
 """The figures of one flight: its outcome and the paper's error table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -80,6 +80,11 @@ def score_flight(path: np.ndarray, references: Sequence[Reference], ending: Endi
     """Score TRUTH records from the end of the take-off until the robot stopped following."""
     if not references:
         return Score("stopped", "never took off", None, None)
+    last = references[-1]
+    over_s = last.start_s + last.duration_s - 3 * last.period_s
+    if ending.cause == Cause.SHUTDOWN and over_s <= ending.last_powered_s < ending.left_flying_s:
+        # The graph was shut down because the task was over.
+        ending = replace(ending, mode=Mode.FLYING, cause=Cause.ARMED)
     outcome = _outcome(path, references[0].rows[0, 2], ending)
     cause = Cause(ending.cause).text
     if ending.cause == Cause.ARMED:

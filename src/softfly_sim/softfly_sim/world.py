@@ -104,6 +104,16 @@ class World:
             world = replace(world, robot=str(Path(source).parent / str(world.robot)))
         return world
 
+    def check_for_ros(self, lockstep: bool) -> None:
+        """Refuse what the sim node cannot do."""
+        for fault in self.faults:
+            if fault.kind in STAGE_FAULTS:
+                raise InputError(f"the fault '{fault.kind}' can only be flown with --via direct")
+            if fault.kind.startswith("tick_") and not lockstep:
+                raise InputError(f"the fault '{fault.kind}' cannot be flown on the wall clock")
+        if self.mocap is None and not lockstep:
+            raise InputError("a world without a mocap cannot be flown on the wall clock")
+
     def for_task(self, task: str) -> "World":
         """Add what the task brings into any world: `push` has three pushes with a stick."""
         return replace(self, pushes=self.pushes + _STICK) if task == "push" else self

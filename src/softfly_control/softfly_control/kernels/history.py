@@ -54,8 +54,10 @@ def propagate(
     number = acting(history, start_s)
     time_s = start_s
     while end_s - time_s > _TOLERANCE_S:
-        dt = (end_s - time_s) / np.ceil((end_s - time_s) / _MAX_STEP_S)
-        step_end_s = time_s + dt
+        step_end_s = time_s + (end_s - time_s) / np.ceil((end_s - time_s) / _MAX_STEP_S)
+        dt = step_end_s - time_s
+        if dt <= 0.0:
+            break
         thrust = roll = pitch = 0.0
         while time_s < step_end_s:
             slot, until_s = number % DEPTH, step_end_s

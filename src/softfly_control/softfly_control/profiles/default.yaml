@@ -7,13 +7,20 @@ cancel_force: true
 
 estimator:
   predict_over_delay: true
+  acceleration_noise: [0.008, 0.01]
+  force_drift: [1.8, 0.6]
+  angular_acceleration_noise: 2.5
+  torque_drift: 30.0
 
 attitude:
-  stiffness_per_s2: [900, 900]
-  damping_per_s: [45, 45]
+  stiffness_per_s2: [600, 600]
+  damping_per_s: [35, 35]
 
 torque_observer:
   torque_drift: 30.0
 
 expert:
-  position_weight: [5000, 10000]
+  attitude_tau_s: 0.0207
+  attitude_gain: 1.041
+  position_weight: [7500, 12000]
+  velocity_weight: [16, 29]

@@ -32,8 +32,8 @@ expert:
   period_s: 0.02             # paper
   force_bound_weights: 0.15  # paper: the bound on each axis of the force, over the weight
   tube: exact                # the paper's monte-carlo tube is too small
-  attitude_tau_s: 0.02       # identified from the simulated attitude loop; `softfly tube` prints
-  attitude_gain: 1.0         # what the loop gives beside these two
+  attitude_tau_s: 0.0305     # identified from the simulated attitude loop; `softfly tube` prints
+  attitude_gain: 1.049       # what the loop gives beside these two
   position_weight: [3000, 10000]      # Q, per m^2, lateral and vertical
   velocity_weight: [10, 20]           # Q, per (m/s)^2, lateral and vertical
   tilt_weight: 0.1                    # Q, per rad^2, actual and commanded

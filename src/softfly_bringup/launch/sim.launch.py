@@ -1,0 +1,9 @@
+"""Fly in the simulator."""
+
+from launch import LaunchDescription
+from softfly_bringup.graph import SimGraph
+from softfly_bringup.launching import describe
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(SimGraph)

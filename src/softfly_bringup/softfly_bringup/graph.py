@@ -1,0 +1,254 @@
+"""Which nodes run in which process, with which parameters.
+
+The launch files and the `softfly` command both start what `Graph.processes` says, and the launch
+arguments are these classes' fields, so the two cannot drift apart.
+"""
+
+import os
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from softfly_bringup.nodes.entry import NODES
+from softfly_description.errors import InputError
+from softfly_description.files import check_output
+from softfly_description.settings import suggestion
+from softfly_description.yaml_tree import read_tree
+
+Process = dict[str, dict[str, Any]]
+"""The nodes of one process, each with its parameters."""
+
+_NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
+_ARRANGEMENTS = ("one_process", "many_processes", "fused")
+_ARRANGED = "The four flight nodes in one process or one each, or the fused autopilot node."
+
+
+def argument(default: Any, description: str, choices: tuple[str, ...] = ()) -> Any:
+    return field(default=default, metadata={"description": description, "choices": choices})
+
+
+@dataclass(frozen=True)
+class Graph(ABC):
+    robot: str = argument("", "Robot file; empty for the built-in robot.")
+    namespace: str = argument("", "Namespace of all nodes and topics: one for each robot.")
+    rviz: bool = argument(False, "Show the flight in rviz2.")
+    params: str = argument("", "ROS 2 parameter file; it overrides what the other arguments set.")
+    discovery: str = argument(
+        "localhost", "Whether DDS may reach other machines.", ("localhost", "subnet")
+    )
+
+    watched: bool = True
+    """Whether to run the nodes that only serve people: odometry, tf, diagnostics and markers."""
+
+    @abstractmethod
+    def processes(self) -> list[Process]:
+        """Return the graph. It ends when any one of its processes does."""
+
+    @property
+    def full_namespace(self) -> str:
+        if not _NAMESPACE.fullmatch(self.namespace):
+            raise InputError(f"the namespace {self.namespace!r} is not a ROS 2 name")
+        return "/" + self.namespace.strip("/")
+
+    @property
+    def publishes_clock(self) -> bool:
+        return False
+
+    def environment(self) -> dict[str, str]:
+        settings = {
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": self.discovery.upper(),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        if self.discovery == "localhost":
+            settings |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
+        return settings
+
+    def parameter_files(self, processes: list[Process], folder: Path) -> list[str]:
+        """Write the nodes' parameters into `folder`, and return the files to pass, in order."""
+        prefix = self.full_namespace.rstrip("/")
+        nodes = {
+            f"{prefix}/{name}": {"ros__parameters": values}
+            for process in processes
+            for name, values in process.items()
+        }
+        ours = folder / "parameters.yaml"
+        ours.write_text(yaml.dump(nodes, Dumper=_QuotingDumper, width=2**20), encoding="utf-8")
+        if not self.params:
+            return [str(ours)]
+        _check_node_names(self.params, self.full_namespace)
+        return [str(ours), os.path.abspath(self.params)]
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    """Quotes all text, or ROS 2 would take a file named `1e3` for a number."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_QuotingDumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
+)
+
+
+def _check_node_names(path: str, namespace: str) -> None:
+    """ROS 2 silently ignores the parameters of a node that does not exist."""
+
+    def check(tree: Any, prefix: str) -> None:
+        if not isinstance(tree.value, dict):
+            raise InputError(f"{tree.place}: needs a node's name, with 'ros__parameters' under it")
+        for key, entry in tree.value.items():
+            if key != "ros__parameters":
+                check(entry, f"{prefix}/{key.strip('/')}")
+                continue
+            where, _, name = prefix.rpartition("/")
+            if "*" not in name and name not in NODES:
+                raise InputError(
+                    f"{tree.place}: unknown node {name!r}; {suggestion(name, list(NODES))}"
+                )
+            if "*" not in prefix and not where and namespace != "/":
+                raise InputError(f"{tree.place}: {name} runs in {namespace}; write '/**/{name}'")
+
+    check(read_tree(path), "")
+
+
+@dataclass(frozen=True)
+class FlightGraph(Graph):
+    profile: str = argument("default", "default, paper or a profile file.")
+    record: str = argument("", "Bag to record, which must not exist yet; empty for none.")
+    storage: str = argument("mcap", "Storage format of the bag.", ("mcap", "sqlite3"))
+
+    def _node(self, lockstep: bool, **settings: Any) -> dict[str, Any]:
+        return {"robot": self.robot, "profile": self.profile, "lockstep": lockstep, **settings}
+
+    def _stages(
+        self, lockstep: bool, arrangement: str, controller: str, policy: str, **mocap: Any
+    ) -> list[Process]:
+        mocap = self._node(lockstep, wait_for_recorder=bool(self.record), **mocap)
+        if arrangement == "fused":
+            return [{"autopilot": mocap | {"policy": policy}}]
+        stages: Process = {"mocap": mocap}
+        if controller == "expert":
+            stages["rtmpc_expert"] = self._node(lockstep)
+        else:
+            stages["outer_loop"] = self._node(lockstep, policy=policy)
+        stages |= {"inner_loop": self._node(lockstep), "mixer": self._node(lockstep)}
+        if arrangement == "one_process":
+            return [stages]
+        return [{name: values} for name, values in stages.items()]
+
+    def _around(self, lockstep: bool, **reference: Any) -> list[Process]:
+        """Return the processes beside the control loop: commands, displays and the recorder."""
+        processes: list[Process] = [{"reference": self._node(lockstep, **reference)}]
+        if self.watched:
+            processes[0] |= {"monitor": self._node(lockstep), "display": self._node(lockstep)}
+        if self.record:
+            bag = str(check_output(self.record))
+            processes.append({"recorder": self._node(lockstep, bag=bag, storage=self.storage)})
+        return processes
+
+
+@dataclass(frozen=True)
+class SimGraph(FlightGraph):
+    task: str = argument(
+        "circle", "hover, ramp, push, circle or a trajectory file; none to wait for commands."
+    )
+    scale: float = argument(1.0, "Multiplies the task's distances.")
+    controller: str = argument("policy", "Who flies.", ("policy", "expert"))
+    policy: str = argument("", "Policy file; empty for the shipped one.")
+    world: str = argument("lab", "ideal, lab or a world file.")
+    seed: int = argument(0, "Draws the robot's errors, its heading and all noise.")
+    arrangement: str = argument("one_process", _ARRANGED, _ARRANGEMENTS)
+    clock: str = argument(
+        "lockstep", "Wait for each tick's voltages, or keep real time.", ("lockstep", "wall")
+    )
+    rate: float = argument(1.0, "In lockstep, simulated seconds per second; 0 for no limit.")
+
+    @property
+    def publishes_clock(self) -> bool:
+        return self.clock == "lockstep"
+
+    def processes(self) -> list[Process]:
+        from softfly_sim.world import World
+
+        lockstep, task = self.clock == "lockstep", "" if self.task == "none" else self.task
+        world = World.load(self.world)
+        world.check_for_ros(lockstep)
+        if self.arrangement == "fused" and (self.controller == "expert" or world.mocap is None):
+            raise InputError(
+                "the fused autopilot node flies only a policy, in a world with a mocap"
+            )
+        stages = self._stages(lockstep, self.arrangement, self.controller, self.policy)
+        if world.mocap is None:  # The sim gives the true state in the mocap node's place.
+            del stages[0]["mocap"]
+        settings = {"world": self.world, "seed": self.seed, "task": task, "rate": self.rate}
+        sim = self._node(lockstep, wait_for_recorder=bool(self.record), **settings)
+        sim["progress"] = not self.watched
+        if lockstep and self.arrangement != "many_processes":
+            stages[0]["sim"] = sim
+        else:
+            stages.append({"sim": sim})
+        reference = {"scale": self.scale, "controller": self.controller, "policy": self.policy}
+        return [process for process in stages if process] + self._around(
+            lockstep, task=task, **reference
+        )
+
+
+@dataclass(frozen=True)
+class CollectGraph(SimGraph):
+    task: str = argument("varied", "Tasks to demonstrate, with commas between them.")
+    controller: str = argument("expert", "Who flies.", ("expert",))
+    world: str = argument("ideal", "ideal, lab or a world file.")
+    rate: float = argument(0.0, "Simulated seconds per second; 0 for no limit.")
+
+    def processes(self) -> list[Process]:
+        if not self.record:
+            raise InputError("name the bag to write, as in record:=demonstration")
+        return super().processes()
+
+
+@dataclass(frozen=True)
+class HardwareGraph(FlightGraph):
+    policy: str = argument("", "Policy file; empty for the shipped one.")
+    pose_topic: str = argument("pose", "The mocap driver's topic.")
+    arrangement: str = argument("fused", _ARRANGED, _ARRANGEMENTS)
+    drive_address: str = argument(
+        "", "HOST:PORT that gets the amplitudes over UDP; empty to send nothing."
+    )
+
+    def processes(self) -> list[Process]:
+        stages = self._stages(
+            False, self.arrangement, "policy", self.policy, pose_topic=self.pose_topic
+        )
+        drive = {"drive": self._node(False, address=self.drive_address)}
+        return [*stages, drive, *self._around(False, policy=self.policy)]
+
+
+@dataclass(frozen=True)
+class ReplayGraph(Graph):
+    bag: str = argument("", "The bag to replay.")
+    rate: float = argument(1.0, "Seconds of the bag per second.")
+    namespace: str = argument("", "Which robot to replay, if the bag holds several.")
+    recompute: bool = argument(
+        False, "Feed the poses and commands through today's controller and compare the voltages."
+    )
+
+    @property
+    def full_namespace(self) -> str:
+        return "/replay"
+
+    @property
+    def publishes_clock(self) -> bool:
+        return True
+
+    def processes(self) -> list[Process]:
+        if not self.bag:
+            raise InputError("name the bag to replay, as in bag:=flight")
+        player = {"bag": self.bag, "rate": self.rate, "bag_namespace": self.namespace}
+        return [
+            {"monitor": {"robot": self.robot}, "display": {"robot": self.robot}, "player": player}
+        ]

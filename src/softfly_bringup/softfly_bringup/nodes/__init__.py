@@ -1,0 +1,1 @@
+"""The nodes that record, replay and display a flight."""

@@ -1,0 +1,145 @@
+"""A graph as child processes, without launch_ros."""
+
+import ctypes
+import fcntl
+import os
+import random
+import selectors
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from softfly_bringup.graph import Graph
+from softfly_control.nodes.entry import ENDING_SIGNALS
+from softfly_description.errors import InputError, SoftFlyError
+from softfly_description.files import cache_folder
+
+_PR_SET_PDEATHSIG = 1
+_GRACE_S = 20.0
+_ERROR, _PROGRESS = "softfly: ", "simulated "
+
+
+@contextmanager
+def private_domain() -> Iterator[int]:
+    """Reserve a DDS domain, so that a simulation meets neither another one nor a real robot."""
+    folder = cache_folder("domains")
+    folder.mkdir(parents=True, exist_ok=True)
+    users = os.environ.get("ROS_DOMAIN_ID")
+    for domain in random.sample(range(50, 101), 51):
+        with open(folder / str(domain), "w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            if str(domain) != users:
+                yield domain
+                return
+    raise SoftFlyError("too many simulations are running at once")
+
+
+class RunningGraph:
+    """Starts the processes on entry, and ends every one of them on exit."""
+
+    def __init__(self, graph: Graph, domain: int | None = None) -> None:
+        self._graph = graph
+        self._environment = os.environ | graph.environment()
+        if domain is not None:
+            self._environment["ROS_DOMAIN_ID"] = str(domain)
+        self.children: dict[str, subprocess.Popen[bytes]] = {}
+        self.lines: list[str] = []
+
+    def __enter__(self) -> "RunningGraph":
+        processes = self._graph.processes()
+        self._folder = tempfile.TemporaryDirectory(prefix="softfly-")
+        self._environment.setdefault("ROS_LOG_DIR", self._folder.name)
+        try:
+            files = self._graph.parameter_files(processes, Path(self._folder.name))
+            arguments = ["--ros-args", "-r", f"__ns:={self._graph.full_namespace}"]
+            arguments += [word for file in files for word in ("--params-file", file)]
+            with _signals_held():
+                for process in processes:
+                    self.children["+".join(process)] = self._spawn([*process, *arguments])
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def _spawn(self, arguments: list[str]) -> subprocess.Popen[bytes]:
+        prctl = ctypes.CDLL(None).prctl
+        return subprocess.Popen(
+            [sys.executable, "-m", "softfly_bringup.nodes.entry", *arguments],
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+            # Even if we are killed outright, the nodes get to send zero volts and close the bag.
+            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+        )
+
+    def wait(self, on_progress: Callable[[float], object] = lambda _: None) -> None:
+        """Wait until a process ends, and raise its error if it failed."""
+        with selectors.DefaultSelector() as selector:
+            for name, child in self.children.items():
+                assert child.stdout
+                selector.register(child.stdout, selectors.EVENT_READ, (name, bytearray()))
+            while True:
+                for key, _ in selector.select():
+                    name, pending = key.data
+                    chunk = os.read(key.fd, 65536)
+                    if not chunk:
+                        return self._judge(name, self.children[name].wait())
+                    *lines, pending[:] = (pending + chunk).split(b"\n")
+                    for line in lines:
+                        self._hear(line.decode(errors="replace"), on_progress)
+
+    def _hear(self, line: str, on_progress: Callable[[float], object]) -> None:
+        if line.startswith(_PROGRESS):
+            on_progress(float(line.removeprefix(_PROGRESS)))
+            return
+        self.lines.append(line)
+        if line.startswith(("[WARN]", "[ERROR]")):
+            print(line, file=sys.stderr)
+
+    def _judge(self, name: str, status: int) -> None:
+        if status == 0:
+            return
+        said = [line.removeprefix(_ERROR) for line in self.lines if line.startswith(_ERROR)]
+        if said:
+            raise (InputError if status == 2 else SoftFlyError)(said[0])
+        last = f": {self.lines[-1]}" if self.lines and status > 0 else ""
+        raise SoftFlyError(f"the process of {name} died with status {status}{last}")
+
+    def __exit__(self, *_: object) -> None:
+        with _signals_held():
+            for child in self.children.values():
+                child.terminate()
+                child.send_signal(signal.SIGCONT)
+            for child in self.children.values():
+                with suppress(subprocess.TimeoutExpired):
+                    self.lines += (
+                        child.communicate(timeout=_GRACE_S)[0].decode(errors="replace").splitlines()
+                    )
+                child.kill()
+                child.wait()
+            self._folder.cleanup()
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off Ctrl-C until the block is done. Children inherit that, until their nodes undo it."""
+    caught: list[int] = []
+    handlers = [signal.signal(number, lambda n, _: caught.append(n)) for number in ENDING_SIGNALS]
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in zip(ENDING_SIGNALS, handlers, strict=True):
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])

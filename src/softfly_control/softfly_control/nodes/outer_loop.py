@@ -1,0 +1,35 @@
+"""The `outer_loop` node: the state in, thrust and desired attitude out."""
+
+from softfly_msgs.msg import Setpoint, State
+
+from softfly_control.kernels import stages
+from softfly_control.kernels.jit import bound
+from softfly_control.nodes.base import BaseNode
+from softfly_control.nodes.parameters import POLICY, Parameter
+from softfly_control.nodes.trajectory_input import accept_trajectories
+from softfly_control.nodes.wire import record_publisher, subscribe_record
+from softfly_control.policy import Policy
+from softfly_control.stack import Stack
+
+
+class OuterLoopNode(BaseNode):
+    node_name = "outer_loop"
+    real_time = True
+    parameters: tuple[Parameter, ...] = (POLICY,)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.stack = stack = Stack(self.robot, self.profile)
+        accept_trajectories(self, stack, self.choose_law())
+        self._track = bound(stages.outer_loop, stack.array, stack.rows)
+        self._publish = record_publisher(self, Setpoint, "setpoint", stack.array["setpoint"])
+        subscribe_record(self, State, "state", stack.array["state"], self.on_state)
+
+    def choose_law(self) -> Policy | None:
+        policy = Policy.load(self.settings["policy"], self.robot, self.profile)
+        self.stack.use_policy(policy)
+        return policy
+
+    def on_state(self) -> None:
+        self._track(self.stack.array, self.stack.rows)
+        self._publish()

@@ -1,0 +1,185 @@
+"""The `reference` node: commands in, whole trajectories out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from softfly_msgs.msg import Reference as ReferenceMessage
+from softfly_msgs.msg import Status
+from softfly_msgs.srv import Follow, GoTo, Takeoff
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from softfly_control.feasibility import check_feasible
+from softfly_control.guidance import Guidance, hover_point
+from softfly_control.kernels.supervisor import arming_verdict
+from softfly_control.nodes.base import HISTORY, BaseNode
+from softfly_control.nodes.messages import reference_message, xyz
+from softfly_control.nodes.parameters import POLICY, WORLD_FRAME, Parameter
+from softfly_control.nodes.wire import subscribe_record
+from softfly_control.pacing import steady_ns
+from softfly_control.policy import Policy
+from softfly_control.records import STATUS, Cause, Mode
+from softfly_control.reference import Reference
+from softfly_control.stack import Stack
+from softfly_control.tasks import PREROLL_S
+from softfly_control.trajectory import Trajectory
+from softfly_description.errors import InputError
+
+_STATUS_LASTS_NS = 500_000_000
+_ARMING_TAKES_S = 0.25
+_SETTLE_S = 0.5
+
+
+class ReferenceNode(BaseNode):
+    node_name = "reference"
+    parameters = (
+        Parameter("task", "", "A task to take off and fly at once; empty to wait for commands."),
+        Parameter("scale", 1.0, "Multiplies the distances of `task`.", (1e-6, 1e3)),
+        Parameter(
+            "controller",
+            "policy",
+            "Who flies. References are kept within what the policy was trained for.",
+            choices=("policy", "expert"),
+        ),
+        POLICY,
+        WORLD_FRAME,
+    )
+
+    def __init__(self) -> None:
+        super().__init__()
+        settings, self._policy = self.settings, None
+        if settings["controller"] == "policy":
+            self._policy = Policy.load(settings["policy"], self.robot, self.profile)
+        self._guidance = Guidance(
+            self.profile, self._policy and self._policy.envelope(self.profile)
+        )
+        self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
+        self._task_due_s = PREROLL_S if self.lockstep else None
+        self._supervisor = Stack(self.robot, self.profile).record["supervisor"]
+        statuses = np.zeros(1, STATUS)
+        self._status, self._state = statuses[0], statuses[0]["state"]
+        self._heard_ns = 0
+        self._verdict()
+        self._trajectories = self.create_publisher(ReferenceMessage, "trajectory", HISTORY)
+        subscribe_record(self, Status, "status", statuses, self._on_status)
+        for kind, name, plan in (
+            (Takeoff, "takeoff", self._take_off),
+            (GoTo, "go_to", self._go_to),
+            (Follow, "follow", self._follow),
+        ):
+            self.create_service(kind, name, partial(self._serve, plan))
+        self.create_subscription(PoseStamped, "goal_pose", self._hearing(self._goal), 10)
+        self.create_subscription(MultiDOFJointTrajectory, "path", self._hearing(self._path), 10)
+
+    @property
+    def _now_s(self) -> float:
+        return float(self._state["time_s"])
+
+    def _load(self, task: str, scale: float) -> Trajectory:
+        trajectory = Trajectory.load(task, scale)
+        if self._policy:
+            check_feasible(trajectory, self.robot, self.profile, self._policy.trained_for.tightened)
+        return trajectory
+
+    def _verdict(self) -> Cause:
+        age_s, orientation = self._state["frame_age_s"], tuple(self._state["orientation_xyzw"])
+        return Cause(arming_verdict(self._supervisor, age_s, orientation))
+
+    def _on_status(self) -> None:
+        self._heard_ns = steady_ns()
+        if self._task is None:
+            return
+        if self._task_due_s is None and self._verdict() == Cause.ARMED:
+            self._task_due_s = self._now_s + _SETTLE_S
+        if self._task_due_s is not None and self._now_s >= self._task_due_s - 1e-6:
+            task, self._task = self._task, None
+            self._send(self._guidance.follow(task, self._now_s, self._state["position_m"]))
+
+    def _standing(self, may_take_off: bool) -> np.ndarray | None:
+        """Return the position if a command is to take off, or None if it is to blend in flight."""
+        if not self._heard_ns or steady_ns() - self._heard_ns > _STATUS_LASTS_NS:
+            raise InputError("the flight stack is not running: no status is coming in")
+        mode, cause = self._status["voltages"]["mode"], self._status["voltages"]["cause"]
+        current, known_id = self._guidance.current, int(self._status["trajectory_id"])
+        arming = current.id > known_id and self._now_s - current.start_s < _ARMING_TAKES_S
+        if (mode == Mode.FLYING and current.id) or (mode == Mode.IDLE and arming):
+            return None
+        if mode == Mode.FLYING:
+            raise InputError("this node did not start the present flight; land first")
+        if mode != Mode.IDLE:
+            advice = "; call reset" if mode == Mode.STOPPED else ""
+            raise InputError(
+                f"the robot is {Mode(mode).name.lower()} ({Cause(cause).text}){advice}"
+            )
+        if not may_take_off:
+            raise InputError("the robot is idle; take off first")
+        if (verdict := self._verdict()) != Cause.ARMED:
+            raise InputError(verdict.text)
+        self._guidance.current = replace(current, id=max(current.id, known_id))
+        return self._state["position_m"]
+
+    def _take_off(self, request: Any) -> Reference:
+        standing = self._standing(may_take_off=True)
+        if standing is None:
+            raise InputError("the robot is flying already")
+        goal = hover_point(standing, request.height_m)
+        return self._guidance.go_to(goal, self._now_s, standing_at=standing)
+
+    def _go_to(self, request: Any) -> Reference:
+        self._standing(may_take_off=False)
+        origin = self._guidance.current.at(self._now_s)[0, :3] if request.relative else np.zeros(3)
+        return self._guidance.go_to(origin + xyz(request.goal), self._now_s, request.duration_s)
+
+    def _follow(self, request: Any) -> Reference:
+        standing = self._standing(may_take_off=True)
+        return self._guidance.follow(self._load(request.task, request.scale), self._now_s, standing)
+
+    def _goal(self, message: PoseStamped) -> Reference:
+        x, y, z = xyz(message.pose.position)
+        # rviz's goal tool points at the floor, so a height of exactly zero keeps the present one.
+        height_m = z or self._guidance.current.rows[-1, 2]
+        return self._guidance.go_to((x, y, height_m), self._now_s)
+
+    def _path(self, message: MultiDOFJointTrajectory) -> Reference:
+        points = message.points
+        if not points or any(len(point.transforms) != 1 for point in points):
+            raise InputError("a path needs points with one transform each")
+        times = [p.time_from_start.sec + p.time_from_start.nanosec / 1e9 for p in points]
+        positions = [xyz(point.transforms[0].translation) for point in points]
+        if len(points) == 1:
+            return self._guidance.go_to(positions[0], self._now_s, times[0])
+        velocities = [xyz(point.velocities[0].linear) for point in points if point.velocities]
+        trajectory = Trajectory(times, positions, velocities or None, name="the path")
+        return self._guidance.follow_in_room(trajectory, positions[0], self._now_s)
+
+    def _hearing(self, plan: Callable[[Any], Reference]) -> Callable[[Any], None]:
+        def receive(message: Any) -> None:
+            frame, world = message.header.frame_id, self.settings["world_frame"]
+            try:
+                if frame not in ("", world):
+                    raise InputError(f"it is in the frame {frame!r}, not in {world!r}")
+                self._standing(may_take_off=False)
+                self._send(plan(message))
+            except InputError as error:
+                self.get_logger().warning(f"refused a {type(message).__name__}: {error}")
+
+        return receive
+
+    def _serve(self, plan: Callable[[Any], Reference], request: Any, response: Any) -> Any:
+        try:
+            reference = self._send(plan(request))
+        except InputError as error:
+            response.message = str(error)
+        else:
+            response.success, response.message = True, reference.shaped
+            response.duration_s = reference.duration_s
+        return response
+
+    def _send(self, reference: Reference) -> Reference:
+        self._trajectories.publish(reference_message(reference))
+        if reference.shaped:
+            self.get_logger().warning(f"the reference was shaped: {reference.shaped}")
+        return reference

@@ -1,0 +1,95 @@
+"""The life of a process of nodes: start, spin with deadlines, and end with zero volts."""
+
+import gc
+import pkgutil
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from softfly_control.nodes.base import BaseNode
+from softfly_control.nodes.entry import ENDING_SIGNALS
+from softfly_control.pacing import claim_processor, steady_ns
+from softfly_description.errors import InputError, SoftFlyError
+
+_LONGEST_WAIT_NS = 20_000_000
+_LAST_MESSAGES_TAKE_S = 0.15
+
+
+def make_executor() -> Any:
+    """Return the events executor, which is several times faster, where rclpy has it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
+    kinds = [pkgutil.resolve_name(name) for name in classes]
+    nodes: list[BaseNode] = []
+    signals: list[int] = []
+    try:
+        _catch_signals(signals)
+        _start_ros(argv)
+        for kind in kinds:
+            if not signals:
+                nodes.append(kind())
+        executor = make_executor()
+        _prepare_real_time(nodes)
+        spin(executor, nodes, signals)
+    except SoftFlyError as error:
+        print(f"softfly: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    finally:
+        for node in nodes:
+            node.close()
+        if nodes:
+            time.sleep(_LAST_MESSAGES_TAKE_S)
+        for node in nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+def _start_ros(argv: list[str]) -> None:
+    try:
+        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(" ".join(str(error).split(", at ")[0].split())) from None
+
+
+def _catch_signals(signals: list[int]) -> None:
+    for number in ENDING_SIGNALS:
+        signal.signal(number, lambda *_: signals.append(steady_ns()))
+
+
+def _prepare_real_time(nodes: list[BaseNode]) -> None:
+    timed = [node for node in nodes if node.real_time and not node.lockstep]
+    if not timed:
+        return
+    gc.collect()
+    gc.disable()
+    settings = timed[0].settings
+    for what in claim_processor(settings["realtime_priority"], settings["cpu"]):
+        timed[0].get_logger().warning(f"{what} is not permitted here; running without it")
+
+
+def spin(executor: Any, nodes: Sequence[BaseNode], signals: list[int]) -> None:
+    """Run callbacks and deadlines until a node is finished or `signals` holds the time of one."""
+    for node in nodes:
+        executor.add_node(node)
+    never = rclpy.Future()
+    while not signals or any(node.lingers(steady_ns() - signals[0]) for node in nodes):
+        due_ns = steady_ns() + _LONGEST_WAIT_NS
+        for node in nodes:
+            due_ns = min(due_ns, node.poll(steady_ns()))
+            if node.finished:
+                return
+        # Not spin(): the events executor would not return from it.
+        executor.spin_until_future_complete(never, max(due_ns - steady_ns(), 1000) / 1e9)

@@ -1,0 +1,101 @@
+"""Demonstrations, augmented from the tube, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from softfly_control.profile import Profile
+from softfly_control.reference import motion
+from softfly_description.errors import InputError
+from softfly_description.robot import Robot
+from softfly_description.settings import differences
+from softfly_rtmpc_expert.design import make_design
+from softfly_rtmpc_expert.expert import ancillary_law
+from softfly_sim.flight_log import FlightLog
+
+SAMPLES_PER_STEP = 200
+MAX_SAMPLES_PER_STEP = 10_000
+MAX_SAMPLES = 40_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """For S steps of the expert with n tube samples each.
+
+    `windows` is (S, 6 N): a step's reference stands once. `states` is (S, 1 + n, 10) and `actions`
+    (S, 1 + n, 3), the demonstrated pair first. `paths` are the references that were flown.
+    """
+
+    robot: Robot
+    profile: Profile
+    windows: np.ndarray
+    states: np.ndarray
+    actions: np.ndarray
+    paths: list[np.ndarray]
+    failed_solves: int = 0
+
+    def error_range(self) -> np.ndarray:
+        """Return how far each state got from the reference."""
+        wanted = np.zeros((len(self.windows), 10))
+        wanted[:, 3:6] = self.windows[:, 3:6]
+        high, low = self.states.max(axis=1) - wanted, self.states.min(axis=1) - wanted
+        return np.maximum(high, -low).max(axis=0)
+
+    def motion_range(self) -> tuple[float, float]:
+        """Return the highest speed and acceleration of the references."""
+        motions = [motion(rows, self.profile.expert.period_s) for rows in self.paths]
+        speed, acceleration = np.max(
+            [np.linalg.norm(m, axis=2).max(axis=1) for m in motions], axis=0
+        )
+        return float(speed), float(acceleration)
+
+
+def augment(logs: Sequence[FlightLog], samples: int = SAMPLES_PER_STEP, seed: int = 0) -> Dataset:
+    """Draw states from the tube around each safe state, labelled by the ancillary law (18)."""
+    if not 0 <= samples <= MAX_SAMPLES_PER_STEP:
+        raise InputError(f"samples per step must be 0 to {MAX_SAMPLES_PER_STEP}, not {samples}")
+    robot, profile = _common_setup(logs)
+    plans = [plan for log in logs for plan in log.plans]
+    good = [
+        plan
+        for plan in plans
+        if not plan.failure
+        and plan.window.shape == (profile.expert.horizon, 6)
+        and all(
+            np.isfinite(a).all() and a.size
+            for a in (plan.state, plan.window, plan.action, plan.safe_states, plan.safe_inputs)
+        )
+    ]
+    if len(good) < 2:
+        raise InputError(f"{logs[0].source}: has fewer than two good solves of the expert")
+    if len(good) * samples > MAX_SAMPLES:
+        raise InputError(
+            f"{len(good)} steps of {samples} samples pass the limit of {MAX_SAMPLES}; take fewer"
+        )
+    K, random = make_design(robot, profile).K, np.random.default_rng(seed)
+    states = np.empty((len(good), 1 + samples, 10), np.float32)
+    actions = np.empty((len(good), 1 + samples, 3), np.float32)
+    for step, plan in enumerate(good):
+        deviations = random.uniform(-1.0, 1.0, (samples, 10)) * plan.half_widths
+        states[step] = np.vstack([plan.state, plan.safe_states[0] + deviations])
+        actions[step] = np.vstack([plan.action, ancillary_law(K, plan.safe_inputs[0], deviations)])
+    windows = np.array([plan.window.ravel() for plan in good], np.float32)
+    paths = [reference.rows for log in logs for reference in log.references]
+    return Dataset(robot, profile, windows, states, actions, paths, len(plans) - len(good))
+
+
+def _common_setup(logs: Sequence[FlightLog]) -> tuple[Robot, Profile]:
+    first = logs[0].configuration
+    for log in logs:
+        if first is None or log.configuration is None or not (log.plans and log.references):
+            raise InputError(
+                f"{log.source}: is no expert demonstration; make one with softfly collect"
+            )
+        for name, ours, theirs in differences(log.configuration, first):
+            if name.startswith(("robot.", "profile.")):
+                raise InputError(
+                    f"{log.source}: was flown with {name} = {ours}, but {logs[0].source} with {theirs}"
+                )
+    assert first is not None
+    return first.robot, first.profile

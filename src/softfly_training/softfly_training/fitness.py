@@ -1,0 +1,68 @@
+"""The flight test that a new policy must pass before it is saved."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from softfly_control.policy import Policy
+from softfly_control.tasks import PATH_STARTS_S
+from softfly_control.trajectory import Trajectory
+from softfly_sim.direct import Controller, fly
+from softfly_sim.world import World
+
+_LAB_SEEDS = (1001, 1002, 1003)
+_MAX_PATHS, _MAX_PATH_S = 4, 20.0
+_MAX_FALLBACK_SHARE = 0.02
+_RMSE_FACTOR, _RMSE_SLACK_CM = 1.3, 0.03
+
+
+@dataclass(frozen=True)
+class Fitness:
+    flights: int
+    worst_rmse_cm: float
+    problems: list[str]
+
+
+def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
+    """Fly a hover and the demonstrated references, in `ideal` and in `lab`.
+
+    The bar is the bounded LQR on the same seed, which has the expert's gain but no preview.
+    """
+    trained = policy.trained_for
+    pilot = Controller(trained.robot, trained.profile, policy)
+    never_in_range = replace(trained, error_range=(-1.0,) * 10)
+    bar = replace(pilot, policy=replace(policy, trained_for=never_in_range))
+    rooms = [("ideal", 0), *(("lab", seed) for seed in _LAB_SEEDS)]
+    trajectories = [
+        Trajectory.load("hover"),
+        *_demonstrated(paths, trained.profile.expert.period_s),
+    ]
+    problems, worst_cm = [], 0.0
+    for trajectory in trajectories:
+        for name, seed in rooms:
+            ours, theirs = (fly(trajectory, each, World.load(name), seed) for each in (pilot, bar))
+            where = f"on {trajectory.name} in {name} (seed {seed})"
+            if ours.score.outcome != "completed" or ours.score.rmse_cm is None:
+                problems.append(f"{where} it {ours.score.outcome}: {ours.score.cause}")
+                continue
+            rmse = np.array(ours.score.rmse_cm)
+            allowed = _RMSE_FACTOR * np.array(theirs.score.rmse_cm or rmse) + _RMSE_SLACK_CM
+            worst_cm, axis = max(worst_cm, float(rmse.max())), int((rmse - allowed).argmax())
+            if ours.fallback_share > _MAX_FALLBACK_SHARE:
+                problems.append(
+                    f"{where} it was out of its range {ours.fallback_share:.0%} of the time"
+                )
+            elif rmse[axis] > allowed[axis]:
+                problems.append(
+                    f"{where} its {'xyz'[axis]} RMSE is {rmse[axis]:.2f} cm, over {allowed[axis]:.2f}"
+                )
+    return Fitness(len(trajectories) * len(rooms), worst_cm, problems)
+
+
+def _demonstrated(paths: list[np.ndarray], period_s: float) -> list[Trajectory]:
+    first, length = round(PATH_STARTS_S / period_s), round(_MAX_PATH_S / period_s)
+    pieces = [rows[first : first + length] for rows in paths[:_MAX_PATHS] if len(rows) > first + 1]
+    return [
+        Trajectory(np.arange(len(rows)) * period_s, rows[:, :3], rows[:, 3:], f"demonstration {n}")
+        for n, rows in enumerate(pieces, 1)
+    ]

@@ -1,0 +1,166 @@
+"""From a dataset to a policy."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from softfly_control.policy import Policy, TrainedFor
+from softfly_description.errors import SoftFlyError
+from softfly_rtmpc_expert.design import make_design
+from softfly_training.dataset import Dataset
+from softfly_training.net import Net
+from softfly_training.recipe import Recipe
+
+_HELD_OUT_RUN = 5
+_POSITION_PER_S = 10.0
+"""Weighs the window's positions against its velocities."""
+_FAINT_M_S, _NEGLIGIBLE_M_S = 0.05, 1e-3
+_GATHER = 64
+"""Batches are gathered this many at a time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Losses are mean squared errors of the actions, each over its deviation in the dataset."""
+
+    policy: Policy
+    training_loss: float
+    validation_loss: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The net trains on states / `state`, windows @ `window` and actions / `action`."""
+
+    state: np.ndarray
+    window: np.ndarray
+    action: np.ndarray
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "Scaling":
+        """Whiten the window, whose 300 numbers vary in far fewer ways.
+
+        A way in which it never varied gets no weight, rather than a random one.
+        """
+        units = np.resize([_POSITION_PER_S] * 3 + [1.0] * 3, dataset.windows.shape[1])
+        windows = dataset.windows * units
+        variances, axes = np.linalg.eigh(windows.T @ windows / len(windows))
+        kept = variances > _NEGLIGIBLE_M_S**2
+        whiten = units[:, None] * axes[:, kept] / np.sqrt(variances[kept] + _FAINT_M_S**2)
+        state, action = (
+            np.sqrt(np.mean(np.square(values), axis=(0, 1), dtype=float)) + 1e-6
+            for values in (dataset.states, dataset.actions)
+        )
+        return cls(state, whiten, action)
+
+
+def split_steps(steps: int, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """Return the time steps to train on and those held out, in runs, with all their samples."""
+    runs = np.arange(steps) // min(_HELD_OUT_RUN, max(steps // 10, 1))
+    count = max(1, round(recipe.held_out * (runs[-1] + 1)))
+    held = np.isin(
+        runs, np.random.default_rng(recipe.seed).choice(runs[-1] + 1, count, replace=False)
+    )
+    return np.flatnonzero(~held), np.flatnonzero(held)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Tensors this small only lose by threads, and one thread keeps the result reproducible."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.inference_mode():
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class _Samples:
+    """Scaled samples of some steps. Each step's window is kept once, and joined on per batch."""
+
+    def __init__(self, dataset: Dataset, scaling: Scaling, steps: np.ndarray) -> None:
+        def tensor(values: np.ndarray) -> torch.Tensor:
+            return torch.from_numpy(values.astype(np.float32, copy=False))
+
+        self._per_step = dataset.states.shape[1]
+        self._windows = tensor(dataset.windows[steps] @ scaling.window)
+        self._states = tensor(dataset.states[steps].reshape(-1, 10) / np.float32(scaling.state))
+        self._actions = tensor(dataset.actions[steps].reshape(-1, 3) / np.float32(scaling.action))
+        self.count = len(self._states)
+
+    def batches(
+        self, order: torch.Tensor, size: int
+    ) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
+        for chosen in order.split(size * _GATHER):
+            windows = self._windows.index_select(0, chosen // self._per_step)
+            inputs = torch.cat([self._states.index_select(0, chosen), windows], dim=1)
+            targets = self._actions.index_select(0, chosen)
+            yield from zip(inputs.split(size), targets.split(size), strict=True)
+
+    def loss(self, net: Net) -> float:
+        batches = self.batches(torch.arange(self.count), 1024)
+        return sum(float((net.forward(x)[2] - y).square().sum()) for x, y in batches) / (
+            3 * self.count
+        )
+
+
+def fit(
+    dataset: Dataset, recipe: Recipe, scaling: Scaling, on_epoch: Callable[[], object]
+) -> tuple[Net, float, float]:
+    """Return the trained net, and its loss on the training steps and on those held out."""
+    with _one_thread():
+        steps = split_steps(len(dataset.windows), recipe)
+        training, validation = (_Samples(dataset, scaling, chosen) for chosen in steps)
+        generator = torch.Generator().manual_seed(recipe.seed)
+        net = Net([10 + scaling.window.shape[1], *recipe.hidden, 3], generator)
+        done, updates = 0, recipe.epochs * math.ceil(training.count / recipe.batch_size)
+        for _ in range(recipe.epochs):
+            order = torch.randperm(training.count, generator=generator)
+            for inputs, targets in training.batches(order, recipe.batch_size):
+                net.backward(inputs, targets)
+                net.adam_step(recipe.learning_rate * (1 + math.cos(math.pi * done / updates)) / 2)
+                done += 1
+            on_epoch()
+        return net, training.loss(net), validation.loss(net)
+
+
+def train(
+    dataset: Dataset,
+    recipe: Recipe,
+    on_epoch: Callable[[], object] = lambda: None,
+    scaling: Scaling | None = None,
+) -> Training:
+    started = time.perf_counter()
+    scaling = scaling or Scaling.of(dataset)
+    net, training_loss, validation_loss = fit(dataset, recipe, scaling, on_epoch)
+    if not math.isfinite(training_loss):
+        raise SoftFlyError("training diverged: the loss is not finite; lower --learning-rate")
+    policy = to_policy(net, scaling, dataset)
+    return Training(policy, training_loss, validation_loss, time.perf_counter() - started)
+
+
+def to_policy(net: Net, scaling: Scaling, dataset: Dataset) -> Policy:
+    """Fold the scaling into the weights, and pin the action at hover to the expert's zero."""
+    w1, b1, w2, b2, w3, _ = (parameter.double().numpy().T for parameter in net.parameters)
+    w1 = np.hstack([w1[:, :10] / scaling.state, w1[:, 10:] @ scaling.window.T])
+    w3 = w3 * scaling.action[:, None]
+    b3 = -w3 @ np.maximum(w2 @ np.maximum(b1, 0) + b2, 0)
+    design = make_design(dataset.robot, dataset.profile)
+    trained_for = TrainedFor(
+        dataset.robot,
+        dataset.profile,
+        design.tightened,
+        tuple(design.K.ravel().tolist()),
+        tuple(dataset.error_range().tolist()),
+        *dataset.motion_range(),
+    )
+    weights = tuple(np.ascontiguousarray(w, np.float32) for w in (w1, w2, w3))
+    biases = tuple(b.ravel().astype(np.float32) for b in (b1, b2, b3))
+    return Policy(weights, biases, design.limits[4:].astype(np.float32), trained_for)
