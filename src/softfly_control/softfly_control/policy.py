@@ -66,6 +66,10 @@ class Policy:
             if name.startswith(keys)
         ]
 
+    def never_in_range(self) -> "Policy":
+        """Return a policy that always leaves the flying to the bounded law."""
+        return replace(self, trained_for=replace(self.trained_for, error_range=(-1.0,) * 10))
+
     def envelope(self, profile: Profile) -> GuidanceTuning:
         """Return the profile's limits on references, cut down to what training covered."""
         trained, allowed = self.trained_for, profile.guidance

@@ -30,8 +30,7 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
     """
     trained = policy.trained_for
     pilot = Controller(trained.robot, trained.profile, policy)
-    never_in_range = replace(trained, error_range=(-1.0,) * 10)
-    bar = replace(pilot, policy=replace(policy, trained_for=never_in_range))
+    bar = replace(pilot, policy=policy.never_in_range())
     rooms = [("ideal", 0), *(("lab", seed) for seed in _LAB_SEEDS)]
     trajectories = [
         Trajectory.load("hover"),

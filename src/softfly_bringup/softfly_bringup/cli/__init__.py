@@ -5,9 +5,7 @@ runs, so that `--help` is quick.
 """
 
 import argparse
-import json
 import logging
-import math
 import os
 import signal
 import sys
@@ -15,7 +13,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from softfly_bringup.cli.common import Result
+from softfly_bringup.cli.common import Result, to_json
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.streams import output_to
 
@@ -61,19 +59,6 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _plain(value: Any) -> Any:
-    """Return data that strict JSON can hold."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
 def _interrupt(*_: object) -> None:
     # Later signals must not cut short the cleaning up that this one starts.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -112,7 +97,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     result, status = _run(argv)
     failure = " ".join(result.failure.splitlines())
     if "--json" in argv:
-        print(json.dumps(_plain(result.data | ({"error": failure} if failure else {}))))
+        print(to_json(result.data | ({"error": failure} if failure else {})))
     elif result.text:
         print(result.text)
     if failure:

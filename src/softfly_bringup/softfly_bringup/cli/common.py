@@ -1,6 +1,9 @@
 """What the commands share: their result, their usual options and their tables."""
 
 import argparse
+import json
+import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -68,3 +71,20 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
     )
+
+
+def to_json(data: dict[str, Any]) -> str:
+    return json.dumps(_plain(data))
+
+
+def _plain(value: Any) -> Any:
+    """Return data that strict JSON can hold."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,0 +1,1 @@
+"""Seeded Monte-Carlo studies of controllers in the simulator."""

@@ -1,0 +1,145 @@
+"""Many flights on all cores, and their statistics."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.special import betaincinv
+from tqdm import tqdm
+
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
+from softfly_control.trajectory import Trajectory
+from softfly_description.robot import Robot
+from softfly_rtmpc_expert.design import make_design
+from softfly_rtmpc_expert.expert import Expert
+from softfly_sim.direct import Controller, compiled_loop, fly
+from softfly_sim.scoring import Score
+from softfly_sim.world import World
+
+T = TypeVar("T")
+
+SUCCESS_WITHIN_CM = 5.0
+"""A flight succeeds if it completes and never strays further than this on any axis."""
+
+_PATH_EVERY = 8
+_WOBBLE_OVER_S = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A controller that can be sent to another process. Without a policy, the expert flies."""
+
+    name: str
+    robot: Robot
+    profile: Profile
+    policy: Policy | None
+
+    def controller(self) -> Controller:
+        expert = None if self.policy else shared_expert(self.robot, self.profile)
+        return Controller(self.robot, self.profile, self.policy, expert)
+
+
+@lru_cache(maxsize=8)
+def shared_expert(robot: Robot, profile: Profile) -> Expert:
+    return Expert(make_design(robot, profile))
+
+
+def unguarded(policy: Policy) -> Policy:
+    """Return the net alone: no shaping of references to its range, and no bounded law behind it."""
+    limitless = replace(
+        policy.trained_for, error_range=(1e9,) * 10, max_speed_m_s=1e3, max_acceleration_m_s2=1e3
+    )
+    return replace(policy, trained_for=limitless)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    trajectory: Trajectory
+    pilot: Pilot
+    world: World
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`wobble_rad_s` is the RMS roll and pitch rate at the end, which shows an oscillation."""
+
+    score: Score
+    bad_outputs: int
+    past_limits: int
+    highest_v: float
+    fallback_share: float
+    wobble_rad_s: float
+    path_m: np.ndarray
+
+    @property
+    def succeeded(self) -> bool:
+        errors = self.score.max_error_cm
+        return self.score.outcome == "completed" and max(errors or [np.inf]) <= SUCCESS_WITHIN_CM
+
+
+def run_job(job: Job) -> Outcome:
+    flight = fly(job.trajectory, job.pilot.controller(), job.world, job.seed)
+    truth, audit = flight.log.truth, flight.audit
+    rates = truth["angular_velocity_rad_s"][truth["time_s"] > truth["time_s"][-1] - _WOBBLE_OVER_S]
+    return Outcome(
+        flight.score,
+        int(audit["bad_outputs"]),
+        int(audit["past_limits"]),
+        float(audit["highest_v"]),
+        flight.fallback_share,
+        float(np.sqrt(np.mean(rates[:, :2] ** 2))),
+        truth["position_m"][::_PATH_EVERY].astype(np.float32),
+    )
+
+
+def in_parallel(work: Callable[[Any], T], items: Sequence[Any], title: str, cores: int) -> list[T]:
+    """Return `work` of each item, in order. `cores` of -1 means all."""
+    compiled_loop()  # once here, rather than once in each worker
+    results = Parallel(n_jobs=cores, return_as="generator")(delayed(work)(item) for item in items)
+    return list(tqdm(results, desc=title, total=len(items), disable=None))
+
+
+def run_groups(groups: Sequence[Sequence[Job]], title: str, cores: int) -> list[list[Outcome]]:
+    outcomes = iter(in_parallel(run_job, [job for group in groups for job in group], title, cores))
+    return [[next(outcomes) for _ in group] for group in groups]
+
+
+def success_rate(successes: int, trials: int) -> dict[str, float]:
+    """Return the rate, and its exact (Clopper-Pearson) 95 % confidence interval."""
+    failures = trials - successes
+    return {
+        "success": successes / trials,
+        "success_low": float(betaincinv(successes, failures + 1, 0.025)) if successes else 0.0,
+        "success_high": float(betaincinv(successes + 1, failures, 0.975)) if failures else 1.0,
+    }
+
+
+def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """Errors are means over the flights that completed; the others count against `success`."""
+    done = [outcome for outcome in outcomes if outcome.score.outcome == "completed"]
+    errors = np.mean([o.score.summary_cm for o in done], axis=0) if done else np.full(3, np.nan)
+    return {
+        "flights": len(outcomes),
+        "lateral_rmse_cm": float(errors[0]),
+        "lateral_max_cm": float(errors[1]),
+        "z_rmse_cm": float(errors[2]),
+        **success_rate(sum(outcome.succeeded for outcome in outcomes), len(outcomes)),
+        "crashes": sum(outcome.score.outcome == "crashed" for outcome in outcomes),
+        "limit_violations": sum(outcome.bad_outputs + outcome.past_limits for outcome in outcomes),
+        "fallback_share": float(np.mean([outcome.fallback_share for outcome in outcomes])),
+    }
+
+
+def gap_cm(ours: Sequence[Outcome], theirs: Sequence[Outcome]) -> list[float]:
+    """Return the RMS distance between two controllers' paths, for each pair of flights."""
+    gaps = []
+    for a, b in zip(ours, theirs, strict=True):
+        common = min(len(a.path_m), len(b.path_m))
+        distances = np.linalg.norm(a.path_m[:common] - b.path_m[:common], axis=1)
+        gaps.append(100 * float(np.sqrt(np.mean(distances**2))))
+    return gaps

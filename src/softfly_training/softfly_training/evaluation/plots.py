@@ -1,0 +1,97 @@
+"""Studies' rows as pictures. Each function draws on an empty matplotlib figure."""
+
+from typing import Any
+
+import numpy as np
+
+from softfly_training.evaluation.study import Row
+
+_MARKERS = "osD^vP*X"
+
+
+def _grouped(rows: list[Row], key: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row[key], []).append(row)
+    return groups
+
+
+def _column(rows: list[Row], key: str) -> np.ndarray:
+    return np.array([row[key] for row in rows], dtype=float)
+
+
+def _plain_log(axis: Any) -> None:
+    """Label a logarithmic axis without math text, which is off so that users' names stay text."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
+
+
+def _success_and_error(axes: Any, rows: list[Row], series: str, along: str) -> None:
+    for index, (name, line) in enumerate(_grouped(rows, series).items()):
+        x, style = _column(line, along), {"marker": _MARKERS[index % 8], "color": f"C{index}"}
+        axes[0].plot(x, 100 * _column(line, "success"), label=name, fillstyle="none", **style)
+        band = (100 * _column(line, key) for key in ("success_low", "success_high"))
+        axes[0].fill_between(x, *band, color=style["color"], alpha=0.12, linewidth=0)
+        axes[1].plot(x, _column(line, "lateral_rmse_cm"), fillstyle="none", **style)
+    axes[0].set(ylabel="success (%), with 95 % interval", ylim=(-3, 103))
+    axes[1].set(ylabel="lateral RMSE if completed (cm)", yscale="log")
+    _plain_log(axes[1].yaxis)
+    for each in axes:
+        each.grid(alpha=0.3)
+
+
+def errors_by_case(figure: Any, rows: list[Row]) -> None:
+    cases = [", ".join(row[key] for key in ("task", "world") if key in row) for row in rows]
+    places = list(dict.fromkeys(cases))
+    controllers = _grouped(
+        [row | {"case": case} for row, case in zip(rows, cases, strict=True)], "controller"
+    )
+    figure.set_size_inches(11, 2.0 + 0.16 * len(rows))
+    axes, height = figure.subplots(1, 3, sharey=True), 0.8 / len(controllers)
+    labels = {
+        "lateral_rmse_cm": "lateral RMSE",
+        "lateral_max_cm": "lateral maximum",
+        "z_rmse_cm": "z RMSE",
+    }
+    for each, (key, label) in zip(axes, labels.items(), strict=True):
+        for index, (name, line) in enumerate(controllers.items()):
+            y = np.array([places.index(row["case"]) for row in line]) - 0.4 + (index + 0.5) * height
+            each.barh(y, _column(line, key), height, label=name, color=f"C{index}")
+            for row, place in zip(line, y, strict=True):
+                if row["success"] < 1:
+                    note = f" {1 - row['success']:.0%} failed"
+                    each.text(
+                        0,
+                        place,
+                        note,
+                        fontsize=7,
+                        va="center",
+                        transform=each.get_yaxis_transform(),
+                    )
+        each.set(xlabel=f"{label} (cm)", xscale="log")
+        _plain_log(each.xaxis)
+        each.grid(axis="x", alpha=0.3)
+    axes[0].set(yticks=range(len(places)), yticklabels=places, ylim=(len(places) - 0.5, -0.5))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def sweeps(figure: Any, rows: list[Row]) -> None:
+    groups = _grouped(rows, "sweep")
+    figure.set_size_inches(11, 6)
+    axes = figure.subplots(2, len(groups), sharex="col", sharey="row")
+    for column, (name, part) in zip(axes.T, groups.items(), strict=True):
+        _success_and_error(column, part, "controller", "value")
+        column[1].set_xlabel(name)
+    for each in axes.flat:
+        each.label_outer()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def learning_curves(figure: Any, rows: list[Row]) -> None:
+    figure.set_size_inches(9, 4)
+    axes, counts = figure.subplots(1, 2), list(_grouped(rows, "demonstrations"))
+    _success_and_error(axes, rows, "method", "demonstrations")
+    for each in axes:
+        each.set_xscale("log", base=2)
+        each.set(xlabel="demonstrations", xticks=counts, xticklabels=counts)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -1,0 +1,117 @@
+"""Studies of where a controller fails."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from softfly_control.trajectory import Trajectory
+from softfly_description.robot import Robot
+from softfly_sim.world import FAULT_KINDS, Fault, Mocap, World
+from softfly_training.evaluation import plots
+from softfly_training.evaluation.campaign import Job, run_groups, summarise
+from softfly_training.evaluation.study import Findings, Setup
+
+_SWEEPS = {
+    "force (weights, along x)": (0.0, 0.15, 0.25, 0.35, 0.45, 0.55),
+    "delay error (ms)": (-15, -10, -5, 0, 5, 8, 12, 20),
+    "mass error (%)": (-50, -30, -15, 0, 15, 30, 50, 70),
+}
+
+
+def _swept(world: World, robot: Robot, sweep: str, value: float) -> World:
+    if sweep.startswith("force"):
+        return replace(world, force_weights=(value, 0.0, 0.0))
+    if sweep.startswith("delay"):
+        return replace(world, actuator_delay_s=max(robot.actuator_delay_s + value / 1e3, 0.0))
+    return replace(world, mass_factor=1 + value / 100)
+
+
+def sweeps(setup: Setup) -> Findings:
+    trajectory = setup.trajectories[0]
+    cases = [
+        (s, value, pilot)
+        for s, values in _SWEEPS.items()
+        for pilot in setup.pilots
+        for value in values
+    ]
+    groups = [
+        setup.jobs(trajectory, pilot, _swept(setup.world, pilot.robot, sweep, value), 10)
+        for sweep, value, pilot in cases
+    ]
+    rows = [
+        {
+            "sweep": sweep,
+            "value": value,
+            "controller": pilot.name,
+            **summarise(flown),
+            "worst_wobble_rad_s": max(outcome.wobble_rad_s for outcome in flown),
+        }
+        for (sweep, value, pilot), flown in zip(
+            cases, run_groups(groups, "sweeps", setup.cores), strict=True
+        )
+    ]
+    return Findings(f"Force, delay and mass error on {trajectory.name}", rows, plots.sweeps)
+
+
+def with_force_in_bounds(world: World, bound_weights: float, seed: int) -> World:
+    """Add a constant force from the expert's set W. Every fourth seed takes one of its corners."""
+    force = np.random.default_rng([seed, 3]).uniform(-1.0, 1.0, 3)
+    x, y, z = (bound_weights * (np.sign(force) if seed % 4 == 0 else force)).tolist()
+    return replace(world, force_weights=(x, y, z))
+
+
+def forces(setup: Setup) -> Findings:
+    rows, trajectories = [], setup.trajectories
+    for pilot in setup.policies:
+        bound = pilot.profile.expert.force_bound_weights
+        jobs = [
+            Job(
+                trajectories[seed % len(trajectories)],
+                pilot,
+                with_force_in_bounds(setup.world, bound, seed),
+                seed,
+            )
+            for seed in setup.seed_range(1000)
+        ]
+        (flown,) = run_groups([jobs], "forces", setup.cores)
+        highest_v = max(outcome.highest_v for outcome in flown)
+        rows.append({"controller": pilot.name, **summarise(flown), "highest_v": highest_v})
+    return Findings("An added constant force anywhere in W", rows)
+
+
+def with_faults(world: World, seed: int) -> World:
+    """Add one to four faults of any kind, from a single frame to two seconds long."""
+    random = np.random.default_rng([seed, 4])
+    drawn = []
+    for _ in range(random.integers(1, 5)):
+        x, y, z = (random.normal(size=3) * 10 ** random.uniform(-2.5, 0)).tolist()
+        drawn.append(
+            Fault(
+                FAULT_KINDS[random.integers(len(FAULT_KINDS))],
+                at_s=random.uniform(0.0, 1.3),
+                duration_s=10 ** random.uniform(-2.6, 0.3),
+                offset_m=(x, y, z),
+                module=int(random.integers(1, 5)),
+                lift=random.random(),
+            )
+        )
+    return replace(world, mocap=world.mocap or Mocap(), faults=tuple(drawn))
+
+
+def faults(setup: Setup) -> Findings:
+    rows, climb = [], Trajectory([0.0, 0.6], [[0.0, 0.0, 0.0], [0.02, 0.02, 0.02]], name="climb")
+    for pilot in setup.policies:
+        jobs = [Job(climb, pilot, with_faults(setup.world, s), s) for s in setup.seed_range(10_000)]
+        (flown,) = run_groups([jobs], "faults", setup.cores)
+        ends = Counter(outcome.score.outcome for outcome in flown)
+        rows.append(
+            {
+                "controller": pilot.name,
+                "flights": len(flown),
+                **{end: ends[end] for end in ("completed", "landed", "stopped", "crashed")},
+                "limit_violations": summarise(flown)["limit_violations"],
+                "highest_v": max(outcome.highest_v for outcome in flown),
+            }
+        )
+    return Findings("Flights with injected faults", rows)
