@@ -110,7 +110,13 @@ def _table(rows: "list[Row]") -> str:
         if key == "success":
             return f"{value:.1%} ({100 * row['success_low']:.1f}-{100 * row['success_high']:.1f})"
         if isinstance(value, float):
-            return "-" if math.isnan(value) else f"{value:.3f}"
+            return (
+                "-"
+                if math.isnan(value)
+                else f"{value:.2g}"
+                if abs(value) < 0.01
+                else f"{value:.3f}"
+            )
         return str(value)
 
     keys = [key for key in rows[0] if not key.startswith("success_")]

@@ -1,0 +1,186 @@
+"""Autopilot through its public interface, on a plant that shares no code with the simulator."""
+
+import math
+from collections import deque
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from softfly_control import Autopilot, Trajectory
+from softfly_description.errors import InputError
+
+DT = 0.0005
+LEVEL = (0.0, 0.0, 0.0, 1.0)
+HOVER = Trajectory.load("hover")
+
+
+def quaternion_of(R):
+    w = math.sqrt(max(1 + R.trace(), 1e-12)) / 2
+    return np.array([R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1], 4 * w * w]) / (4 * w)
+
+
+class Rig:
+    """A slightly heavy, lopsided robot under a delayed mocap, by Euler's method on matrices."""
+
+    def __init__(self, pilot, at=(0.0, 0.0, 0.0), noise=1.0, clock=0.0):
+        self.pilot, self.t, self.noise, self.floor = pilot, clock, noise, at[2]
+        self.p, self.v, self.w = np.array(at), np.zeros(3), np.zeros(3)
+        self.R = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+        self.late_volts, self.late_poses = deque([np.zeros(4)] * 30), deque(maxlen=9)
+        self.random, self.ticks = np.random.default_rng(0), 0
+        self.run(0.05)
+
+    def run(self, seconds, spoil=lambda *frame: frame):
+        for _ in range(round(seconds / DT)):
+            self.late_poses.append((self.p, self.R))
+            if self.ticks % 5 == 0:
+                (p, R), noise = self.late_poses[0], self.noise * self.random.normal(size=7)
+                frame = spoil(self.t, p + 3e-5 * noise[:3], quaternion_of(R) + 8e-4 * noise[3:])
+                if frame:
+                    self.pilot.observe(*frame)
+            self.volts = self.pilot.step(self.t)
+            self.late_volts.append(self.volts)
+            self._move(np.maximum(7.84e-6 * self.late_volts.popleft() - 1.078e-2, 0))
+            self.t, self.ticks = self.t + DT, self.ticks + 1
+        return self
+
+    def _move(self, f):
+        a = (f.sum() * self.R[:, 2] - 3.5e-3 * self.v) / 7.35e-4 - (0, 0, 9.81)
+        if self.p[2] <= self.floor and a[2] <= 0:
+            self.v, self.w = np.zeros(3), np.zeros(3)
+            return
+        torque = (0.012 * (f[1] + f[2] - f[0] - f[3]), 0.022 * (f[2] + f[3] - f[0] - f[1]), 0)
+        torque = torque + self.noise * np.array([5e-6, -5e-6, 1e-7]) - 7e-7 * self.w
+        self.w = self.w + DT * torque / (1.152e-7, 3.51e-7, 3.84e-7)
+        x, y, z = DT * self.w
+        turn = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+        self.R = self.R + self.R @ (turn + turn @ turn / 2)
+        self.v = self.v + DT * a
+        self.p = self.p + DT * self.v
+
+
+@pytest.fixture
+def pilot(shipped):
+    return Autopilot(shipped.profile, shipped.robot, shipped.policy)
+
+
+@pytest.fixture
+def hovering(pilot):
+    rig = Rig(pilot)
+    assert pilot.follow(HOVER, rig.t)
+    return rig.run(0.8)
+
+
+@pytest.mark.parametrize(("at", "clock"), [((0.0, 0.0, 0.0), 0.0), ((2.0, -3.0, 0.8), 1.8e9)])
+def test_it_flies_the_ramp_anywhere_in_the_room_on_any_clock(pilot, at, clock):
+    rig = Rig(pilot, at, clock=clock)
+    assert pilot.mode == "idle" and not rig.volts.any()
+    assert pilot.follow(Trajectory.load("ramp"), rig.t) and pilot.mode == "flying"
+    assert rig.run(2.5).p - at == pytest.approx([0.03, 0.03, 0.04], abs=5e-4)
+    pilot.land()
+    assert rig.run(0.1).pilot.mode == "landing"
+    assert (rig.run(1.0).pilot.mode, pilot.cause) == ("idle", "landed") and not rig.volts.any()
+
+
+def test_a_noiseless_robot_resting_at_the_origin_is_not_occluded(pilot):
+    rig = Rig(pilot, noise=0.0).run(0.6)
+    assert pilot.follow(HOVER, rig.t)
+    assert rig.run(8.0).p == pytest.approx([0, 0, 0.01], abs=1e-4) and pilot.mode == "flying"
+
+
+def test_it_arms_only_with_a_fresh_level_pose(pilot):
+    assert not pilot.follow(HOVER, 0.0) and "no fresh" in pilot.cause
+    pilot.observe(0.0, (0, 0, 0), LEVEL)
+    assert not pilot.follow(HOVER, 0.5) and "no fresh" in pilot.cause
+    pilot.observe(1.0, (0, 0, 0), (0.3, 0, 0, 0.954))
+    assert not pilot.follow(HOVER, 1.0) and "not level" in pilot.cause
+    for t in 2 + np.arange(20) * 0.0025:
+        pilot.observe(t, (0, 0, 0), LEVEL)
+        assert not pilot.step(t).any() and pilot.mode == "idle"
+
+
+def test_it_stays_stopped_until_reset_and_then_waits_for_a_new_command(hovering):
+    pilot = hovering.pilot
+    pilot.stop()
+    assert not pilot.step(hovering.t).any()
+    assert not pilot.follow(HOVER, hovering.run(0.3).t) and pilot.mode == "stopped"
+    pilot.reset()
+    assert hovering.run(0.1).pilot.mode == "idle" and not hovering.volts.any()
+    assert pilot.follow(HOVER, hovering.t) and hovering.run(0.8).p[2] == pytest.approx(
+        0.01, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("cancel", ["land", "stop"])
+def test_a_take_off_can_be_called_off_before_its_first_tick(pilot, cancel):
+    rig = Rig(pilot)
+    pilot.follow(HOVER, rig.t)
+    getattr(pilot, cancel)()
+    pilot.reset()
+    assert not rig.run(0.05).volts.any() and pilot.mode == "idle"
+
+
+@pytest.mark.parametrize("gap_s", [0.2, -5.0, math.nan, math.inf])
+def test_a_stalled_or_broken_clock_stops_it(hovering, gap_s):
+    assert not hovering.pilot.step(hovering.t + gap_s).any() and hovering.pilot.mode == "stopped"
+
+
+def test_a_tick_given_twice_changes_nothing(hovering):
+    for again_s in (DT, 3 * DT):
+        assert np.array_equal(hovering.pilot.step(hovering.t - again_s), hovering.volts)
+    assert hovering.pilot.mode == "flying"
+
+
+def test_a_far_goal_is_shaped_reported_and_flown(hovering):
+    assert hovering.pilot.go_to((3.0, 0.0, 0.05), hovering.t) and "fence" in hovering.pilot.shaped
+    assert hovering.run(5.2).p == pytest.approx([0.47, 0, 0.05], abs=2e-3)
+
+
+def test_a_hard_knock_is_ridden_out_on_the_bounded_law(hovering):
+    hovering.pilot.go_to((0, 0, 0.1), hovering.t)
+    hovering.run(1.2).v += (0.9, -0.5, 0.0)
+    assert hovering.run(0.06).pilot.falling_back
+    assert hovering.run(1.5).p == pytest.approx([0, 0, 0.1], abs=1e-3)
+    assert hovering.pilot.mode == "flying" and not hovering.pilot.falling_back
+
+
+def test_a_frame_of_the_wrong_shape_is_an_error(pilot):
+    for position, quaternion in (((0, 0), LEVEL), ((0,), LEVEL), (0.0, LEVEL), ((0, 0, 0), "xyzw")):
+        with pytest.raises(InputError, match="three coordinates"):
+            pilot.observe(0.0, position, quaternion)
+
+
+NUMBER = st.one_of(st.floats(), st.floats(-0.01, 0.01), st.just(0.0))
+EVENT = st.one_of(
+    st.tuples(
+        st.just("frame"), NUMBER, st.tuples(*[NUMBER] * 3), st.tuples(*[NUMBER] * 3, st.just(1.0))
+    ),
+    st.tuples(st.just("frame"), NUMBER, st.tuples(*[NUMBER] * 3), st.tuples(*[NUMBER] * 4)),
+    st.tuples(st.just("tick"), NUMBER),
+    st.tuples(st.sampled_from(["follow", "land", "stop", "reset"])),
+)
+
+
+@settings(max_examples=200)
+@given(st.lists(EVENT, max_size=30))
+def test_whatever_comes_in_the_output_is_finite_and_under_the_ceiling(shipped, events):
+    pilot, t = Autopilot(shipped.profile, shipped.robot, shipped.policy), 0.0
+    pilot.observe(t, (0, 0, 0), LEVEL)
+    pilot.follow(HOVER, t)
+    for kind, *values in events:
+        outputs = []
+        if kind == "frame":
+            pilot.observe(t + values[0], *values[1:])
+        elif kind == "tick":
+            outputs.append(pilot.step(t + values[0]))
+        elif kind == "follow":
+            pilot.follow(HOVER, t)
+        else:
+            getattr(pilot, kind)()
+        for _ in range(5):
+            t += DT
+            outputs.append(pilot.step(t))
+        assert (np.array(outputs) >= 0).all() and (np.array(outputs) <= 1800).all()
+        assert pilot.mode in ("flying", "landing") or not outputs[-1].any()
