@@ -65,7 +65,7 @@ def test_a_base_is_found_beside_the_file_that_names_it(tmp_path):
         ("format_version: 2", "version 2, newer than"),
         ("name: [", "is not valid YAML"),
         ("name: !!python/object/apply:os.getcwd []", "line 2: Python tags"),
-        ("name: " + "[" * 5000, "nested deeper than the limit"),
+        ("name: " + "[" * 99 + "]" * 99, "nested deeper than the limit"),
         ("a: &a [1]\nb: [" + "*a, " * 200 + "]", "more than the limit of 100 aliases"),
         ("a: &a [*a]", "no finished anchor"),
         ("#" * 2**21, "larger than the limit of 1 MB"),

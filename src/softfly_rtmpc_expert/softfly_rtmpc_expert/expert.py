@@ -1,7 +1,5 @@
 """The robust tube MPC: one solve, and the ancillary law on its result."""
 
-from typing import Any
-
 import numpy as np
 
 from softfly_rtmpc_expert.design import Design
@@ -46,12 +44,10 @@ def first_stage_bounds(design: Design, state: np.ndarray) -> dict[str, np.ndarra
 class Expert:
     """Solves for positions relative to the current reference point, so anywhere in the room."""
 
-    def __init__(
-        self, design: Design, options: dict[str, Any] = TUNED_OPTIONS, plain_io: bool = False
-    ) -> None:
+    def __init__(self, design: Design) -> None:
         self.design = design
-        kind = PlainIO if plain_io or has_own_acados() else DirectIO
-        self._io = kind(build_solver(design, options), design.horizon)
+        kind = PlainIO if has_own_acados() else DirectIO
+        self._io = kind(build_solver(design, TUNED_OPTIONS), design.horizon)
 
     def solve(
         self,
@@ -93,6 +89,6 @@ class Expert:
         if not (np.isfinite(io.states).all() and np.isfinite(io.inputs).all()):
             return "the solution is not finite"
         # In its one-iteration mode acados also reports success when HPIPM merely gave up.
-        if np.ravel(io.solver.get_stats("statistics"))[-2] != 0:
+        if io.solver.get_stats("statistics")[1, -1] != 0:
             return "HPIPM did not converge"
         return ""

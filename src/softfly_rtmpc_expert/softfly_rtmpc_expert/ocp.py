@@ -21,7 +21,7 @@ TUNED_OPTIONS = {
 }
 
 
-def build_solver(design: Design, options: dict[str, Any]) -> Any:
+def build_solver(design: Design, options: dict[str, Any], bound_ancillary_law: bool = True) -> Any:
     """Compile the problem, or fetch it from the cache. The reference and stage 0 are set later.
 
     The three general constraints are idle but at stage 0, where they bound the ancillary law.
@@ -54,8 +54,9 @@ def build_solver(design: Design, options: dict[str, Any]) -> Any:
         -design.half_widths,
         design.half_widths,
     )
-    bounds.C, bounds.D = np.zeros((3, 10)), np.zeros((3, 3))
-    bounds.lg, bounds.ug = -np.ones(3), np.ones(3)
+    if bound_ancillary_law:
+        bounds.C, bounds.D = np.zeros((3, 10)), np.zeros((3, 3))
+        bounds.lg, bounds.ug = -np.ones(3), np.ones(3)
 
     settings = {
         "tf": design.horizon * design.period_s,
@@ -79,13 +80,9 @@ def build_solver(design: Design, options: dict[str, Any]) -> Any:
         bounds.ubx,
     )
     with open(__file__, "rb") as source:
-        problem = source.read() + repr((design.horizon, settings)).encode()
+        problem = source.read() + repr((design.horizon, settings, bound_ancillary_law)).encode()
     solver = compiled_solver(ocp, problem + b"".join(array.tobytes() for array in numbers))
-    connect_ancillary_law(solver, design)
+    if bound_ancillary_law:  # u_safe - K x_safe, to which the bounds add K x
+        solver.constraints_set(0, "C", -design.K, api="new")
+        solver.constraints_set(0, "D", np.eye(3), api="new")
     return solver
-
-
-def connect_ancillary_law(solver: Any, design: Design) -> None:
-    """Make the general constraints of stage 0 act on u_safe - K x_safe."""
-    solver.constraints_set(0, "C", -design.K, api="new")
-    solver.constraints_set(0, "D", np.eye(3), api="new")

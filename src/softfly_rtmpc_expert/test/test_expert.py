@@ -9,6 +9,7 @@ import pytest
 from softfly_description.files import cache_folder
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
+from softfly_rtmpc_expert.ocp import TUNED_OPTIONS
 
 STILL = np.zeros((50, 6))
 
@@ -96,12 +97,19 @@ def test_a_failed_solve_is_named_and_does_not_poison_the_next(expert, state, win
     assert expert.solve(good, STILL).action == pytest.approx(before.action, abs=1e-7)
 
 
-def test_a_compiled_solver_is_reused_and_prints_nothing(expert, capfd):
+def test_a_solver_that_runs_out_of_iterations_is_a_failure(expert, monkeypatch):
+    monkeypatch.setitem(TUNED_OPTIONS, "qp_solver_iter_max", 2)
+    assert Expert(expert.design).solve(np.full(10, 0.1), STILL).failure == "HPIPM did not converge"
+
+
+def test_a_compiled_solver_is_reused_and_prints_nothing(expert, capfd, monkeypatch):
     def libraries():
         return {path: path.stat().st_mtime for path in cache_folder("acados").glob("*/code/*.so")}
 
     before = libraries()
-    plain = Expert(expert.design, plain_io=True)
+    # As with a user's own acados, which is driven through acados_template's setters.
+    monkeypatch.setattr("softfly_rtmpc_expert.expert.has_own_acados", lambda: True)
+    plain = Expert(expert.design)
     assert before and before.items() <= libraries().items() and capfd.readouterr().out == ""
     x = np.full(10, 0.05)
     assert plain.solve(x, STILL).safe_inputs == pytest.approx(

@@ -37,6 +37,7 @@ from softfly_control.kernels.screening import (
 )
 from softfly_control.records import Mode, Record, record
 
+_AT_ORIGIN_M = 1e-3
 _LIFT_OFF_M = 3e-4
 _LIFT_OFF_RAD = 0.01
 _LIFT_OFF_SEEN_AFTER_S = 0.015
@@ -96,14 +97,18 @@ def _carried(model: Record, estimator: Record, body: Body, start_s: float, end_s
 
 
 @kernel
-def _advance_filter(model: Record, estimator: Record, time_s: float) -> None:
+def _filter_at(model: Record, estimator: Record, time_s: float) -> Body:
+    start_s = max(estimator.filtered_s, time_s - _FORGET_AFTER_S)
+    return _carried(model, estimator, load_body(estimator.filtered), start_s, time_s)
+
+
+@kernel
+def _advance_filter(estimator: Record, body: Body, time_s: float) -> None:
     if time_s > estimator.filtered_s:
-        start_s = max(estimator.filtered_s, time_s - _FORGET_AFTER_S)
-        body = _carried(model, estimator, load_body(estimator.filtered), start_s, time_s)
         store_body(estimator.filtered, body)
-        estimator.filtered_s = time_s
         for axis in _axes(estimator):
-            kalman.predict(axis, time_s - start_s)
+            kalman.predict(axis, min(time_s - estimator.filtered_s, _FORGET_AFTER_S))
+        estimator.filtered_s = time_s
 
 
 @kernel
@@ -152,28 +157,39 @@ def _watch_for_lift_off(estimator: Record) -> None:
 def _fuse(
     model: Record, estimator: Record, time_s: float, position: Vector, orientation: Quaternion
 ) -> bool:
-    coasted_s = time_s - estimator.accepted_s
+    coasted_s, exposed_s = time_s - estimator.accepted_s, time_s - estimator.latency_s
     if coasted_s > _FORGET_AFTER_S and not estimator.powered:
-        # With nothing recent to compare, a zero position is believed only where it was before.
-        last_seen = vector(estimator.filtered.position_m)
-        if norm(position) == 0.0 and norm(last_seen) > estimator.screen.jump_m:
-            return False
         _restart(estimator, Body(position, ZERO, orientation, ZERO))
-        estimator.filtered_s = time_s - estimator.latency_s
+        estimator.filtered_s = exposed_s
         return True
-    _advance_filter(model, estimator, time_s - estimator.latency_s)
-    body = load_body(estimator.filtered)
+    body = _filter_at(model, estimator, exposed_s)
     offset_m = plus(position, body.position, -1.0)
     angle_rad = angle_between(body.orientation, orientation)
     verdict = judge(
         estimator.screen, time_s, position, orientation, norm(offset_m), norm(angle_rad), coasted_s
     )
+    if verdict == REJECT:
+        return False
+    _advance_filter(estimator, body, exposed_s)
     if verdict == RELOCATE:
         velocity, rate = (body.velocity, body.rate) if estimator.airborne else (ZERO, ZERO)
         _restart(estimator, Body(position, velocity, orientation, rate))
-    elif verdict != REJECT:
+    else:
         _correct(model, estimator, offset_m, angle_rad)
-    return verdict != REJECT
+    return True
+
+
+@kernel
+def _is_occluded(estimator: Record, position: Vector, orientation: Quaternion) -> bool:
+    """A repeated pose or a zero position is only believed of a robot that can be standing there."""
+    if not is_pose(position, orientation):
+        return True
+    under_power_s = estimator.tick_s - estimator.powered_since_s if estimator.powered else 0.0
+    standing = not estimator.airborne and under_power_s < _STILL_UNDER_POWER_S
+    repeated = is_repeat(estimator.screen, position, orientation)
+    if norm(position) == 0.0:
+        return not (standing and norm(vector(estimator.filtered.position_m)) < _AT_ORIGIN_M)
+    return repeated and not standing
 
 
 @kernel
@@ -182,12 +198,7 @@ def observe(
 ) -> None:
     """Take in one mocap frame, unless it is occluded, repeated, out of order or a glitch."""
     estimator.frames += 1
-    used = is_pose(position, orientation)
-    if used and is_repeat(estimator.screen, position, orientation):
-        # A robot that stands still may well give the same pose twice.
-        under_power_s = estimator.tick_s - estimator.powered_since_s if estimator.powered else 0.0
-        used = not estimator.airborne and under_power_s < _STILL_UNDER_POWER_S
-    if used:
+    if not _is_occluded(estimator, position, orientation):
         time_s = arrival_time(estimator.screen, claimed_s, estimator.tick_s, estimator.powered)
         if math.isfinite(time_s) and _fuse(
             model, estimator, time_s, position, normalised(orientation)
@@ -225,8 +236,9 @@ def estimate(model: Record, estimator: Record, sent: Record, time_s: float, stat
         store(estimator.bias_nm, ZERO)
     estimator.powered = powered
     estimator.tick_s = time_s
-    if estimator.airborne:
-        _advance_filter(model, estimator, time_s - estimator.latency_s - _MAX_FILTER_LAG_S)
+    lagging_s = time_s - estimator.latency_s - _MAX_FILTER_LAG_S
+    if estimator.airborne and lagging_s > estimator.filtered_s:
+        _advance_filter(estimator, _filter_at(model, estimator, lagging_s), lagging_s)
 
     # A new frame costs one integration over the whole delay; other ticks add a single step.
     body, start_s = load_body(estimator.predicted), estimator.predicted_s

@@ -23,7 +23,6 @@ REJECT, ACCEPT, RELOCATE = 0, 1, 2
 # While the filter coasts, the gate widens as fast as an unmodelled push could move the robot.
 _GATE_SPEED_M_S = 0.1
 _GATE_RATE_RAD_S = 3.0
-_AT_ORIGIN_M = 1e-3
 _MAX_AHEAD_S = 0.05
 _FAR_AWAY_M = 1e4
 
@@ -92,8 +91,6 @@ def judge(
         distance_m < screen.jump_m + _GATE_SPEED_M_S * coasted_s
         and angle_rad < screen.jump_rad + _GATE_RATE_RAD_S * coasted_s
     )
-    if norm(position) == 0.0 and not (near and distance_m < _AT_ORIGIN_M):
-        return REJECT
     if near:
         screen.suspect_since_s = math.inf
         return ACCEPT

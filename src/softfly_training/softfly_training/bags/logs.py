@@ -54,7 +54,7 @@ def read_log(path: PathLike, namespace: str | None = None, only: tuple[str, ...]
 def _fill(log: FlightLog, name: str, messages: list[bytes]) -> None:
     if name in RECORD_TOPICS:
         field, kind = RECORD_TOPICS[name]
-        setattr(log, field, _records(messages, kind))
+        setattr(log, field, records_of(messages, kind))
     elif name == "configuration":
         log.configuration = Configuration.from_json(_decoded(name, messages)[-1].data, log.source)
     elif name == "trajectory":
@@ -67,7 +67,7 @@ def _decoded(name: str, messages: list[bytes]) -> list[Any]:
     return [typestore().deserialize_cdr(data, TOPICS[name]) for data in messages]
 
 
-def _records(messages: list[bytes], kind: np.dtype) -> np.ndarray:
+def records_of(messages: list[bytes], kind: np.dtype) -> np.ndarray:
     end = len(CDR_HEADER) + kind.itemsize
     if any(len(data) < end or data[1] != CDR_HEADER[1] for data in messages):
         raise ValueError("it is too short, or big-endian")

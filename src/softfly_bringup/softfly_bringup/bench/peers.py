@@ -1,0 +1,51 @@
+"""Peers that need a process of their own. Each prints one number."""
+
+import sys
+import time
+from functools import partial
+from typing import Any
+
+from softfly_control.nodes.parameters import REAL_TIME
+from softfly_control.pacing import Pacer, claim_processor, steady_ns
+
+
+def empty_ring(seconds: float) -> float:
+    """Return the cycles a second of five nodes that pass on a message and do nothing else."""
+    import rclpy
+    from softfly_msgs.msg import Voltages
+
+    from softfly_control.nodes.runtime import make_executor
+
+    rclpy.init()
+    executor, hops = make_executor(), [0]
+
+    def pass_on(publisher: Any, message: Voltages) -> None:
+        hops[0] += 1
+        publisher.publish(message)
+
+    for number in range(5):
+        node = rclpy.create_node(f"ring_{number}")
+        publisher = node.create_publisher(Voltages, f"ring_{(number + 1) % 5}", 10)
+        node.create_subscription(Voltages, f"ring_{number}", partial(pass_on, publisher), 10)
+        executor.add_node(node)
+    time.sleep(0.5)
+    publisher.publish(Voltages())
+    executor.spin_until_future_complete(rclpy.Future(), seconds)
+    return hops[0] / 5 / seconds
+
+
+def bare_timer(seconds: float) -> float:
+    """Return the share of 2 kHz deadlines missed by a loop that only sleeps, at the nodes' priority."""
+    claim_processor(REAL_TIME[0].default, -1)
+    pacer, end_ns = Pacer(500_000), steady_ns() + round(seconds * 1e9)
+    while (now_ns := steady_ns()) < end_ns:
+        if now_ns < pacer.due_ns:
+            time.sleep((pacer.due_ns - now_ns) / 1e9)
+        else:
+            pacer.begin(now_ns)
+            pacer.finish(steady_ns())
+    return pacer.missed / pacer.deadlines
+
+
+if __name__ == "__main__":
+    print({"empty_ring": empty_ring, "bare_timer": bare_timer}[sys.argv[1]](float(sys.argv[2])))
