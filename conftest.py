@@ -82,7 +82,7 @@ def spawn():
     yield start
     for child in children:
         child.kill()
-        child.communicate()
+        child.wait()
 
 
 @pytest.fixture(scope="session")
@@ -92,3 +92,16 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public sample files are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def direct_bag(shipped, tmp_path_factory):
+    """A bag of the shipped policy flying `ramp` in `lab`."""
+    from softfly_control import Trajectory
+    from softfly_sim.direct import fly
+    from softfly_sim.world import World
+    from softfly_training.bags.logs import write_log
+
+    path = tmp_path_factory.mktemp("bags") / "ramp"
+    write_log(fly(Trajectory.load("ramp"), shipped, World.load("lab"), trace=True).log, path)
+    return path

@@ -64,7 +64,7 @@ class RunningGraph:
                 for process in processes:
                     self.children["+".join(process)] = self._spawn([*process, *arguments])
         except BaseException:
-            self.__exit__()
+            self.stop()
             raise
         return self
 
@@ -115,11 +115,18 @@ class RunningGraph:
         raise SoftFlyError(f"the process of {name} died with status {status}{last}")
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        """End every process and wait for it. A second call does nothing."""
+        children = [
+            child for child in self.children.values() if child.stdout and not child.stdout.closed
+        ]
         with _signals_held():
-            for child in self.children.values():
+            for child in children:
                 child.terminate()
                 child.send_signal(signal.SIGCONT)
-            for child in self.children.values():
+            for child in children:
                 with suppress(subprocess.TimeoutExpired):
                     self.lines += (
                         child.communicate(timeout=_GRACE_S)[0].decode(errors="replace").splitlines()

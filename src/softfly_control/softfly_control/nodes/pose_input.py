@@ -17,6 +17,7 @@ from softfly_control.nodes.parameters import Parameter
 from softfly_control.nodes.wire import record_publisher
 from softfly_control.pacing import steady_ns
 from softfly_control.stack import Stack
+from softfly_description.errors import InputError
 
 POSE_PARAMETERS = (
     Parameter(
@@ -29,11 +30,10 @@ POSE_PARAMETERS = (
         choices=("m", "mm"),
     ),
     Parameter(
-        "up_axis",
-        "z",
-        "The room's vertical axis. With the wrong one, arming is refused or the "
-        "robot flies sideways.",
-        choices=("z", "y"),
+        "y_up",
+        False,
+        "Whether the room's vertical axis is y, as in Motive. If this is wrong, arming is refused "
+        "or the robot flies sideways.",
     ),
     Parameter(
         "marker_position_m",
@@ -69,10 +69,15 @@ class PoseInput:
     def __init__(self, node: BaseNode, stack: Stack, on_pose: Callable[[], None]) -> None:
         settings = node.settings
         self._node, self._stack, self._on_pose = node, stack, on_pose
-        self._topic = node.resolve_topic_name(settings["pose_topic"])
+        try:
+            self._topic = node.resolve_topic_name(settings["pose_topic"])
+        except RuntimeError:
+            raise InputError(
+                f"{node.get_name()}: parameter 'pose_topic' needs a topic name, not {settings['pose_topic']!r}"
+            ) from None
         self._converter = PoseConverter(
             1e-3 if settings["position_unit"] == "mm" else 1.0,
-            settings["up_axis"] == "y",
+            settings["y_up"],
             tuple(settings["marker_position_m"]),
             tuple(settings["marker_rpy_deg"]),
         )

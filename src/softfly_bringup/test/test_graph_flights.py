@@ -1,0 +1,150 @@
+"""Whole flights through real nodes over DDS, in lockstep."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseStamped, Transform, Vector3
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from scipy.spatial.transform import Rotation
+from softfly_msgs.msg import Mode, Reference, Status
+from softfly_msgs.srv import Follow, GoTo, Takeoff
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from softfly_bringup.graph import SimGraph
+from softfly_control import Trajectory
+from softfly_control.nodes.base import HISTORY
+from softfly_control.nodes.messages import xyz
+from softfly_sim.direct import fly
+from softfly_sim.world import World
+from softfly_training.bags.logs import read_log
+
+MISSION = Path(__file__).parents[3] / "examples" / "mission.py"
+
+
+@pytest.fixture
+def short(tmp_path):
+    path = tmp_path / "short.csv"
+    path.write_text("t,x,y,z\n0,0,0,0\n0.4,0.01,-0.01,0.01\n")
+    return str(path)
+
+
+def assert_same_flight(bag, task, pilot, seed):
+    ours, direct = (
+        read_log(bag),
+        fly(Trajectory.load(task), pilot, World.load("lab"), seed, True).log,
+    )
+    ticks = len(direct.voltages)
+    assert np.array_equal(ours.voltages[:ticks], direct.voltages)
+    assert np.array_equal(ours.truth, direct.truth) and np.array_equal(ours.frames, direct.frames)
+    assert ours.score() == direct.score() and ours.score().outcome == "completed"
+
+
+def test_a_process_for_each_node_flies_the_direct_flight_to_the_bit(
+    start, short, shipped, tmp_path
+):
+    bag = str(tmp_path / "bag")
+    graph = SimGraph(
+        task=short, seed=5, arrangement="many_processes", record=bag, rate=0.0, watched=False
+    )
+    running = start(graph)
+    running.wait()
+    running.stop()
+    assert len(running.children) == 7
+    assert_same_flight(bag, short, shipped, 5)
+
+
+def test_two_robots_fly_at_once_without_crosstalk(start, short, shipped, tmp_path):
+    """One on the four nodes and one on the fused node: each flies exactly as it would alone."""
+    common = {"task": short, "rate": 0.0, "watched": False, "storage": "sqlite3"}
+    robots = [
+        start(
+            SimGraph(
+                namespace=name, seed=seed, arrangement=kind, record=str(tmp_path / name), **common
+            )
+        )
+        for seed, (name, kind) in enumerate([("a", "one_process"), ("b", "fused")])
+    ]
+    for seed, (running, name) in enumerate(zip(robots, "ab", strict=True)):
+        running.wait()
+        running.stop()
+        assert_same_flight(tmp_path / name, short, shipped, seed)
+
+
+def test_the_example_mission_is_flown_and_then_reproduced_from_its_bag(start, probe, cli, tmp_path):
+    running = start(SimGraph(task="none", namespace="bee", record=str(tmp_path / "bag")))
+    modes = probe.listen(Mode, "/bee/mode", HISTORY)
+    command = [sys.executable, MISSION, "--ros-args", "-r", "__ns:=/bee"]
+    subprocess.run(command, env=probe.environment, check=True, timeout=300)
+    probe.until(lambda: len(modes) >= 4)
+    running.stop()
+    assert [mode.mode for mode in modes] == ["idle", "flying", "landing", "idle"]
+    log = read_log(tmp_path / "bag")
+    assert log.truth["position_m"][-1] == pytest.approx([-0.02, 0.03, 0.0], abs=2e-3)
+    assert log.truth["position_m"][:, 2].max() == pytest.approx(0.06, abs=2e-3)
+    assert log.score().outcome == "completed" and max(log.score().max_error_cm) < 0.3
+    assert cli("replay", tmp_path / "bag", "--recompute")[1]["reproduced"]
+
+
+def test_goals_paths_refusals_and_what_is_published_for_people(start, probe):
+    start(SimGraph(task="none", seed=1))
+    odometry, statuses = probe.listen(Odometry, "odom"), probe.listen(Status, "status")
+    transforms, health = (
+        probe.listen(TFMessage, "/tf"),
+        probe.listen(DiagnosticArray, "/diagnostics"),
+    )
+    references = probe.listen(Reference, "trajectory", HISTORY)
+    goals = probe.node.create_publisher(PoseStamped, "goal_pose", 1)
+    paths = probe.node.create_publisher(MultiDOFJointTrajectory, "path", 1)
+
+    def reach(*point):
+        probe.until(lambda: np.allclose(xyz(odometry[-1].pose.pose.position), point, atol=1e-3))
+
+    probe.until(
+        lambda: (
+            len(odometry) > 5 and goals.get_subscription_count() and paths.get_subscription_count()
+        )
+    )
+    assert "take off first" in probe.call(GoTo, "go_to").message
+    assert "neither a file" in probe.call(Follow, "follow", task="loop").message
+    assert "limit" in probe.call(Follow, "follow", task="circle", scale=20.0).message
+    assert not probe.call(Trigger, "land").success and not references
+    assert probe.call(Takeoff, "takeoff").success
+    reach(0, 0, 0.01)
+
+    goal = PoseStamped()
+    goal.header.frame_id, goal.pose.position.x = "world", 0.06
+    goals.publish(goal)
+    reach(0.06, 0, 0.01)
+    fastest = max(odometry, key=lambda message: np.linalg.norm(xyz(message.twist.twist.linear)))
+    turn = fastest.pose.pose.orientation
+    velocity = Rotation.from_quat([*xyz(turn), turn.w]).apply(xyz(fastest.twist.twist.linear))
+    assert velocity / np.linalg.norm(velocity) == pytest.approx([1, 0, 0], abs=0.15)
+
+    points = [
+        MultiDOFJointTrajectoryPoint(
+            transforms=[Transform(translation=Vector3(x=0.06, y=y, z=0.02))],
+            time_from_start=Duration(seconds=t).to_msg(),
+        )
+        for t, y in ((0.0, 0.0), (0.5, 0.03))
+    ]
+    paths.publish(MultiDOFJointTrajectory(points=points))
+    reach(0.06, 0.03, 0.02)
+    assert (
+        transforms[-1].transforms[0].header.frame_id,
+        transforms[-1].transforms[0].child_frame_id,
+    ) == ("world", "base_link")
+    figures = {pair.key: pair.value for pair in health[-1].status[0].values}
+    assert (figures["control_rate_hz"], figures["mode"]) == ("2000", "flying")
+
+    assert probe.call(Trigger, "stop").success
+    probe.until(lambda: health[-1].status[0].level == DiagnosticStatus.ERROR)
+    assert not any(statuses[-1].voltages.amplitude_v)
+    assert "call reset" in probe.call(Takeoff, "takeoff").message
+    assert probe.call(Trigger, "reset").message == "idle: reset"

@@ -1,0 +1,132 @@
+"""Killing real processes. Nothing here is timed: the supervisor's own deadline is tested in ticks."""
+
+import os
+import signal
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from softfly_msgs.msg import Mode, Status, Voltages
+from softfly_msgs.srv import Takeoff
+from std_srvs.srv import Trigger
+
+from softfly_bringup.graph import SimGraph
+from softfly_control.nodes.base import HISTORY
+from softfly_control.records import Cause
+from softfly_training.bags.logs import read_log
+
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@pytest.fixture
+def wall(tmp_path):
+    """A graph on the wall clock, at a rate that a busy test machine can keep."""
+    (tmp_path / "slow.yaml").write_text("base: default\ncontrol_rate_hz: 500")
+    return SimGraph(task="none", clock="wall", profile=str(tmp_path / "slow.yaml"), watched=False)
+
+
+def take_off(probe, statuses):
+    """Get the robot under power. On a busy machine the watchdog may rightly stop an attempt."""
+
+    def powered():
+        if statuses and statuses[-1].voltages.mode != Voltages.FLYING:
+            probe.call(Trigger, "reset")
+            probe.call(Takeoff, "takeoff")
+            heard = len(statuses)
+            probe.until(lambda: len(statuses) > heard + 3)
+        return statuses and any(statuses[-1].voltages.amplitude_v)
+
+    probe.until(powered)
+
+
+def test_the_mixer_goes_to_zero_when_a_node_upstream_stalls_or_dies(start, probe, wall):
+    running = start(replace(wall, arrangement="many_processes"))
+    statuses, modes = probe.listen(Status, "status"), probe.listen(Mode, "mode", HISTORY)
+    for name, blow in (
+        ("mocap", signal.SIGSTOP),
+        ("inner_loop", signal.SIGSTOP),
+        ("outer_loop", signal.SIGKILL),
+    ):
+        take_off(probe, statuses)
+        running.children[name].send_signal(blow)
+        probe.until(
+            lambda: statuses[-1].voltages.mode == Voltages.STOPPED and modes[-1].mode == "stopped"
+        )
+        assert modes[-1].cause == Cause.STALL.text and not any(statuses[-1].voltages.amplitude_v)
+        running.children[name].send_signal(signal.SIGCONT)
+
+
+@pytest.mark.parametrize(
+    ("arrangement", "process", "blow"),
+    [
+        ("fused", "autopilot", signal.SIGINT),
+        ("one_process", "mocap+outer_loop+inner_loop+mixer", signal.SIGTERM),
+    ],
+)
+def test_zero_volts_is_the_last_thing_sent(
+    start, probe, wall, cli, tmp_path, arrangement, process, blow
+):
+    running = start(replace(wall, arrangement=arrangement, record=str(tmp_path / "bag")))
+    take_off(probe, probe.listen(Status, "status"))
+    running.children[process].send_signal(blow)
+    assert running.children[process].wait() == 0
+    running.stop()
+    last, before = read_log(tmp_path / "bag").voltages[:-3:-1]
+    assert not last["amplitude_v"].any() and last["mode"] == Voltages.STOPPED
+    assert before["amplitude_v"].all() or before["cause"] == Cause.STALL
+    assert not any("Traceback" in line for line in running.lines)
+    if arrangement == "fused":
+        assert cli("replay", tmp_path / "bag", "--recompute")[1]["reproduced"]
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_a_stalled_recorder_holds_nothing_up_and_a_killed_one_leaves_its_bag(
+    start, probe, tmp_path, storage
+):
+    bag = tmp_path / "bag"
+    running = start(
+        SimGraph(task="hover", record=str(bag), storage=storage, rate=0.3, watched=False)
+    )
+    statuses = probe.listen(Status, "status")
+    probe.until(lambda: statuses and statuses[-1].state.time_s > 1.3)
+    running.children["recorder"].send_signal(signal.SIGSTOP)
+    stalled_s = statuses[-1].state.time_s
+    probe.until(lambda: statuses[-1].state.time_s > stalled_s + 0.4)
+    running.children["recorder"].kill()
+    running.stop()
+    times = read_log(bag).voltages["time_s"]
+    assert times[0] == 0 and times[-1] > stalled_s - 1 and np.diff(times) == pytest.approx(0.0005)
+
+
+def processes_that_mention(text):
+    found = []
+    for path in Path("/proc").glob("[0-9]*/environ"):
+        try:
+            found += [path.parent.name] * (text.encode() in path.read_bytes())
+        except OSError:
+            continue
+    return found
+
+
+@pytest.mark.parametrize("moment", ["loading", "starting nodes", "flying"])
+def test_ctrl_c_leaves_no_process_no_traceback_and_a_readable_bag(spawn, tmp_path, moment):
+    bag, mark = tmp_path / "bag", str(tmp_path)
+    options = {"env": os.environ | {"TEST_MARK": mark}, "start_new_session": True}
+    command = spawn("softfly_bringup.cli", "fly", "hover", "--record", bag, **options)
+    reached = {
+        "loading": lambda: "numpy" in Path(f"/proc/{command.pid}/maps").read_text(),
+        "starting nodes": lambda: len(processes_that_mention(mark)) > 1,
+        "flying": lambda: sum(file.stat().st_size for file in bag.glob("*")) > 2e6,
+    }[moment]
+    while not reached():
+        assert command.poll() is None
+        time.sleep(0.01)
+    os.killpg(command.pid, signal.SIGINT)
+    assert (command.communicate()[0], command.returncode) == ("softfly: interrupted\n", 130)
+    assert processes_that_mention(mark) == []
+    if moment == "flying":
+        log = read_log(bag)
+        assert log.score().outcome == "stopped" and not log.voltages["amplitude_v"][-1].any()

@@ -1,0 +1,211 @@
+"""Nodes in this process: parameters, wire formats, mocap drivers and the pages about them."""
+
+import pkgutil
+import re
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rclpy
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.signals import SignalHandlerOptions
+from softfly_msgs import msg
+from std_msgs.msg import String
+
+from softfly_bringup.graph import HardwareGraph, ReplayGraph, SimGraph
+from softfly_bringup.nodes.entry import NODES
+from softfly_control import records
+from softfly_control.nodes.messages import fill
+from softfly_control.nodes.mocap import MocapNode
+from softfly_control.pacing import steady_ns
+from softfly_description.errors import InputError
+from softfly_sim.records import TRUTH
+
+DOCS = Path(__file__).parents[3] / "docs"
+
+
+@contextmanager
+def node_of(kind, *arguments, domain=None):
+    arguments = ["--ros-args", *arguments]
+    rclpy.init(args=arguments, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = kind()
+        yield node
+        node.close()
+        node.destroy_node()
+    finally:
+        rclpy.shutdown()
+
+
+def parameters(**values):
+    return [word for name, value in values.items() for word in ("-p", f"{name}:={value}")]
+
+
+def assert_holds(message, record):
+    assert tuple(message.get_fields_and_field_types()) == record.dtype.names
+    for name in record.dtype.names:
+        if record[name].dtype.names:
+            assert_holds(getattr(message, name), record[name])
+        else:
+            assert np.array_equal(getattr(message, name), record[name])
+
+
+@pytest.mark.parametrize(
+    ("kind", "layout"),
+    [
+        *(
+            (getattr(msg, n), getattr(records, n.upper()))
+            for n in ("Frame", "State", "Setpoint", "Voltages", "Status", "Tick", "Timing")
+        ),
+        (msg.BodyWrench, records.WRENCH),
+        (msg.Truth, TRUTH),
+    ],
+)
+def test_a_record_is_its_serialised_message(kind, layout):
+    content = np.random.default_rng(0).uniform(1, 2, layout.itemsize // 8).tobytes()
+    message = deserialize_message(records.CDR_HEADER + content, kind)
+    assert_holds(message, np.frombuffer(content, layout)[0])
+    assert serialize_message(message) == records.CDR_HEADER + content
+
+
+def test_the_messages_constants_are_the_kernels():
+    assert all(getattr(msg.Voltages, mode.name) == mode for mode in records.Mode)
+    assert (msg.Setpoint.ARM, msg.Setpoint.FALLBACK) == (records.FLAG_ARM, records.FLAG_FALLBACK)
+
+
+@pytest.mark.parametrize(
+    ("given", "complaint"),
+    [
+        ({"pose_topik": "x"}, "unknown parameter 'pose_topik'; did you mean 'pose_topic'"),
+        ({"position_unit": "cm"}, "'position_unit' needs one of m, mm"),
+        ({"realtime_priority": 100}, "'realtime_priority' needs a value from 0 to 99"),
+        ({"lockstep": 1}, "'lockstep' needs true or false"),
+        ({"marker_position_m": [0.0, 12.0, 0.0]}, "'marker_position_m' needs a value from"),
+        ({"robot": "nowhere.yaml"}, "nowhere.yaml: no such robot file"),
+        ({"pose_topic": "'no spaces'"}, "'pose_topic'"),
+    ],
+)
+def test_a_wrong_parameter_stops_the_node_with_its_name(given, complaint):
+    with pytest.raises(InputError, match=complaint), node_of(MocapNode, *parameters(**given)):
+        pass
+
+
+def test_a_node_that_cannot_start_says_one_line_and_exits_with_2(spawn, tmp_path):
+    (tmp_path / "p.yaml").write_text("/**/mixer:\n  ros__parameters:\n    profil: paper\n")
+    node = spawn(
+        "softfly_bringup.nodes.entry", "mixer", "--ros-args", "--params-file", tmp_path / "p.yaml"
+    )
+    said = "softfly: mixer: unknown parameter 'profil'; did you mean 'profile'?\n"
+    assert (node.communicate()[0], node.returncode) == (said, 2)
+
+
+def test_parameters_for_a_node_that_does_not_exist_are_refused(tmp_path):
+    (tmp_path / "p.yaml").write_text("/**/mokap:\n  ros__parameters:\n    y_up: true\n")
+    with pytest.raises(InputError, match="line 1: unknown node 'mokap'; did you mean 'mocap'"):
+        SimGraph(params=str(tmp_path / "p.yaml")).parameter_files([], tmp_path)
+
+
+def test_hardware_sends_nothing_and_flies_nothing_until_told():
+    nodes = {
+        name: values for process in HardwareGraph().processes() for name, values in process.items()
+    }
+    assert nodes["drive"]["address"] == "" and "task" not in nodes["reference"]
+    assert "sim" not in nodes and not any(values["lockstep"] for values in nodes.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "complaint"),
+    [
+        ("drive", ["-r", "__ns:=/replay"], "only for bags"),
+        ("mixer", ["-r", "__ns:=/replay/x"], "only for bags"),
+        ("player", [], "runs only in the namespace /replay"),
+        ("player", ["-r", "__ns:=/replay", "-r", "voltages:=/voltages"], "remapped out of"),
+    ],
+)
+def test_replay_and_the_robot_can_never_meet(direct_bag, name, arguments, complaint):
+    arguments += parameters(bag=direct_bag) if name == "player" else []
+    with (
+        pytest.raises(InputError, match=complaint),
+        node_of(pkgutil.resolve_name(NODES[name]), *arguments),
+    ):
+        pass
+
+
+def test_a_bag_is_played_whole_under_replay(start, probe, direct_bag):
+    truth, odometry = (
+        probe.listen(msg.Truth, "/replay/truth", 2000),
+        probe.listen(Odometry, "/replay/odom"),
+    )
+    start(ReplayGraph(bag=str(direct_bag), rate=2.0))
+    probe.until(lambda: truth and truth[-1].time_s > 3.09 and odometry)
+    assert np.diff([message.time_s for message in truth[-500:]]) == pytest.approx(0.0025)
+    assert odometry[-1].child_frame_id == "replay/base_link"
+    assert probe.node.count_publishers("/voltages") == 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "parts", "reliability", "stamped"),
+    [
+        (PoseStamped, lambda m: (m.pose.position, m.pose.orientation), "RELIABLE", False),
+        (
+            TransformStamped,
+            lambda m: (m.transform.translation, m.transform.rotation),
+            "BEST_EFFORT",
+            True,
+        ),
+        (Odometry, lambda m: (m.pose.pose.position, m.pose.pose.orientation), "BEST_EFFORT", False),
+    ],
+)
+def test_any_driver_is_understood(probe, kind, parts, reliability, stamped):
+    qos = QoSProfile(depth=10, reliability=ReliabilityPolicy[reliability])
+    driver, message = probe.node.create_publisher(kind, "/vicon/bee", qos), kind()
+    for part, values in zip(parts(message), [(100, 20, 300), (0, 0.6, 0, 0.8)], strict=True):
+        fill(part, values)
+    settings = parameters(pose_topic="/vicon/bee", position_unit="mm", y_up=True)
+    with node_of(MocapNode, *settings, domain=probe.domain) as node:
+        state = node.stack.record["state"]
+
+        def heard():
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(
+                time.monotonic_ns() * stamped, 10**9
+            )
+            driver.publish(message)
+            rclpy.spin_once(node, timeout_sec=0.002)
+            node.poll(steady_ns())
+            return state["frames"] > 5 and state["frame_age_s"] < 0.05
+
+        probe.until(heard)
+        assert state["position_m"] == pytest.approx([0.1, -0.3, 0.02])
+        assert state["orientation_xyzw"] == pytest.approx([0, 0, 0.6, 0.8])
+
+
+def test_without_poses_the_log_names_the_topic_and_what_is_there(probe, spawn):
+    probe.node.create_publisher(String, "/pose", 1)
+    probe.node.create_publisher(TransformStamped, "/vicon/bee", 1)
+    node = spawn("softfly_bringup.nodes.entry", "mocap", env=probe.environment)
+    line = next(line for line in node.stdout if "waiting" in line)
+    assert (
+        "on /pose; published there: std_msgs/msg/String; other topics with poses: /vicon/bee"
+        in line
+    )
+
+
+@pytest.mark.parametrize("name", NODES)
+def test_each_nodes_page_names_all_its_topics_services_and_parameters(name, direct_bag, tmp_path):
+    kind, page = pkgutil.resolve_name(NODES[name]), (DOCS / "nodes" / f"{name}.md").read_text()
+    # What all nodes share stands once, on the page about the graph.
+    documented = set(re.findall(r"`/?([\w/]+)`", page + (DOCS / "nodes" / "README.md").read_text()))
+    needs = {"player": parameters(bag=direct_bag), "recorder": parameters(bag=tmp_path / "bag")}
+    namespace = "/replay" if name == "player" else "/bee"
+    with node_of(kind, "-r", f"__ns:={namespace}", *needs.get(name, [])) as node:
+        names = [each.topic_name for each in (*node.publishers, *node.subscriptions)]
+        names += [service.srv_name for service in node.services if "/" not in service.srv_name]
+        descriptors = node.describe_parameters([each.name for each in kind.all_parameters()])
+    names = {each.removeprefix(namespace).lstrip("/") for each in names} - {"parameter_events"}
+    assert names | {each.name for each in descriptors} <= documented
+    assert all(each.description and each.read_only for each in descriptors)

@@ -1,0 +1,155 @@
+from dataclasses import replace
+
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+
+from softfly_control import Trajectory
+from softfly_control.kernels import stages
+from softfly_control.policy_file import read_policy, write_policy
+from softfly_control.stack import Stack
+from softfly_description.errors import InputError
+from softfly_rtmpc_expert.design import make_design
+from softfly_rtmpc_expert.plan import Plan
+from softfly_sim.direct import fly
+from softfly_sim.world import World
+from softfly_training.bags.logs import write_log
+from softfly_training.dataset import augment
+from softfly_training.dataset_file import read_dataset, write_dataset
+from softfly_training.evaluation.campaign import Pilot
+from softfly_training.net import Net
+from softfly_training.recipe import Recipe
+from softfly_training.train import Scaling, fit, split_steps, to_policy, train
+
+
+@pytest.fixture(scope="module")
+def demonstration(robot, profile):
+    expert = Pilot("expert", robot, profile, None).controller()
+    return fly(Trajectory.load("ramp"), expert, World.load("ideal"), trace=True).log
+
+
+@pytest.fixture(scope="module")
+def dataset(demonstration):
+    return augment([demonstration])
+
+
+def test_samples_fill_the_tube_and_are_labelled_by_the_ancillary_law(
+    demonstration, dataset, robot, profile
+):
+    design = make_design(robot, profile)
+    assert dataset.states.shape == (150, 201, 10) and dataset.windows.shape == (150, 300)
+    deviations = dataset.states - np.array([plan.safe_states[:1] for plan in demonstration.plans])
+    assert np.abs(deviations).max(axis=(0, 1)) == pytest.approx(design.half_widths, rel=1e-3)
+    safe_inputs = np.array([plan.safe_inputs[:1] for plan in demonstration.plans])
+    assert np.allclose(dataset.actions, safe_inputs + deviations @ design.K.T, atol=1e-4)
+
+
+def test_a_failed_solve_never_becomes_a_label(demonstration):
+    first = demonstration.plans[0]
+    failed = Plan(0.0, "infeasible", first.origin_m, first.state, first.window)
+    spoilt = [failed, replace(first, action=np.full(3, np.nan)), *demonstration.plans]
+    dataset = augment([replace(demonstration, plans=spoilt)], samples=2)
+    assert (len(dataset.states), dataset.failed_solves) == (150, 2)
+
+
+def test_bags_of_both_storages_make_one_seeded_dataset(cli, demonstration, tmp_path):
+    bags = [tmp_path / storage for storage in ("mcap", "sqlite3")]
+    for bag in bags:
+        write_log(demonstration, bag, storage=bag.name)
+    assert (
+        cli("dataset", *bags, "--samples", 5, "--seed", 3, "--out", tmp_path / "d.npz")[1]["steps"]
+        == 300
+    )
+    stored = read_dataset(tmp_path / "d.npz").states
+    assert np.array_equal(stored, augment([demonstration] * 2, 5, seed=3).states)
+    assert not np.array_equal(stored, augment([demonstration] * 2, 5, seed=4).states)
+
+
+def test_what_cannot_make_a_dataset_is_refused(cli, demonstration, direct_bag, tmp_path):
+    assert "no expert demonstration" in cli("dataset", direct_bag, "--out", tmp_path / "d")[2]
+    with pytest.raises(InputError, match="must be 0 to 10000"):
+        augment([demonstration], 10**9)
+    flown = demonstration.configuration
+    heavier = replace(flown, robot=replace(flown.robot, mass_kg=8e-4))
+    with pytest.raises(InputError, match=r"robot.mass_kg = 0.0008"):
+        augment([demonstration, replace(demonstration, configuration=heavier)])
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"metadata": '{"format_version": 2}'}, "version 2, newer"),
+        ({"states": np.array([print], dtype=object)}, "allow_pickle"),
+        ({"windows": np.zeros((150, 7))}, "windows: needs"),
+        ({"windows": np.full((150, 300), np.nan)}, "windows: holds NaN"),
+    ],
+)
+def test_a_wrong_dataset_file_is_refused_and_never_unpickled(dataset, tmp_path, changes, complaint):
+    write_dataset(dataset, tmp_path / "d.npz")
+    np.savez(tmp_path / "e.npz", **dict(np.load(tmp_path / "d.npz")) | changes)
+    with pytest.raises(InputError, match=complaint):
+        read_dataset(tmp_path / "e.npz")
+
+
+def test_our_gradient_and_adam_are_torchs():
+    generator = torch.Generator().manual_seed(0)
+    net = Net([7, 5, 6, 3], generator)
+    net.flat.add_(0.3 * torch.randn(len(net.flat), generator=generator))
+    w1, b1, w2, b2, w3, b3 = theirs = [
+        parameter.clone().requires_grad_() for parameter in net.parameters
+    ]
+    optimiser = torch.optim.Adam(theirs, 0.01)
+    for _ in range(20):
+        x, y = torch.randn(16, 10, generator=generator).split([7, 3], dim=1)
+        optimiser.zero_grad()
+        torch.nn.functional.mse_loss(
+            ((x @ w1 + b1).relu() @ w2 + b2).relu() @ w3 + b3, y
+        ).backward()
+        optimiser.step()
+        net.backward(x, y)
+        net.adam_step(0.01)
+    assert all(torch.allclose(a, b, atol=1e-5) for a, b in zip(net.parameters, theirs, strict=True))
+
+
+def test_validation_is_on_whole_time_steps_that_training_never_sees():
+    training, held_out = split_steps(375, Recipe())
+    assert sorted([*training, *held_out]) == list(range(375)) and len(held_out) == 40
+
+
+def test_training_is_seeded(dataset):
+    a, b, c = (train(dataset, Recipe(epochs=1, seed=seed)).policy.weights[0] for seed in (1, 1, 2))
+    assert np.array_equal(a, b) and not np.array_equal(a, c)
+
+
+@pytest.mark.parametrize("hidden", [(32, 32), (47, 10)])
+def test_torch_onnxruntime_and_the_flight_kernel_agree_on_the_file(dataset, tmp_path, hidden):
+    scaling = Scaling.of(dataset)
+    net, _, _ = fit(dataset, Recipe(hidden, epochs=2), scaling, lambda: None)
+    write_policy(to_policy(net, scaling, dataset), tmp_path / "p.onnx")
+    inputs = np.vstack(
+        [np.zeros((1, 310)), np.hstack([3 * dataset.states[:, 1], dataset.windows])]
+    ).astype(np.float32)
+
+    scaled = np.hstack([inputs[:, :10] / scaling.state, inputs[:, 10:] @ scaling.window])
+    raw = net.forward(torch.tensor(scaled, dtype=torch.float32))[2].numpy() * scaling.action
+    limit = np.array([15, 15, 0.8 * 9.81])
+    from_torch = np.clip(raw - raw[0], -limit, limit)
+    (from_onnx,) = onnxruntime.InferenceSession(tmp_path / "p.onnx").run(None, {"input": inputs})
+    stack, from_kernel = Stack(dataset.robot, dataset.profile), []
+    stack.use_policy(read_policy(tmp_path / "p.onnx"))
+    for row in inputs:
+        stack.record["outer"]["network"]["inputs"][:310] = row
+        from_kernel.append(stages.network(stack.array))
+    assert (np.abs(from_torch) == limit).any() and (np.abs(from_torch[1:]) < limit).any()
+    assert (
+        np.abs(from_onnx - from_torch).max() < 1e-4 and np.abs(from_onnx - from_kernel).max() < 1e-4
+    )
+
+
+@pytest.mark.parametrize("options", [["--epochs", 1, "--learning-rate", 1e-6], ["--hidden", 2, 2]])
+def test_an_unfit_policy_fails_loudly_and_is_not_saved(cli, dataset, tmp_path, options):
+    write_dataset(dataset, tmp_path / "d.npz")
+    status, result, err = cli("train", tmp_path / "d.npz", "--out", tmp_path / "p.onnx", *options)
+    assert (status, result["fit"]) == (1, False) and "unfit to fly" in err
+    assert not (tmp_path / "p.onnx").exists()
