@@ -5,8 +5,9 @@ from geometry_msgs.msg import Point
 from numpy.typing import ArrayLike
 from visualization_msgs.msg import Marker
 
+from softfly_bringup.arrows import arrow_m, lift_arrows_m, lift_origins_m
 from softfly_control.nodes.messages import fill
-from softfly_description.robot import MODULE_SIGNS, Robot
+from softfly_description.robot import Robot
 from softfly_description.shape import Colour
 from softfly_rtmpc_expert.plan import Plan
 
@@ -14,25 +15,23 @@ _LIFT: Colour = (0.1, 0.65, 0.4, 1.0)
 _FORCE: Colour = (0.85, 0.15, 0.45, 1.0)
 _PLAN: Colour = (0.55, 0.3, 0.85, 1.0)
 _TUBE: Colour = (0.55, 0.3, 0.85, 0.07)
-_ARMS_PER_WEIGHT = 3.0
-"""An arrow for the robot's whole weight is this many times `arm_x_m` long."""
 _TUBE_BOXES = 6
 
 
 def lift_markers(robot: Robot, amplitudes_v: np.ndarray, body_frame: str) -> list[Marker]:
     """Return an arrow on each module: the lift that its voltage gives on the nominal robot."""
-    lifts_n = (amplitudes_v - robot.trim_v) * robot.lift_gain_n_v + robot.lift_offset_n
+    lengths_m = lift_arrows_m(robot, amplitudes_v)
     markers = []
-    for module, (sign_x, sign_y) in enumerate(MODULE_SIGNS):
-        start = np.array([sign_x * robot.arm_x_m, sign_y * robot.arm_y_m, 0.0])
+    for module, start_m in enumerate(lift_origins_m(robot)):
         marker = _marker("lift", body_frame, Marker.ARROW, _LIFT)
         marker.id, marker.frame_locked = module, True
-        markers.append(_arrow(marker, robot, start, np.array([0, 0, max(lifts_n[module], 0.0)])))
+        markers.append(_arrow(marker, robot, start_m, np.array([0, 0, lengths_m[module]])))
     return markers
 
 
 def force_marker(robot: Robot, position_m: np.ndarray, force_n: np.ndarray, frame: str) -> Marker:
-    return _arrow(_marker("force", frame, Marker.ARROW, _FORCE), robot, position_m, force_n)
+    marker = _marker("force", frame, Marker.ARROW, _FORCE)
+    return _arrow(marker, robot, position_m, arrow_m(robot, force_n))
 
 
 def plan_markers(robot: Robot, plan: Plan | None, frame: str) -> list[Marker]:
@@ -57,8 +56,7 @@ def _marker(name: str, frame: str, kind: int, colour: Colour) -> Marker:
     return marker
 
 
-def _arrow(marker: Marker, robot: Robot, start_m: np.ndarray, force_n: np.ndarray) -> Marker:
-    reach_m = force_n * (_ARMS_PER_WEIGHT * robot.arm_x_m / robot.weight_n)
+def _arrow(marker: Marker, robot: Robot, start_m: np.ndarray, reach_m: np.ndarray) -> Marker:
     length_m, shaft_m = np.linalg.norm(reach_m), robot.arm_x_m / 25
     if not (np.isfinite(start_m + reach_m).all() and length_m > shaft_m):
         marker.action = Marker.DELETE
