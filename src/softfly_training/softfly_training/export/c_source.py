@@ -1,0 +1,70 @@
+"""Writing a policy as C. Only numbers go into the templates, so no user's text can become code."""
+
+import hashlib
+from pathlib import Path
+from string import Template
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from softfly_control.policy_file import MAX_MEGABYTES, read_policy
+from softfly_description.files import PathLike, check_output, read_bytes, write_text
+from softfly_training.export.vectors import flight_inputs, onnx_actions
+
+HEADER, SOURCE = "softfly_policy.h", "softfly_policy.c"
+VECTORS, TEST = "softfly_policy_vectors.h", "softfly_policy_test.c"
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_ROWS_AT_ONCE = 4
+
+
+def export_policy(policy_file: PathLike, folder: PathLike, overwrite: bool = False) -> list[Path]:
+    """Write the C files into a folder, whose other files stay. Return their paths."""
+    paths = [
+        check_output(Path(folder, name), overwrite) for name in (HEADER, SOURCE, VECTORS, TEST)
+    ]
+    fields = _fields(policy_file)
+    for path in paths:
+        write_text(
+            path, Template((_TEMPLATES / path.name).read_text()).substitute(fields), overwrite
+        )
+    return paths
+
+
+def _fields(policy_file: PathLike) -> dict[str, int | str]:
+    policy, model = read_policy(policy_file), read_bytes(policy_file, MAX_MEGABYTES)
+    trained = policy.trained_for
+    inputs = flight_inputs(trained)
+    fields: dict[str, int | str] = {
+        "sha256": hashlib.sha256(model).hexdigest(),
+        "states": len(trained.error_range),
+        "horizon": trained.profile.expert.horizon,
+        "period_s": _literal(trained.profile.expert.period_s),
+        "outputs": len(policy.output_limit),
+        "limit": _array(policy.output_limit),
+        "error_range": _array(trained.error_range),
+        "gain": _array(trained.gain),
+        "vectors": len(inputs),
+        "inputs": _array(inputs),
+        "actions": _array(onnx_actions(model, inputs, str(policy_file))),
+    }
+    columns = inputs.shape[1]
+    for number, (weights, biases) in enumerate(zip(policy.weights, policy.biases, strict=True), 1):
+        rows = len(biases) + -len(biases) % _ROWS_AT_ONCE
+        layer = np.zeros((rows, 1 + columns))
+        layer[: len(biases), : 1 + weights.shape[1]] = np.column_stack([biases, weights])
+        interleaved = layer.reshape(-1, _ROWS_AT_ONCE, 1 + columns).transpose(0, 2, 1)
+        fields |= {f"width_{number}": rows, f"layer_{number}": _array(interleaved)}
+        columns = rows
+    return fields
+
+
+def _literal(value: float) -> str:
+    """Nine digits give back a float32 exactly."""
+    return f"{np.float32(value):.8e}f"
+
+
+def _array(values: ArrayLike) -> str:
+    literals = [_literal(value) for value in np.ravel(values)]
+    lines = (literals[i : i + _ROWS_AT_ONCE] for i in range(0, len(literals), _ROWS_AT_ONCE))
+    return "{\n" + "".join(f"    {', '.join(line)},\n" for line in lines) + "}"
