@@ -11,9 +11,12 @@
   <exec_depend>softfly_control</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>
     <build_type>ament_python</build_type>
+    <!-- Not for rosdep: requirements/stock.txt pins these. -->
+    <pip_depend>comma-deps-acados</pip_depend>
   </export>
 </package>

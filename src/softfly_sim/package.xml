@@ -10,8 +10,12 @@
   <exec_depend>softfly_description</exec_depend>
   <exec_depend>softfly_control</exec_depend>
   <exec_depend>softfly_rtmpc_expert</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

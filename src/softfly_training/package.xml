@@ -11,11 +11,21 @@
   <exec_depend>softfly_control</exec_depend>
   <exec_depend>softfly_rtmpc_expert</exec_depend>
   <exec_depend>softfly_sim</exec_depend>
+  <exec_depend>python3-joblib</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>
     <build_type>ament_python</build_type>
+    <!-- Not for rosdep: requirements/stock.txt pins these. -->
+    <pip_depend>mcap</pip_depend>
+    <pip_depend>onnxruntime</pip_depend>
+    <pip_depend>rosbags</pip_depend>
+    <pip_depend>torch</pip_depend>
   </export>
 </package>
