@@ -1,4 +1,4 @@
-"""Seeded families of paths: one to train on, and an unrelated one to test on."""
+"""Generated paths: a family to train on, an unrelated one to test on, and one to identify on."""
 
 import numpy as np
 
@@ -10,6 +10,11 @@ _LOWEST, _HIGHEST = np.array([-0.2, -0.2, 0.0]), np.array([0.2, 0.2, 0.25])
 _PUSH_M_S2, _DRAG_PER_S, _SPEED_M_S, _STEP_M = 1.6, 4.9, 0.28, 0.014
 
 _UNSEEN_S, _UNSEEN_SPEED_M_S, _UNSEEN_ACCELERATION_M_S2, _UNSEEN_REACH_M = 6.0, 0.2, 0.6, 0.14
+
+_EXCITE_S, _EXCITE_FADE_S, _EXCITE_RISE_M = 24.0, 1.5, 0.02
+# No two axes share a frequency, so that the effect of each input can be told from the others'.
+_EXCITE_HZ = np.array([[0.7, 1.9, 3.1], [0.9, 2.3, 3.5], [1.3, 2.7, 4.3]])
+_EXCITE_M_S2 = np.array([[0.2, 0.35, 0.45], [0.2, 0.35, 0.45], [0.4, 0.5, 0.6]])
 
 
 def _rate(values: np.ndarray) -> np.ndarray:
@@ -92,6 +97,16 @@ def unseen(seed: int) -> Trajectory:
             and positions[:, 2].min() >= -1e-4
         ):
             return Trajectory(times, positions, velocities, f"unseen-{seed}")
+
+
+def excitation() -> np.ndarray:
+    """Return rows of three sines on each axis, which fade in as the robot rises, and out again."""
+    times = sample_times(_EXCITE_S)
+    s = np.minimum(np.minimum(times, times[::-1]) / _EXCITE_FADE_S, 1.0)[:, None]
+    rates = 2 * np.pi * _EXCITE_HZ
+    waves = (_EXCITE_M_S2 / rates**2 * np.sin(rates * times[:, None, None])).sum(axis=2)
+    positions = s * s * (3 - 2 * s) * (waves + np.array([0.0, 0.0, _EXCITE_RISE_M]))
+    return np.hstack([positions, _rate(positions)])
 
 
 FAMILIES = {"varied": varied, "unseen": unseen}

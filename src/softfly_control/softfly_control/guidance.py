@@ -1,7 +1,7 @@
 """From commands to the reference that is flown: take-off, blending and shaping."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from softfly_control.kernels.jit import bound
 from softfly_control.kernels.reference import pursue
 from softfly_control.profile import GuidanceTuning, Profile
 from softfly_control.reference import Reference, motion
-from softfly_control.tasks import HOVER_HEIGHT_M, PATH_STARTS_S, takeoff_rows
+from softfly_control.tasks import HOVER_HEIGHT_M, PATH_STARTS_S, Hop, takeoff_rows
 from softfly_control.trajectory import MAX_DURATION_S, Trajectory, sample_times
 from softfly_description.errors import InputError
 
@@ -50,6 +50,8 @@ class Guidance:
     ) -> Reference:
         """Fly a path from the hover point, which in flight is where the reference is now."""
         start = self._start(time_s, standing_at)
+        if isinstance(trajectory, Hop):
+            return self._hop(start, trajectory)
         delay_s = PATH_STARTS_S if start.on_floor else 0.0
         times = sample_times(delay_s + trajectory.duration_s + self._period_s, self._period_s)
         rows = trajectory.sample(times - delay_s)
@@ -97,6 +99,13 @@ class Guidance:
             return _Start(time_s, self.current.at(time_s)[0], on_floor=False)
         self._home_m = _point(standing_at)
         return _Start(time_s, np.concatenate([self._home_m, np.zeros(3)]), on_floor=True)
+
+    def _hop(self, start: _Start, hop: Hop) -> Reference:
+        if not start.on_floor:
+            raise InputError("a hop starts on the floor; land first")
+        rows = np.tile(start.row, (len(sample_times(hop.duration_s, self._period_s)), 1))
+        self.current = replace(self._adopt(start, rows), hop_weights=hop.thrust_weights)
+        return self.current
 
     def _approach(self, start: _Start, goal: np.ndarray, duration_s: float) -> np.ndarray:
         target = np.concatenate([self._inside_fence(goal), np.zeros(3)])[None]

@@ -79,6 +79,7 @@ STATUS_PERIOD_S = 0.02
 
 FLAG_ARM = 1
 FLAG_FALLBACK = 2
+FLAG_HOP = 4
 
 FRAME = record(time_s=float, position_m=3, orientation_xyzw=4)
 STATE = record(

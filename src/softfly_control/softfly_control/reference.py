@@ -23,6 +23,7 @@ class Reference:
     rows: np.ndarray
     arm: bool = False
     shaped: str = ""
+    hop_weights: float = 0.0
 
     @classmethod
     def of(cls, message: Any) -> "Reference":
@@ -31,7 +32,8 @@ class Reference:
         if not (rows.size and rows.size % 6 == 0 and message.period_s > 0):
             raise InputError("a reference needs a positive period and rows of six numbers")
         timing = (message.start_s, message.period_s)
-        return cls(message.id, *timing, rows.reshape(-1, 6), message.arm, message.shaped)
+        kind = (message.arm, message.shaped, message.hop_weights)
+        return cls(message.id, *timing, rows.reshape(-1, 6), *kind)
 
     @property
     def duration_s(self) -> float:

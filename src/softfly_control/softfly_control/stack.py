@@ -9,8 +9,9 @@ from softfly_control.kernels.network import LANES
 from softfly_control.kernels.stages import STACK
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Record
+from softfly_control.records import Mode, Record
 from softfly_control.reference import Reference
+from softfly_control.tasks import MAX_HOP_WEIGHTS
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
@@ -87,12 +88,17 @@ class Stack:
             )
         if not rows.size or not np.isfinite(rows).all() or not math.isfinite(reference.start_s):
             raise InputError("the reference is empty, or holds NaN or infinity")
+        if not 0.0 <= reference.hop_weights <= MAX_HOP_WEIGHTS:
+            raise InputError(f"a hop's thrust must be 0 to {MAX_HOP_WEIGHTS:g} weights")
+        if reference.hop_weights and outer["mode"] in (Mode.FLYING, Mode.LANDING):
+            raise InputError("a hop starts on the floor; land first")
         self.rows = np.array(rows, dtype=np.float64).ravel()
         assign(
             outer,
             reference_start_s=reference.start_s,
             trajectory_id=reference.id,
             arm=reference.arm,
+            hop_weights=reference.hop_weights,
         )
 
     def _fill_estimator(self, estimator: Record) -> None:

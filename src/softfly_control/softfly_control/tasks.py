@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from softfly_control.families import FAMILIES
+from softfly_control.families import FAMILIES, excitation
 from softfly_control.trajectory import SAMPLE_PERIOD_S, Trajectory, sample_times
 from softfly_control.trajectory_files import read_trajectory
 from softfly_description.errors import InputError
@@ -23,9 +23,22 @@ PATH_STARTS_S = 1.0
 _RAMP_M, _RAMP_S = 0.03, 1.0
 _CIRCLE_RADIUS_M, _CIRCLE_SPEED_M_S = 0.05, 0.052
 _PAUSE_S, _RETURN_SPEED_M_S = 0.5, 0.08
+MAX_HOP_WEIGHTS = 2.0
+_HOP_EXCESS_WEIGHTS, _HOP_AND_FALL_S = 0.3, 0.4
 _FAMILY_MEMBER = re.compile(rf"({'|'.join(FAMILIES)})(?:-(\d{{1,9}}))?")
 
 Motion = tuple[np.ndarray, np.ndarray]
+
+
+class Hop(Trajectory):
+    """No path, but one short pulse of thrust with no feedback. `scale` multiplies its excess."""
+
+    def __init__(self, scale: float = 1.0) -> None:
+        super().__init__([0.0, _HOP_AND_FALL_S], np.zeros((2, 3)), np.zeros((2, 3)), "hop")
+        self.thrust_weights = 1.0 + scale * _HOP_EXCESS_WEIGHTS
+        if self.thrust_weights > MAX_HOP_WEIGHTS:
+            most = (MAX_HOP_WEIGHTS - 1.0) / _HOP_EXCESS_WEIGHTS
+            raise InputError(f"hop: the scale must be at most {most:.2g}, not {scale:g}")
 
 
 def takeoff_rows(times_s: np.ndarray) -> np.ndarray:
@@ -62,6 +75,11 @@ TASKS: dict[str, tuple[Callable[[np.ndarray], Motion], float]] = {
 """Each task's path, and its length in seconds from the start of the take-off."""
 
 
+def is_built_in(name: str) -> bool:
+    """Tell whether a name is a task's, which goes before a file or a bag of that name."""
+    return name in (*TASKS, "hop", "excite") or _FAMILY_MEMBER.fullmatch(name) is not None
+
+
 def load_task(task: PathLike, scale: float) -> Trajectory:
     """Make a built-in task, read a file, or chain several of them given with commas between."""
     if not (math.isfinite(scale) and scale > 0):
@@ -71,6 +89,10 @@ def load_task(task: PathLike, scale: float) -> Trajectory:
         motion, length_s = TASKS[name]
         times = sample_times(length_s - PATH_STARTS_S)
         return _from_rows(scale * np.hstack(motion(times)), name)
+    if name == "hop":
+        return Hop(scale)
+    if name == "excite":
+        return _from_rows(scale * excitation(), name)
     if member := _FAMILY_MEMBER.fullmatch(name):
         path = FAMILIES[member[1]](int(member[2] or 0))
         return _from_rows(scale * path.sample(sample_times(path.duration_s)), name)
@@ -78,12 +100,14 @@ def load_task(task: PathLike, scale: float) -> Trajectory:
         return read_trajectory(task, scale)
     if "," in name:
         return chain([load_task(part, scale) for part in name.split(",")], name)
-    known = ", ".join([*TASKS, *(f"{family}-N" for family in FAMILIES)])
+    known = ", ".join([*TASKS, "hop", "excite", *(f"{family}-N" for family in FAMILIES)])
     raise InputError(f"{task}: is neither a file nor a built-in task ({known})")
 
 
 def chain(paths: list[Trajectory], name: str) -> Trajectory:
     """Fly paths in turn, returning gently to the hover point between them."""
+    if any(isinstance(path, Hop) for path in paths):
+        raise InputError(f"{name}: a hop cannot be chained with other tasks")
     parts = []
     for path in paths[:-1]:
         parts.append(path.sample(sample_times(path.duration_s + _PAUSE_S)))

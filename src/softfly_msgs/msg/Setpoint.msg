@@ -1,6 +1,7 @@
 # What the outer loop asks of the attitude controller.
 uint32 ARM=1        # flag: this trajectory asks for a take-off now
 uint32 FALLBACK=2   # flag: the bounded law stood in for the policy or the expert
+uint32 HOP=4        # flag: open loop, with no torque; a thrust of zero ends the hop
 
 State state                         # the estimate that this was computed from
 float64 thrust_n

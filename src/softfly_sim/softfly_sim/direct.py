@@ -103,6 +103,8 @@ class _Run:
             end_tick = max(end_tick, self._ticks(reference.start_s + reference.duration_s))
         last_tick = end_tick + self._ticks(_LONGEST_LANDING_S)
         self._advance(self._tick + 1)
+        if reference.hop_weights:  # The fall, with the power off, is part of a hop.
+            self._advance(self._ticks(reference.start_s + reference.duration_s))
         while not self._room.record["plant"]["crashed"]:
             mode = record["voltages"]["mode"]
             limit = end_tick if mode == Mode.FLYING else last_tick if mode == Mode.LANDING else 0

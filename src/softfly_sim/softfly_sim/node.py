@@ -63,7 +63,7 @@ class SimNode(BaseNode):
         self._volts = room.array["voltages"]
         self._mode = self._volts["mode"]
         self._tick = self._frames = self._fed_tick = self._origin_ns = 0
-        self._took_off = self._awaiting = False
+        self._took_off = self._awaiting = self._hopping = False
         self._end_s, self._loaded = math.inf, False
         self._held = settings["wait_for_recorder"] and self.lockstep
         self._preroll_ticks = round(PREROLL_S * 1e9 / self._tick_ns)
@@ -99,6 +99,7 @@ class SimNode(BaseNode):
     def _on_trajectory(self, message: ReferenceMessage) -> None:
         if self.settings["task"]:
             reference = Reference.of(message)
+            self._hopping = reference.hop_weights > 0
             # Its last row only brings the velocity to zero.
             self._end_s = reference.start_s + reference.duration_s - reference.period_s
 
@@ -187,6 +188,7 @@ class SimNode(BaseNode):
         if self._tick % TRUTH_EVERY_TICKS == 0 and self.settings["task"] and self._took_off:
             mode = self._mode.item()
             over = self._now_s >= self._end_s - 1e-6 and mode != Mode.LANDING
-            self.finished = over or mode in (Mode.IDLE, Mode.STOPPED) or bool(self._crashed.item())
+            down = mode in (Mode.IDLE, Mode.STOPPED) or bool(self._crashed.item())
+            self.finished = over or (down and not self._hopping)  # A hop includes its fall.
         self._end_tick(self._room.array)
         self._tick += 1

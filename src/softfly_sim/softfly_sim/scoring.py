@@ -89,6 +89,8 @@ def score_flight(path: np.ndarray, references: Sequence[Reference], ending: Endi
     cause = Cause(ending.cause).text
     if ending.cause == Cause.ARMED:
         cause = "hit the floor" if outcome == "crashed" else "flew to the end"
+    if last.hop_weights and path["crashed"].any():
+        outcome, cause = "crashed", "the hop came down hard or on its side"
     times_s = path["time_s"]
     start_s = references[0].start_s + TAKEOFF_S + 1e-9
     scored = (times_s > start_s) & (times_s < ending.left_flying_s)

@@ -21,7 +21,7 @@ from softfly_control.kernels.geometry import (
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer_loop import MAX_TICK_S
 from softfly_control.kernels.rigid_body import gyroscopic_torque
-from softfly_control.records import Record, record
+from softfly_control.records import FLAG_HOP, Record, record
 
 INNER = record(
     stiffness_nm=3,
@@ -89,7 +89,7 @@ def stabilise(model: Record, inner: Record, setpoint: Record, wrench: Record) ->
     state = setpoint.state
     observe_torque(model, inner, state, clip(state.time_s - inner.time_s, 0.0, MAX_TICK_S))
     inner.time_s = state.time_s
-    torque = attitude_torque(model, inner, setpoint)
+    torque = ZERO if setpoint.flags & FLAG_HOP else attitude_torque(model, inner, setpoint)
     wrench.state = state
     wrench.thrust_n = setpoint.thrust_n
     store(wrench.torque_nm, (torque[0], torque[1]))

@@ -29,10 +29,11 @@ from softfly_control.kernels.laws import (
 )
 from softfly_control.kernels.network import NETWORK, forward
 from softfly_control.kernels.reference import LANDING, ROW, plan_landing, sample
-from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, Mode, Record, record
+from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, FLAG_HOP, Mode, Record, record
 from softfly_description.robot import GRAVITY_M_S2
 
 MAX_TICK_S = 0.01
+HOP_S = 0.035
 _ARM_REQUEST_LASTS_S = 0.25
 _PLAN_LASTS_STEPS = 3.0
 
@@ -53,6 +54,8 @@ OUTER = record(
     linear_state=STATES,
     commanded_tilt_rad=2,
     floor_m=float,
+    hop_weights=float,
+    rested_s=float,
     time_s=float,
     trajectory_id=np.uint32,
     mode=np.uint32,
@@ -144,11 +147,20 @@ def _act(outer: Record, time_s: float, origin: Vector, velocity: Vector) -> tupl
 def _rest(outer: Record, state: Record, setpoint: Record) -> None:
     outer.commanded_tilt_rad[0] = outer.commanded_tilt_rad[1] = 0.0
     outer.floor_m = state.position_m[2]
+    outer.rested_s = state.time_s
     outer.plan.time_s = -math.inf
     setpoint.thrust_n = 0.0
     store(setpoint.orientation_xyzw, quaternion(state.orientation_xyzw))
     store(setpoint.angular_velocity_rad_s, ZERO)
     store(setpoint.reference_m, vector(state.position_m))
+
+
+@kernel
+def _hop(model: Record, outer: Record, state: Record, setpoint: Record) -> None:
+    """Ask for one pulse of thrust, whatever the robot does. A request to land cuts it short."""
+    pushing = state.mode == Mode.FLYING.value and state.time_s - outer.rested_s <= HOP_S
+    setpoint.thrust_n = outer.hop_weights * model.mass_kg * GRAVITY_M_S2 if pushing else 0.0
+    setpoint.flags |= FLAG_HOP
 
 
 @kernel
@@ -200,6 +212,8 @@ def track(model: Record, outer: Record, rows: np.ndarray, state: Record, setpoin
     setpoint.flags = FLAG_ARM if outer.arm and fresh else 0
     if not is_powered(state.mode):
         _rest(outer, state, setpoint)
+    elif outer.hop_weights > 0.0:
+        _hop(model, outer, state, setpoint)
     elif _fly(model, outer, rows, state, dt, setpoint):
         setpoint.flags |= FLAG_FALLBACK
     outer.time_s = state.time_s

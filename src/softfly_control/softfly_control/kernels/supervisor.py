@@ -17,7 +17,7 @@ from softfly_control.kernels.geometry import (
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.mixer import mix, switch_off
 from softfly_control.kernels.reference import descent_time_s
-from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, Cause, Mode, Record, record
+from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, FLAG_HOP, Cause, Mode, Record, record
 
 _TOUCHDOWN_M = 5e-4
 _LANDING_GRACE_S = 1.0
@@ -143,17 +143,22 @@ def _watch(supervisor: Record, wrench: Record, dt: float, out: Record) -> None:
 
 
 @kernel
+def _cut_power(out: Record) -> None:
+    """End a landing. After a fault the robot stays stopped until it is reset."""
+    if out.cause == Cause.LAND_REQUEST.value:
+        _enter(out, Mode.IDLE, Cause.LANDED)
+    else:
+        out.mode = Mode.STOPPED.value
+
+
+@kernel
 def _finish_landing(supervisor: Record, state: Record, out: Record) -> None:
-    """Cut the power at touchdown. After a fault the robot stays stopped until it is reset."""
     height_m = state.position_m[2] - supervisor.home_m[2]
     if math.isnan(supervisor.land_by_s):
         descent_s = descent_time_s(height_m, supervisor.landing_speed_m_s)
         supervisor.land_by_s = state.time_s + descent_s + _LANDING_GRACE_S
     if height_m < _TOUCHDOWN_M or state.time_s > supervisor.land_by_s:
-        if out.cause == Cause.LAND_REQUEST.value:
-            _enter(out, Mode.IDLE, Cause.LANDED)
-        else:
-            out.mode = Mode.STOPPED.value
+        _cut_power(out)
 
 
 @kernel
@@ -178,7 +183,10 @@ def supervise(model: Record, supervisor: Record, wrench: Record, out: Record) ->
         supervisor.trajectory_id = wrench.trajectory_id
         if wrench.flags & FLAG_ARM and out.mode == Mode.IDLE.value:
             _arm(supervisor, state, out)
-    if out.mode == Mode.LANDING.value:
+    if wrench.flags & FLAG_HOP and wrench.thrust_n == 0.0 and is_powered(out.mode):
+        _land(supervisor, out, Cause.LAND_REQUEST)
+        _cut_power(out)
+    elif out.mode == Mode.LANDING.value:
         _finish_landing(supervisor, state, out)
 
     # The loops upstream learn of the arming one tick later; until then the output stays off.

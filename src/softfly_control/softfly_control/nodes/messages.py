@@ -37,6 +37,7 @@ def reference_message(reference: Reference) -> ReferenceMessage:
         start_s=float(reference.start_s),
         period_s=float(reference.period_s),
         arm=reference.arm,
+        hop_weights=float(reference.hop_weights),
         shaped=reference.shaped,
         rows=doubles(reference.rows),
     )
