@@ -1,5 +1,6 @@
 """What every SoftFly node shares."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -35,6 +36,8 @@ class BaseNode(Node):
         except InvalidNamespaceException as error:
             raise InputError(" ".join(str(error).split())) from None
         self.finished = False
+        self.wake: Callable[[], None] = lambda: None
+        """Makes the process call `poll` and see to signals, even while callbacks never pause."""
         self.settings = self._declare()
         self.lockstep: bool = self.settings["lockstep"]
         if self.real_time and REPLAY_NAMESPACE in self.get_namespace().split("/"):

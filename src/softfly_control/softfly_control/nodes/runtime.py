@@ -82,14 +82,23 @@ def _prepare_real_time(nodes: list[BaseNode]) -> None:
 
 def spin(executor: Any, nodes: Sequence[BaseNode], signals: list[int]) -> None:
     """Run callbacks and deadlines until a node is finished or `signals` holds the time of one."""
+    woken = rclpy.Future()
+
+    def wake() -> None:
+        if not woken.done():
+            woken.set_result(True)
+
     for node in nodes:
+        node.wake = wake
         executor.add_node(node)
-    never = rclpy.Future()
     while not signals or any(node.lingers(steady_ns() - signals[0]) for node in nodes):
+        if woken.done():
+            woken = rclpy.Future()
         due_ns = steady_ns() + _LONGEST_WAIT_NS
         for node in nodes:
             due_ns = min(due_ns, node.poll(steady_ns()))
             if node.finished:
                 return
-        # Not spin(): the events executor would not return from it.
-        executor.spin_until_future_complete(never, max(due_ns - steady_ns(), 1000) / 1e9)
+        # Not spin(): the events executor would not return from it. Even the timeout only
+        # counts while no callback is waiting, which is what `wake` is for.
+        executor.spin_until_future_complete(woken, max(due_ns - steady_ns(), 1000) / 1e9)
