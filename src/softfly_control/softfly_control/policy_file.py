@@ -2,42 +2,55 @@
 
 import json
 from dataclasses import asdict
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from typing import Any
 
 import numpy as np
-import onnx
 from google.protobuf.message import DecodeError
-from onnx import helper, numpy_helper
 
-from softfly_control.policy import Policy, TrainedFor
+from softfly_control.policy import MAX_WIDTH, Policy, TrainedFor
 from softfly_description.errors import InputError
 from softfly_description.files import PathLike, atomic_output, check_version, read_bytes
 from softfly_description.settings import settings_from
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 16
-MAX_WIDTH = 128
 _METADATA_KEY = "softfly"
 
 
-def _nodes() -> list[onnx.NodeProto]:
-    return [
-        helper.make_node("Gemm", ["input", "weights_1", "biases_1"], ["sum_1"], transB=1),
-        helper.make_node("Relu", ["sum_1"], ["hidden_1"]),
-        helper.make_node("Gemm", ["hidden_1", "weights_2", "biases_2"], ["sum_2"], transB=1),
-        helper.make_node("Relu", ["sum_2"], ["hidden_2"]),
-        helper.make_node("Gemm", ["hidden_2", "weights_3", "biases_3"], ["sum_3"], transB=1),
-        helper.make_node("Max", ["sum_3", "lower"], ["raised"]),
-        helper.make_node("Min", ["raised", "upper"], ["action"]),
-    ]
+_NODES = [
+    ("Gemm", ["input", "weights_1", "biases_1"], ["sum_1"], {"transB": 1}),
+    ("Relu", ["sum_1"], ["hidden_1"], {}),
+    ("Gemm", ["hidden_1", "weights_2", "biases_2"], ["sum_2"], {"transB": 1}),
+    ("Relu", ["sum_2"], ["hidden_2"], {}),
+    ("Gemm", ["hidden_2", "weights_3", "biases_3"], ["sum_3"], {"transB": 1}),
+    ("Max", ["sum_3", "lower"], ["raised"], {}),
+    ("Min", ["raised", "upper"], ["action"], {}),
+]
 
 
-def to_onnx(policy: Policy) -> onnx.ModelProto:
+@cache
+def _schema() -> Any:
+    """Return ONNX's protobuf classes without the rest of its package, which takes a second."""
+    package: Any = find_spec("onnx")
+    spec: Any = PathFinder.find_spec("onnx_ml_pb2", package.submodule_search_locations)
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def to_onnx(policy: Policy) -> Any:
+    """Return the policy as an onnx.ModelProto."""
+    from onnx import TensorProto, helper, numpy_helper
+
     tensors = {"lower": -policy.output_limit, "upper": policy.output_limit}
     for layer, (weights, biases) in enumerate(zip(policy.weights, policy.biases, strict=True), 1):
         tensors |= {f"weights_{layer}": weights, f"biases_{layer}": biases}
-    single = onnx.TensorProto.FLOAT
+    single = TensorProto.FLOAT
     graph = helper.make_graph(
-        _nodes(),
+        [helper.make_node(*node[:3], **node[3]) for node in _NODES],
         "softfly_policy",
         [helper.make_tensor_value_info("input", single, ["batch", policy.weights[0].shape[1]])],
         [helper.make_tensor_value_info("action", single, ["batch", 3])],
@@ -59,11 +72,15 @@ def write_policy(policy: Policy, path: PathLike, overwrite: bool = False) -> Non
 def read_policy(path: PathLike) -> Policy:
     """Read a policy file. Anything but exactly the graph that the flight kernel runs is refused."""
     try:
-        model = onnx.ModelProto.FromString(read_bytes(path, MAX_MEGABYTES))
+        model = _schema().ModelProto.FromString(read_bytes(path, MAX_MEGABYTES))
     except DecodeError:
         raise InputError(f"{path}: is not an ONNX file, or is cut short") from None
     trained_for = _metadata(path, model)
-    if list(model.graph.node) != _nodes():
+    nodes = [
+        (node.op_type, node.input, node.output, {each.name: each.i for each in node.attribute})
+        for node in model.graph.node
+    ]
+    if nodes != _NODES:
         raise InputError(f"{path}: graph: is not the three-layer net that softfly train writes")
     tensors = {tensor.name: tensor for tensor in model.graph.initializer}
     weights, biases = [], []
@@ -78,7 +95,7 @@ def read_policy(path: PathLike) -> Policy:
     return Policy(tuple(weights), tuple(biases), limit, trained_for, str(path))
 
 
-def _metadata(path: PathLike, model: onnx.ModelProto) -> TrainedFor:
+def _metadata(path: PathLike, model: Any) -> TrainedFor:
     texts = [entry.value for entry in model.metadata_props if entry.key == _METADATA_KEY]
     if not texts:
         raise InputError(f"{path}: metadata: has no '{_METADATA_KEY}' entry; not a SoftFly policy")
@@ -91,14 +108,14 @@ def _metadata(path: PathLike, model: onnx.ModelProto) -> TrainedFor:
 
 
 def _tensor(
-    path: PathLike, tensors: dict[str, onnx.TensorProto], name: str, shape: tuple[int, ...] | None
+    path: PathLike, tensors: dict[str, Any], name: str, shape: tuple[int, ...] | None
 ) -> np.ndarray:
     """Return a tensor of the given shape, or without one a hidden layer's vector."""
-    tensor = tensors.get(name, onnx.TensorProto())
+    tensor = tensors.get(name, _schema().TensorProto())
     dims = tuple(tensor.dims)
     fits = dims == shape if shape else len(dims) == 1 and 0 < dims[0] <= MAX_WIDTH
     values = np.frombuffer(tensor.raw_data[: len(tensor.raw_data) // 4 * 4], "<f4")
-    if not fits or tensor.data_type != onnx.TensorProto.FLOAT or values.size != np.prod(dims):
+    if not fits or tensor.data_type != tensor.FLOAT or values.size != np.prod(dims):
         raise InputError(f"{path}: graph: '{name}' is missing, or of the wrong type or size")
     if not np.isfinite(values).all():
         raise InputError(f"{path}: graph: '{name}' holds NaN or infinity")

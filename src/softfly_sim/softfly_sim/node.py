@@ -116,7 +116,9 @@ class SimNode(BaseNode):
             self._room.delay_events(takeoff_s - PREROLL_S - _UNTIL_TAKEOFF_S)
         if self.lockstep:
             self._end()
-            self.poll(steady_ns())
+            waits = self.poll(steady_ns()) != NEVER_NS
+            if waits or self.finished or self._tick % _CLOCK_EVERY_TICKS == 0:
+                self.wake()
 
     @property
     def _now_s(self) -> float:

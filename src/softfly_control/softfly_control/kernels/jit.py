@@ -1,5 +1,6 @@
 """How kernels are compiled and cached."""
 
+import fcntl
 import hashlib
 import sys
 from collections.abc import Callable
@@ -58,4 +59,14 @@ def bound(function: Any, *examples: Any) -> Any:
 
     The result checks nothing: it must only ever be given arguments of those types.
     """
-    return function.compile(tuple(numba.typeof(example) for example in examples))
+    signature = tuple(numba.typeof(example) for example in examples)
+    folder = Path(function.stats.cache_path).parent
+    compiled = folder / f"{function.__module__}.{function.__name__}.done"
+    if compiled.exists():
+        return function.compile(signature)
+    # Processes that start together take turns, so that only one compiles and writes the cache.
+    with open(folder / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        entry_point = function.compile(signature)
+    compiled.touch()
+    return entry_point
