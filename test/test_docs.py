@@ -31,13 +31,19 @@ def test_every_link_leads_somewhere(page):
         assert linked.exists(), target
         if heading:
             titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+            assert heading in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+            ]
 
 
 def test_every_command_launch_argument_and_fault_is_named():
     kinds = (graph.SimGraph, graph.HardwareGraph, graph.ReplayGraph)
     arguments = [field.name for kind in kinds for field in fields(kind) if field.metadata]
-    for page, names in (("commands.md", COMMANDS), ("ros.md", arguments), ("safety.md", FAULT_KINDS)):
+    for page, names in (
+        ("commands.md", COMMANDS),
+        ("ros.md", arguments),
+        ("safety.md", FAULT_KINDS),
+    ):
         assert set(names) <= set(re.findall(r"`(\w+)", (ROOT / "docs" / page).read_text()))
 
 

@@ -95,6 +95,8 @@ def test_a_table_as_people_save_it_gives_the_same_path(tmp_path, content):
         (CLEAN.replace("1.25", "0.5"), "line 4: time repeats"),
         (CLEAN.replace("0.0007", ""), "line 4: column 'y' is empty"),
         (CLEAN.replace("0.0007", "nan"), "line 4: column 'y' holds 'nan'"),
+        (CLEAN.replace("1.25", "#DIV/0!"), "line 4: column 't' holds '#DIV/0!'"),
+        ("t (ms);x;y;z\n0;0;0;0\n1,250;0;0;0", "line 3: column 't' holds '1,250'"),
         (CLEAN.replace("0.0007", "1e999"), "line 4: column 'y' is too large"),
         (CLEAN.replace(".", ","), "line 3: has 8 values under 4"),
         (CLEAN.replace("0.03", "30"), "line 4: is 30 m from the start; if these are millimetres"),
@@ -112,7 +114,7 @@ def test_a_table_as_people_save_it_gives_the_same_path(tmp_path, content):
         (f"{PIECE_HEADER}\n{piece(-1, [0], [0])}", "line 2: a piece's duration"),
         (f"{PIECE_HEADER}\n{piece(1, [0], [0])}\n{piece(1, [1], [0])}", "line 3: x starts off"),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_a_wrong_table_gets_the_file_the_place_and_the_cause(tmp_path, content, complaint):
     with pytest.raises(InputError) as caught:

@@ -46,8 +46,8 @@ def read_text(path: PathLike, max_megabytes: int) -> str:
     except UnicodeDecodeError as error:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{path}: byte {error.start}: is not valid {encoding}") from None
-        # Keys and numbers are ASCII, so the choice of code page can only touch titles and names.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Some code page, which is not guessed: keys and numbers are ASCII in all of them.
+        text = data.decode(encoding, errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     for written, plain in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", "")):

@@ -53,7 +53,9 @@ def suggestion(name: str, known: list[str]) -> str:
 
 def _resolve(kind: str, source: PathLike, builtins: Path, folder: Path, depth: int) -> Entry:
     names = sorted(path.stem for path in builtins.glob("*.yaml"))
-    path = builtins / f"{source}.yaml" if source in names else folder / source
+    path = folder / source
+    if source in names or (str(source).lower() in names and not path.exists()):
+        path = builtins / f"{str(source).lower()}.yaml"
     if not path.exists():
         raise InputError(f"{path}: no such {kind} file; the built-in ones are {', '.join(names)}")
     tree = read_tree(path)

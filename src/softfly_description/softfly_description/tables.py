@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ UNITS: dict[str, dict[str, float]] = {
     "speed": {f"{unit}{per}": size for unit, size in _LENGTHS.items() for per in ("/s", "_s")},
 }
 _KNOWN_UNITS = sorted({unit for units in UNITS.values() for unit in units}, key=len, reverse=True)
+_SPREADSHEET_ERROR = re.compile(r'(#[A-ZÄÖÜ¡/0]+[!?]|#N/?[AVD]|#{3,})"?[,;|\t ]\s*"?[-+.\d#]')
 _BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
 _SUFFIXED_UNIT = re.compile(rf"(.+?)(?:\s*/\s*|_| in | )({'|'.join(_KNOWN_UNITS)})")
 
@@ -69,6 +71,12 @@ class Table:
             )
         return np.array([float(stamp - stamps[0]) for stamp in stamps]) * factor
 
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        """Whether some cell shows that a comma, as in 1,250, does not group thousands here."""
+        cells = (cell for row in self.rows for cell in row if "," in cell)
+        return any(plain_number(cell) and not may_group_thousands(cell) for cell in cells)
+
     def _factor(self, name: str, quantity: str) -> float:
         unit = self.unit(name)
         if unit and unit not in UNITS[quantity]:
@@ -79,13 +87,13 @@ class Table:
     def _plain(self, name: str, gaps: bool) -> list[str]:
         column = self.names.index(name)
         cells = [row[column] if column < len(row) else "" for row in self.rows]
-        has_points = any("." in cell for cell in cells)
+        ambiguous = any("." in cell for cell in cells) or not self._has_decimal_commas
         plain = []
         for cell, line in zip(cells, self.lines, strict=True):
             number = plain_number(cell)
             if number is None and gaps and cell.lower() in ("", "nan"):
                 number = "nan"
-            elif number is None or (has_points and may_group_thousands(cell)):
+            elif number is None or (ambiguous and may_group_thousands(cell)):
                 fault = f"holds {cell[:40]!r}, which is not a plain number" if cell else "is empty"
                 raise InputError(f"{self.source}: line {line}: column '{name}' {fault}")
             plain.append(number)
@@ -123,7 +131,8 @@ def read_table(
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip('" \t').startswith(("#", "%", "//"))
+    text = line.lstrip('" \t')
+    return text.startswith(("#", "%", "//", "```")) and not _SPREADSHEET_ERROR.match(text)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -160,7 +169,7 @@ def _body(table: Table, lines: list[str], first: int, delimiter: str) -> Table:
                 f"{len(table.names)} column names; decimal commas need ';' between values"
             )
         if not table.rows:
-            units = [cell.strip("()[]").lower() for cell in cells]
+            units = [cell.strip("()[]-").lower() for cell in cells]
             if not any(map(plain_number, units)) and any(unit in _KNOWN_UNITS for unit in units):
                 table.units[: len(units)] = units
                 continue

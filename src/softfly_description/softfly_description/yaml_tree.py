@@ -29,13 +29,14 @@ class Entry:
 
 def read_tree(path: PathLike) -> Entry:
     """Parse a YAML file within the limits on size, nesting and aliases."""
-    text = read_text(path, MAX_MEGABYTES).expandtabs(4)
+    text = read_text(path, MAX_MEGABYTES)
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
-        return _Builder(str(path), yaml.parse(text, Loader=loader)).document()
+        return _Builder(str(path), yaml.parse(text.expandtabs(2), Loader=loader)).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}: line {line}: is not valid YAML: {error.problem}") from None
+        hint = "; indent with spaces, not tabs" if "\n\t" in text else ""
+        raise InputError(f"{path}: line {line}: is not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: is not valid YAML: {str(error).splitlines()[0]}") from None
 
@@ -86,6 +87,8 @@ class _Builder:
         if event.tag and "python" in event.tag:
             raise InputError(f"{place}: Python tags are not read")
         if isinstance(event, yaml.ScalarEvent):
+            if "\ufffd" in event.value:
+                raise InputError(f"{place}: has letters in an unknown code page; save it as UTF-8")
             empty = not event.style and event.value.lower() in ("", "~", "null")
             entry = Entry(None if empty else event.value.strip(), place)
         elif isinstance(event, yaml.SequenceStartEvent):

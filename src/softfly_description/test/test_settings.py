@@ -37,7 +37,7 @@ def test_the_built_in_robot_hovers_at_1600_volts(robot):
         CLEAN.replace("mass_kg: ", "Mass_KG:\t"),
         CLEAN.replace("-1.078e-2", "−1.078e-2"),
         f"---\n{CLEAN}\n...\n",
-        "base: softfly",
+        "base: SoftFly",
     ],
     ids=range(12),
 )
@@ -78,6 +78,11 @@ def test_a_wrong_file_gets_one_line_with_the_place_and_the_cause(tmp_path, line,
     message = str(caught.value)
     assert message.startswith(str(tmp_path / "robot.yaml")) and "\n" not in message
     assert complaint in message
+
+
+def test_a_name_in_a_code_page_is_not_guessed_at(tmp_path):
+    with pytest.raises(InputError, match=r"line 2: .* save it as UTF-8"):
+        load(tmp_path, "base: softfly\nname: Пчела".encode("cp1251"))
 
 
 def test_no_value_is_filled_in_without_a_base(tmp_path):

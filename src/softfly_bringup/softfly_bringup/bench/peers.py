@@ -17,11 +17,14 @@ def empty_ring(seconds: float) -> float:
     from softfly_control.nodes.runtime import make_executor
 
     rclpy.init()
-    executor, hops = make_executor(), [0]
+    executor, over, hops = make_executor(), rclpy.Future(), [0]
 
     def pass_on(publisher: Any, message: Voltages) -> None:
         hops[0] += 1
-        publisher.publish(message)
+        if time.monotonic() < end_s:
+            publisher.publish(message)
+        else:
+            over.set_result(True)
 
     for number in range(5):
         node = rclpy.create_node(f"ring_{number}")
@@ -29,8 +32,9 @@ def empty_ring(seconds: float) -> float:
         node.create_subscription(Voltages, f"ring_{number}", partial(pass_on, publisher), 10)
         executor.add_node(node)
     time.sleep(0.5)
+    end_s = time.monotonic() + seconds
     publisher.publish(Voltages())
-    executor.spin_until_future_complete(rclpy.Future(), seconds)
+    executor.spin_until_future_complete(over, 2 * seconds)
     return hops[0] / 5 / seconds
 
 

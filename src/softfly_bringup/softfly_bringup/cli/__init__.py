@@ -93,6 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, _interrupt)
         sys.unraisablehook = _resend_interrupt
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     logging.basicConfig(format="softfly: %(message)s")
     result, status = _run(argv)
     failure = " ".join(result.failure.splitlines())
