@@ -21,7 +21,8 @@ def test_the_demo_runs_the_whole_method_over_ros(tmp_path):
 
 def test_help_imports_nothing_heavy():
     code = (
-        "import sys; from softfly_bringup.cli import make_parser; print(make_parser().format_help());"
+        "import sys; from softfly_bringup.cli import make_parser;"
+        "print(make_parser().format_help());"
         "assert not {'numpy', 'numba', 'torch', 'rclpy'} & set(sys.modules)"
     )
     text = subprocess.check_output([sys.executable, "-c", code], text=True)

@@ -19,7 +19,11 @@ pytest.importorskip(
 )
 
 LAUNCH = Path(__file__).parents[1] / "launch"
-RUNNER = "import sys; from ros2launch.api import launch_a_launch_file as run; sys.exit(run(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:], noninteractive=False))"
+RUNNER = """
+import sys
+from ros2launch.api import launch_a_launch_file
+sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:]))
+"""
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Killing real processes. Nothing here is timed: the supervisor's own deadline is tested in ticks."""
+"""Killing real processes. Nothing here is timed: the watchdog's deadline is tested in ticks."""
 
 import os
 import signal

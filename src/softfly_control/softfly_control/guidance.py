@@ -22,7 +22,7 @@ _COMFORT = 0.6
 
 @dataclass
 class _Start:
-    """Where a command begins: the time, the reference's row then, and whether it is on the floor."""
+    """Where a command begins: its time, the reference's row then, and if on the floor."""
 
     time_s: float
     row: np.ndarray

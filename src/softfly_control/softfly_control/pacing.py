@@ -38,7 +38,7 @@ class Pacer:
 
 
 def claim_processor(priority: int, cpu: int) -> list[str]:
-    """Give all threads a real-time priority (0: none) and one CPU (-1: any); name what was denied."""
+    """Set all threads' real-time priority (0: none) and CPU (-1: any); name what was denied."""
     denied = set()
     for thread in map(int, os.listdir("/proc/self/task")):
         with suppress(ProcessLookupError):

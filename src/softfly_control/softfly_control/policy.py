@@ -12,7 +12,6 @@ from softfly_description.files import PathLike
 from softfly_description.robot import Robot
 from softfly_description.settings import differences, within
 
-MAX_WIDTH = 128
 SHIPPED = Path(__file__).parent / "policies"
 
 # What the expert's model and gain rest on. Trims, delays and filters may change without retraining.

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from softfly_control.policy import MAX_WIDTH, Policy, TrainedFor
+from softfly_control.capacity import MAX_WIDTH
+from softfly_control.policy import Policy, TrainedFor
 from softfly_description.errors import InputError
 from softfly_description.files import PathLike, atomic_output, check_version, read_bytes
 from softfly_description.settings import settings_from

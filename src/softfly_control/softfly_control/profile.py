@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from softfly_control.capacity import MAX_HORIZON
 from softfly_description.files import PathLike
 from softfly_description.settings import load_settings, within
-
-MAX_HORIZON = 100
 
 Pair = tuple[float, float]
 

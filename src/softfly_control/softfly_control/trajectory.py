@@ -58,7 +58,7 @@ class Trajectory:
 
     @classmethod
     def load(cls, task: PathLike, scale: float = 1.0) -> Trajectory:
-        """Make `hover`, `ramp`, `push` or `circle`, or read a file. `scale` multiplies distances."""
+        """Make `hover`, `ramp`, `push` or `circle`, or read a file. `scale` multiplies sizes."""
         from softfly_control.tasks import load_task
 
         return load_task(task, scale)

@@ -23,7 +23,7 @@ def test_the_marker_offset_is_taken_out():
     marker = body * Rotation.from_euler("xyz", [5, 0, 90], degrees=True)
     converter = PoseConverter(1.0, False, offset, (5.0, 0.0, 90.0))
     position, orientation = converter.convert(
-        tuple((1, 2, 3) + body.apply(offset)), tuple(marker.as_quat())
+        tuple(np.add((1, 2, 3), body.apply(offset))), tuple(marker.as_quat())
     )
     assert position == pytest.approx((1, 2, 3)) and Rotation.from_quat(orientation).approx_equal(
         body

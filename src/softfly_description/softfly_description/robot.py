@@ -43,7 +43,7 @@ class Robot:
             if not 0.0 < hover_v < self.voltage_ceiling_v:
                 raise InputError(
                     f"module {module} would hover at {hover_v:.0f} V, outside 0 to "
-                    f"voltage_ceiling_v = {self.voltage_ceiling_v:g}; check mass_kg and the lift map"
+                    f"voltage_ceiling_v = {self.voltage_ceiling_v:g}; check mass and lift"
                 )
 
     @property

@@ -52,7 +52,7 @@ class Table:
         return self.units[self.names.index(name)]
 
     def numbers(self, name: str, quantity: str | None = None, gaps: bool = False) -> np.ndarray:
-        """Return a column, in SI units if `quantity` is a key of UNITS. With `gaps`, empty is NaN."""
+        """Return a column, in SI units given a `quantity` of UNITS. With `gaps`, empty is NaN."""
         values = np.array([float(text) for text in self._plain(name, gaps)])
         if np.isinf(values).any():
             line = self.lines[int(np.isinf(values).argmax())]

@@ -34,7 +34,7 @@ _LONGEST_LANDING_S = 60.0
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """Who flies: the policy, or else the expert. With both, the expert labels the policy's states."""
+    """Who flies: the policy, or else the expert. With both, the expert only labels states."""
 
     robot: Robot
     profile: Profile

@@ -46,7 +46,7 @@ class Mocap:
 
 @dataclass(frozen=True)
 class Push:
-    """A force in the world frame, applied `above_m` up the body's z axis. Times count from take-off."""
+    """A world-frame force, `above_m` up the body's z axis. Times count from take-off."""
 
     at_s: float = within(0.0, 1e5)
     duration_s: float = within(0.0, 1e5)
@@ -56,7 +56,7 @@ class Push:
 
 @dataclass(frozen=True)
 class Fault:
-    """Times count from take-off. `offset_m` is for a jump; `module` and `lift` for a weak module."""
+    """Times count from take-off. `offset_m` is a jump's; `module` and `lift` a weak module's."""
 
     kind: FaultKind
     at_s: float = within(0.0, 1e5)

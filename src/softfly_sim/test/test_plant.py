@@ -110,7 +110,7 @@ def test_a_users_world_brings_its_own_robot_and_faults(tmp_path):
     assert room_of(None, world)[0].record["plant"]["model"]["mass_kg"] == 8e-4
     assert world.faults[0].kind == "jump" and world.mocap == LAB.mocap
     path.write_text("base: lab\nfaults:\n- {kind: dropot, at_s: 1}")
-    with pytest.raises(InputError, match="line 3: faults.kind: .* did you mean 'dropout'"):
+    with pytest.raises(InputError, match=r"line 3: faults.kind: .* did you mean 'dropout'"):
         World.load(path)
 
 

@@ -95,7 +95,8 @@ def _common_setup(logs: Sequence[FlightLog]) -> tuple[Robot, Profile]:
         for name, ours, theirs in differences(log.configuration, first):
             if name.startswith(("robot.", "profile.")):
                 raise InputError(
-                    f"{log.source}: was flown with {name} = {ours}, but {logs[0].source} with {theirs}"
+                    f"{log.source}: was flown with {name} = {ours}, "
+                    f"but {logs[0].source} with {theirs}"
                 )
     assert first is not None
     return first.robot, first.profile

@@ -53,7 +53,8 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
                 )
             elif rmse[axis] > allowed[axis]:
                 problems.append(
-                    f"{where} its {'xyz'[axis]} RMSE is {rmse[axis]:.2f} cm, over {allowed[axis]:.2f}"
+                    f"{where} its {'xyz'[axis]} RMSE is {rmse[axis]:.2f} cm, "
+                    f"over {allowed[axis]:.2f}"
                 )
     return Fitness(len(trajectories) * len(rooms), worst_cm, problems)
 

@@ -5,6 +5,7 @@ times faster than a module with an optimiser. The tests check both against torch
 """
 
 import math
+from itertools import pairwise
 
 import torch
 
@@ -15,7 +16,7 @@ class Net:
     """Three linear layers with ReLU between them. Weights are stored inputs by outputs."""
 
     def __init__(self, sizes: list[int], generator: torch.Generator) -> None:
-        shapes = [s for a, b in zip(sizes, sizes[1:], strict=False) for s in ((a, b), (1, b))]
+        shapes = [s for a, b in pairwise(sizes) for s in ((a, b), (1, b))]
         counts = [rows * columns for rows, columns in shapes]
         self.flat, self.flat_gradient = torch.zeros(sum(counts)), torch.zeros(sum(counts))
         self.parameters, self.gradients = (

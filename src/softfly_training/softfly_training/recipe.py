@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
+from softfly_control.capacity import MAX_WIDTH
 from softfly_description.errors import InputError
-
-MAX_WIDTH = 128
 
 
 @dataclass(frozen=True)

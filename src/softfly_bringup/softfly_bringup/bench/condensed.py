@@ -46,7 +46,8 @@ class CondensedQP:
 
 def general_solvers(design: Design, example: Plan) -> dict[str, Callable[[Plan], np.ndarray]]:
     """Return whichever of OSQP and DAQP are installed, each set up once and warm-started."""
-    qp, solvers = CondensedQP(design), {}
+    qp = CondensedQP(design)
+    solvers: dict[str, Callable[[Plan], np.ndarray]] = {}
     f, low, high = qp.data(example)
     if find_spec("osqp"):
         import osqp

@@ -39,7 +39,7 @@ def empty_ring(seconds: float) -> float:
 
 
 def bare_timer(seconds: float) -> float:
-    """Return the share of 2 kHz deadlines missed by a loop that only sleeps, at the nodes' priority."""
+    """Return the share of 2 kHz deadlines that a sleeping loop misses, at the nodes' priority."""
     claim_processor(REAL_TIME[0].default, -1)
     pacer, end_ns = Pacer(500_000), steady_ns() + round(seconds * 1e9)
     while (now_ns := steady_ns()) < end_ns:

@@ -39,7 +39,8 @@ def _plain_loop(dataset: Dataset, recipe: Recipe) -> float:
 
 
 def training() -> Measurement:
-    dataset, recipe, losses = augment([demonstration("circle", "ideal")]), Recipe(), {}
+    dataset, recipe = augment([demonstration("circle", "ideal")]), Recipe()
+    losses: dict[str, float] = {}
     torch.set_num_threads(1)  # At this size a second thread only slows the plain loop down.
     _plain_loop(dataset, Recipe(epochs=1))  # which loads the parts of torch that it needs
     ours = seconds(lambda: losses.update(ours=train(dataset, recipe).validation_loss))

@@ -54,7 +54,8 @@ def run(arguments: argparse.Namespace) -> Result:
         ]
         data[name] = asdict(found) | {"checks": checks}
         verdicts = [
-            f"{'met' if c['met'] else 'MISSED'}: {c['what']}: {c['measured']:.4g} (target {c['target']})"
+            f"{'met' if c['met'] else 'MISSED'}: {c['what']}: "
+            f"{c['measured']:.4g} (target {c['target']})"
             for c in checks
         ]
         texts.append("\n".join(filter(None, [found.title, _table(found), found.note, *verdicts])))

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--recompute",
         action="store_true",
-        help="publish nothing: feed the poses and commands through the controller, and compare voltages",
+        help="feed the poses and commands through the controller, and compare the voltages",
     )
     for name in ("robot", "profile", "policy"):
         parser.add_argument(f"--{name}", help="with --recompute, in place of the bag's own")
@@ -68,7 +68,8 @@ def _recompute(arguments: argparse.Namespace) -> Result:
     text = f"today's controller reproduces all {found.ticks} ticks"
     if not found.reproduced:
         text = (
-            f"the voltages first differ at {found.first_difference_s:.4f} s; over {found.ticks} ticks "
-            f"by {max(found.rms_difference_v):.3g} V RMS and at most {max(found.max_difference_v):.3g} V"
+            f"the voltages first differ at {found.first_difference_s:.4f} s; "
+            f"over {found.ticks} ticks by {max(found.rms_difference_v):.3g} V RMS "
+            f"and at most {max(found.max_difference_v):.3g} V"
         )
     return Result(asdict(found), text)

@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> Result:
     if fitness.problems:
         failure = (
             f"the policy is unfit to fly and was not saved: it failed {len(fitness.problems)} of "
-            f"{fitness.flights} test flights; {fitness.problems[0]}. Train longer, or on more samples"
+            f"{fitness.flights} test flights; {fitness.problems[0]}. Train it for longer"
         )
         return Result(data, text, failure)
     write_policy(training.policy, arguments.out, arguments.force)

@@ -16,6 +16,7 @@ from softfly_description.files import cache_folder
 F = TypeVar("F", bound=Callable[..., Any])
 
 _HERE = Path(__file__).resolve().parent
+_LAYOUTS = (_HERE.parent / "records.py", _HERE.parent / "capacity.py")
 
 
 @cache
@@ -24,7 +25,7 @@ def _cache_for(folder: Path) -> str:
 
     numba alone would miss a change in a callee that lives in another file.
     """
-    sources = [*_HERE.glob("*.py"), *folder.glob("*.py"), _HERE.parent / "records.py"]
+    sources = [*_HERE.glob("*.py"), *folder.glob("*.py"), *_LAYOUTS]
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sorted({*sources, Path(robot.__file__)}):
         digest.update(source.read_bytes())

@@ -1,4 +1,4 @@
-"""The outer loop's linear laws. States and inputs are those of the paper's equations (8) and (9)."""
+"""The outer loop's linear laws. States and inputs are those of equations (8) and (9)."""
 
 import math
 

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from softfly_control.capacity import MAX_HORIZON, MAX_WIDTH
 from softfly_control.kernels.geometry import Vector, clip
 from softfly_control.kernels.jit import kernel, vector_kernel
 from softfly_control.records import Record, record
 
-MAX_INPUTS = 640
-MAX_WIDTH = 128
 LANES = 32
 """Layers are padded with zeros to a multiple of this, so that no loop has a remainder."""
+
+MAX_INPUTS = (10 + 6 * MAX_HORIZON) // LANES * LANES + LANES
 
 # Fixed capacities keep this one type, so a policy of another size needs no new compilation.
 NETWORK = record(
@@ -35,14 +36,14 @@ def _layer(
     weights: np.ndarray,
     biases: np.ndarray,
     inputs: np.ndarray,
-    columns: int,
+    columns: np.uint64,
     outputs: np.ndarray,
-    rows: int,
+    rows: np.uint64,
     floor: float,
 ) -> None:
     """outputs = max(floor, weights inputs + biases), four rows at a time to share the loads."""
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    for block in range(np.uint64(rows) >> two):
+    for block in range(rows >> two):
         row = block << two
         a = b = c = d = np.float32(0.0)
         for column in range(columns):
@@ -52,9 +53,9 @@ def _layer(
             c += weights[(row + two) * columns + column] * value
             d += weights[(row + three) * columns + column] * value
         outputs[row], outputs[row + one], outputs[row + two], outputs[row + three] = a, b, c, d
-    for row in range(rows):
-        total = outputs[row] + biases[row]
-        outputs[row] = np.float32(floor) if total < np.float32(floor) else total
+    for unit in range(rows):
+        total = outputs[unit] + biases[unit]
+        outputs[unit] = np.float32(floor) if total < np.float32(floor) else total
 
 
 @kernel

@@ -67,7 +67,7 @@ OUTER = record(
 
 @kernel
 def turn_tilt(roll: float, pitch: float, cos_yaw: float, sin_yaw: float) -> tuple[float, float]:
-    """Equation (7): roll and pitch from the yaw-fixed frame I to the body. Negate yaw to go back."""
+    """Equation (7): roll and pitch from the yaw-fixed frame I to the body. Negate yaw to undo."""
     return cos_yaw * roll + sin_yaw * pitch, -sin_yaw * roll + cos_yaw * pitch
 
 

@@ -163,7 +163,7 @@ def _finish_landing(supervisor: Record, state: Record, out: Record) -> None:
 
 @kernel
 def supervise(model: Record, supervisor: Record, wrench: Record, out: Record) -> None:
-    """Write the voltages for one wrench. A wrench that is no newer than the last changes nothing."""
+    """Write the voltages for one wrench. One that is no newer than the last changes nothing."""
     state = wrench.state
     if not math.isfinite(state.time_s):
         if is_powered(out.mode):

@@ -1,5 +1,7 @@
 """The `outer_loop` node: the state in, thrust and desired attitude out."""
 
+from typing import ClassVar
+
 from softfly_msgs.msg import Setpoint, State
 
 from softfly_control.kernels import stages
@@ -15,7 +17,7 @@ from softfly_control.stack import Stack
 class OuterLoopNode(BaseNode):
     node_name = "outer_loop"
     real_time = True
-    parameters: tuple[Parameter, ...] = (POLICY,)
+    parameters: ClassVar[tuple[Parameter, ...]] = (POLICY,)
 
     def __init__(self) -> None:
         super().__init__()

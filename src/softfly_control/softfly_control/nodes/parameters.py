@@ -38,7 +38,7 @@ class Parameter:
         return self._number(value, type(default))
 
     def _number(self, value: Any, kind: type) -> Any:
-        if isinstance(value, bool) or not isinstance(value, int | kind):
+        if type(value) not in (int, kind):
             raise ValueError("needs a whole number" if kind is int else "needs a number")
         if self.bounds and not self.bounds[0] <= value <= self.bounds[1]:
             raise ValueError(f"needs a value from {self.bounds[0]:g} to {self.bounds[1]:g}")

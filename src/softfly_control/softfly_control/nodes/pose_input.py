@@ -73,7 +73,8 @@ class PoseInput:
             self._topic = node.resolve_topic_name(settings["pose_topic"])
         except RuntimeError:
             raise InputError(
-                f"{node.get_name()}: parameter 'pose_topic' needs a topic name, not {settings['pose_topic']!r}"
+                f"{node.get_name()}: parameter 'pose_topic' needs a topic name, "
+                f"not {settings['pose_topic']!r}"
             ) from None
         self._converter = PoseConverter(
             1e-3 if settings["position_unit"] == "mm" else 1.0,

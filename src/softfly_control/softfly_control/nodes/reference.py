@@ -54,7 +54,7 @@ class ReferenceNode(BaseNode):
         if settings["controller"] == "policy":
             self._policy = Policy.load(settings["policy"], self.robot, self.profile)
         self._guidance = Guidance(
-            self.profile, self._policy and self._policy.envelope(self.profile)
+            self.profile, self._policy.envelope(self.profile) if self._policy else None
         )
         self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
         self._task_due_s = PREROLL_S if self.lockstep else None

@@ -1,6 +1,7 @@
 """The head of the chain: what starts each tick, on the simulator's clock or on the wall's."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from softfly_msgs.msg import Tick, Timing
@@ -22,7 +23,7 @@ class TickingNode(BaseNode):
     """A tick waits for the voltages of the one before it, which the estimator needs."""
 
     real_time = True
-    parameters: tuple[Parameter, ...] = (*POSE_PARAMETERS, WAIT_FOR_RECORDER)
+    parameters: ClassVar[tuple[Parameter, ...]] = (*POSE_PARAMETERS, WAIT_FOR_RECORDER)
 
     def __init__(self) -> None:
         super().__init__()

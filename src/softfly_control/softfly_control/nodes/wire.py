@@ -21,7 +21,7 @@ def record_publisher(
 ) -> Callable[[], None]:
     """Return a function that publishes the present content of a one-element array."""
     publish = node.create_publisher(kind, topic, node.stream_qos()).publish
-    content = memoryview(array.view(np.uint8))
+    content = array.view(np.uint8).data
     return lambda: publish(CDR_HEADER + content)
 
 
@@ -29,7 +29,7 @@ def subscribe_record(
     node: BaseNode, kind: Any, topic: str, array: np.ndarray, then: Callable[[], None]
 ) -> None:
     """Copy each message into a one-element array, then call a function."""
-    content = memoryview(array.view(np.uint8))
+    content = array.view(np.uint8).data
     end = len(CDR_HEADER) + len(content)
 
     def receive(data: bytes) -> None:

@@ -93,10 +93,11 @@ def run(
             for _ in range(2 if has(room.faults, Kind.TICK_TWICE) else 1):
                 _control(room, stacks, rows)
             _audit(stack, audits[0])
-        elif is_powered(stack.voltages.mode):
-            # What the mixer's watchdog does on the wall clock.
-            if now_s(room) - stack.voltages.time_s > stack.supervisor.watchdog_s:
-                stages.request(stacks, Cause.STALL.value)
+        elif (
+            is_powered(stack.voltages.mode)
+            and now_s(room) - stack.voltages.time_s > stack.supervisor.watchdog_s
+        ):
+            stages.request(stacks, Cause.STALL.value)  # as the mixer does on the wall clock
         if len(traces):
             trace = traces[room.tick]
             trace.has_frame, trace.ticked = has_frame, ticked

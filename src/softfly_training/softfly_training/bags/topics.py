@@ -3,6 +3,7 @@
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
@@ -48,7 +49,7 @@ def typestore() -> Typestore:
     parents = Path(spec.origin).parents if spec and spec.origin else ()
     for prefix in parents:
         if definitions := sorted(prefix.glob("share/softfly_msgs/msg/*.msg")):
-            types = {}
+            types: dict[str, Any] = {}
             for path in definitions:
                 types |= get_types_from_msg(path.read_text(), f"softfly_msgs/msg/{path.stem}")
             store.register(types)

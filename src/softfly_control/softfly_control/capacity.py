@@ -1,0 +1,4 @@
+"""The largest net that the flight kernel has room for."""
+
+MAX_HORIZON = 100
+MAX_WIDTH = 128
