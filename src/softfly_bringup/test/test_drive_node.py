@@ -1,0 +1,106 @@
+"""The drive as a process, against a receiver on loopback. Its deadline is tested in its maths."""
+
+import signal
+import socket
+from contextlib import suppress
+from select import select
+
+import numpy as np
+import pytest
+from softfly_msgs.msg import DriveBlock, Voltages
+
+from softfly_control.nodes.base import LATCHED
+
+ASKED = Voltages(amplitude_v=[1500.0, 1600.0, 1700.0, 2500.0], mode=Voltages.FLYING)
+GIVEN = [1500.0, 1600.0, 1700.0, 1800.0]
+ZEROS = [0.0] * 4
+
+
+def has_spoken(process):
+    return select([process.stdout], [], [], 0)[0]
+
+
+class Rig:
+    def __init__(self, probe, spawn, receiver):
+        self.probe, self._spawn, self._receiver, self.packets = probe, spawn, receiver, []
+
+    def start(self, *settings):
+        settings = (f"address:=127.0.0.1:{self._receiver.getsockname()[1]}", *settings)
+        options = [word for each in (*settings, "realtime_priority:=0") for word in ("-p", each)]
+        command = ("softfly_bringup.nodes.entry", "drive", "--ros-args", *options)
+        return self._spawn(*command, env=self.probe.environment)
+
+    def receive(self):
+        with suppress(BlockingIOError):
+            while True:
+                self.packets.append(np.frombuffer(self._receiver.recv(999), "<f8").tolist())
+
+    def until(self, volts, *publishers, times=1):
+        """Keep publishing until so many new packets in a row hold these amplitudes."""
+        seen = len(self.packets)
+
+        def arrived():
+            for publisher in publishers:
+                publisher.publish(ASKED)
+            self.receive()
+            return [packet[1:] for packet in self.packets[seen:][-times:]] == [volts] * times
+
+        self.probe.until(arrived, timeout_s=60)
+
+
+@pytest.fixture
+def rig(probe, spawn):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.setblocking(False)
+        yield Rig(probe, spawn, receiver)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_packets_follow_the_voltages_and_end_in_zeros(rig, probe, ending):
+    drive, blocks = rig.start(), probe.listen(DriveBlock, "drive_signal")
+    publisher = probe.node.create_publisher(Voltages, "voltages", 10)
+    rig.until(ZEROS)
+    rig.until(GIVEN, publisher)
+    probe.until(lambda: publisher.publish(ASKED) or any(max(b.samples_v) > 8.9 for b in blocks))
+    assert max(max(block.samples_v) for block in blocks) <= 9.0 and blocks[0].rate_hz == 10_000
+    rig.until(ZEROS, times=3)
+    rig.until(GIVEN, publisher)
+    drive.send_signal(ending)
+    probe.until(lambda: publisher.publish(ASKED) or rig.receive() or drive.poll() is not None)
+    rig.receive()
+    assert drive.returncode == 0 and rig.packets[-1][1:] == ZEROS
+    numbers = [packet[0] for packet in rig.packets]
+    assert numbers[0] == 1 and (np.diff(numbers) > 0).all()
+
+
+def test_a_second_publisher_means_zero_even_after_it_has_gone(rig, probe):
+    drive = rig.start()
+    first = probe.node.create_publisher(Voltages, "voltages", 10)
+    rig.until(GIVEN, first)
+    second = probe.node.create_publisher(Voltages, "voltages", 10)
+    probe.until(lambda: first.publish(ASKED) or rig.receive() or has_spoken(drive), 60)
+    rig.until(ZEROS, first)
+    probe.node.destroy_publisher(second)
+    seen = len(rig.packets)
+    rig.until(ZEROS, first, times=60)
+    assert not np.array(rig.packets)[seen:, 1:].any()
+    drive.terminate()
+    assert "has 2 publishers" in drive.communicate()[0]
+
+
+def test_a_lockstep_simulation_never_reaches_the_output(rig, probe):
+    drive = rig.start()
+    publisher = probe.node.create_publisher(Voltages, "voltages", LATCHED)
+    probe.until(lambda: publisher.publish(ASKED) or has_spoken(drive), 60)
+    rig.until(ZEROS, publisher, times=50)
+    assert not np.array(rig.packets)[:, 1:].any()
+    drive.terminate()
+    assert "lockstep simulation" in drive.communicate()[0]
+
+
+def test_it_refuses_to_run_in_lockstep(rig):
+    drive = rig.start("lockstep:=true")
+    assert "never with lockstep" in drive.communicate()[0] and drive.returncode == 2
+    rig.receive()
+    assert not rig.packets

@@ -1,0 +1,111 @@
+import socket
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from softfly_control.drive import Drive
+from softfly_control.drive_link import resolve
+from softfly_control.records import VOLTAGES, Mode
+from softfly_description.errors import InputError
+
+MS = 1_000_000
+START_NS = 1_790_000_000 * 10**9
+
+
+def sent(volts, mode=Mode.FLYING):
+    record = np.zeros(1, VOLTAGES)[0]
+    record["amplitude_v"], record["mode"] = volts, mode
+    return record
+
+
+def play(drive, commands, end_ms, block_ms=7):
+    """Give the commands at their milliseconds, and join the blocks."""
+    samples = np.zeros((0, 4))
+    for ms in range(end_ms + 1):
+        if ms in commands:
+            drive.command(START_NS + ms * MS, commands[ms])
+        if ms % block_ms == 0 or ms == end_ms:
+            first, block = drive.take_block(START_NS + ms * MS)
+            assert first == len(samples)
+            samples = np.vstack([samples, block])
+    return samples
+
+
+def test_each_module_is_one_pure_tone_across_blocks_and_commands(robot):
+    robot = replace(robot, flapping_hz=(380.0, 400.0, 410.0, 330.0))
+    volts = np.array([1500.0, 1600.0, 1700.0, 900.0])
+    commands = dict.fromkeys(range(0, 300, 3), sent(volts))
+    samples = play(Drive(robot, 0.04, 0.0025, START_NS), commands, 300)[1000:]
+    expected = np.zeros((1001, 4))
+    expected[0] = volts / 200 / 2
+    expected[[76, 80, 82, 66], range(4)] = volts / 200 / 4  # bins of 5 Hz
+    assert np.abs(np.fft.rfft(samples, axis=0)) / 2000 == pytest.approx(expected, abs=1e-9)
+    assert samples.min() >= 0.0
+
+
+def test_a_new_amplitude_keeps_the_phase(robot):
+    steady = dict.fromkeys(range(20), sent([1000.0] * 4))
+    stepped = steady | dict.fromkeys(range(11, 20), sent([1500.0] * 4))
+    a, b = (play(Drive(robot, 0.04, 0.0, START_NS), each, 20) for each in (steady, stepped))
+    assert b[:110] == pytest.approx(a[:110]) and b[110:] == pytest.approx(1.5 * a[110:])
+
+
+def test_every_start_is_soft(robot):
+    drive = Drive(robot, 0.04, 0.01, START_NS)
+    for start_ns in (START_NS, START_NS + 500 * MS):
+        drive.command(start_ns, sent([1600.0] * 4))
+        rise = [drive.amplitudes_v(start_ns + ms * MS)[0] for ms in (0, 5, 10, 20)]
+        assert rise == pytest.approx([0.0, 800.0, 1600.0, 1600.0])
+
+
+def test_the_ceiling_holds(robot):
+    drive = Drive(robot, 0.04, 0.0, START_NS)
+    samples = play(drive, {0: sent([5000.0, -300.0, 1800.1, 100.0])}, 20)
+    assert drive.amplitudes_v(START_NS + 20 * MS) == pytest.approx([1800.0, 0.0, 1800.0, 100.0])
+    assert 8.9 < samples.max() <= 9.0 and samples.min() == 0.0
+
+
+@pytest.mark.parametrize(("watchdog_s", "last_ms"), [(0.02, 20), (0.04, 40), (1.0, 40)])
+def test_silence_gives_zero_within_50_ms_whatever_the_profile(robot, watchdog_s, last_ms):
+    drive = Drive(robot, watchdog_s, 0.0, START_NS)
+    samples = play(drive, {0: sent([1600.0] * 4)}, 90, block_ms=90)
+    assert samples[10 * last_ms - 5].all() and not samples[10 * last_ms :].any()
+    assert not drive.amplitudes_v(START_NS + last_ms * MS).any()
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        sent([1600.0, np.nan, 1600.0, 1600.0]),
+        sent([np.inf] * 4),
+        sent([1600.0] * 4, Mode.STOPPED),
+        sent([1600.0] * 4, Mode.IDLE),
+    ],
+)
+def test_a_bad_command_switches_all_modules_off_at_once(robot, bad):
+    samples = play(Drive(robot, 0.04, 0.0, START_NS), {0: sent([1600.0] * 4), 9: bad}, 20)
+    assert samples[:90].any() and not samples[90:].any()
+
+
+def test_a_long_hold_up_skips_samples_and_says_so(robot):
+    first, block = Drive(robot, 0.04, 0.0, START_NS).take_block(START_NS + 3600_000 * MS)
+    assert (first, len(block)) == (35_999_000, 1000)
+
+
+def test_a_frequency_that_would_alias_is_refused(robot):
+    with pytest.raises(InputError, match="over twice"):
+        Drive(replace(robot, drive_rate_hz=1000.0, flapping_hz=(500.0,) * 4), 0.04, 0.0, 0)
+
+
+@pytest.mark.parametrize(
+    "address",
+    ["127.0.0.1", ":9", "127.0.0.1:0", "127.0.0.1:70000", "127.0.1:9", "udp://rig:9", "rig:9"],
+)
+def test_a_bad_address_is_one_clear_error(monkeypatch, address):
+    def unknown(_):
+        raise socket.gaierror(-2, "Name or service not known")
+
+    monkeypatch.setattr(socket, "gethostbyname", unknown)
+    with pytest.raises(InputError, match=f"address '{address}'"):
+        resolve(address)
