@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("task", metavar="TASK", help=TASK_HELP)
+    parser.add_argument("task", metavar="TASK", help=f"{TASK_HELP}; hop, excite, a log or a bag")
     parser.add_argument(
         "--controller", choices=("policy", "expert"), default="policy", help="who flies"
     )
@@ -23,10 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Result:
     from softfly_bringup.flying import Sortie
     from softfly_bringup.graph import SimGraph
+    from softfly_bringup.logged_path import as_task
 
-    names = "task controller world record policy profile robot seed scale storage".split()
-    graph = SimGraph(**{name: getattr(arguments, name) for name in names})
-    result = flight_result(Sortie(graph, arguments.force).fly(arguments.via))
+    names = ("controller", "world", "record", "policy", "profile", "robot", "seed", "scale")
+    settings = {name: getattr(arguments, name) for name in (*names, "storage")}
+    with as_task(arguments.task) as task:
+        sortie = Sortie(SimGraph(task=task, **settings), arguments.force)
+        result = flight_result(sortie.fly(arguments.via))
     if not arguments.record:
         return result
     data = result.data | {"bag": arguments.record}
