@@ -14,7 +14,7 @@ _UNSEEN_S, _UNSEEN_SPEED_M_S, _UNSEEN_ACCELERATION_M_S2, _UNSEEN_REACH_M = 6.0, 
 _EXCITE_S, _EXCITE_FADE_S, _EXCITE_RISE_M = 24.0, 1.5, 0.02
 # No two axes share a frequency, so that the effect of each input can be told from the others'.
 _EXCITE_HZ = np.array([[0.7, 1.9, 3.1], [0.9, 2.3, 3.5], [1.3, 2.7, 4.3]])
-_EXCITE_M_S2 = np.array([[0.2, 0.35, 0.45], [0.2, 0.35, 0.45], [0.4, 0.5, 0.6]])
+_EXCITE_M_S2 = np.array([[0.2, 0.35, 0.45], [0.2, 0.35, 0.45], [0.4, 0.7, 1.0]])
 
 
 def _rate(values: np.ndarray) -> np.ndarray:

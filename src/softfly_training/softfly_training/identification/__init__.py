@@ -1,0 +1,1 @@
+"""A robot's parameters from its poses and voltages."""
