@@ -121,7 +121,8 @@ class Autopilot:
         return bool(outer["arm"] and outer["trajectory_id"] != supervisor["trajectory_id"])
 
     def _request(self, cause: Cause) -> None:
-        self._stack.record["outer"]["arm"] = False
+        if self._arming:
+            self._stack.record["supervisor"]["trajectory_id"] = self._guidance.current.id
         self._command(self._array, cause.value)
 
     def _may_fly(self, t: float) -> bool:

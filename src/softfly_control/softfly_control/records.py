@@ -48,6 +48,7 @@ class Cause(IntEnum):
     CEILING = 12
     NOT_FINITE = 13
     SHUTDOWN = 14
+    STALE_REQUEST = 15
 
     @property
     def text(self) -> str:
@@ -70,6 +71,7 @@ _CAUSE_TEXTS = {
     Cause.CEILING: "at the voltage ceiling too long",
     Cause.NOT_FINITE: "a stage gave NaN or infinity",
     Cause.SHUTDOWN: "shut down",
+    Cause.STALE_REQUEST: "not armed: the request is out of date",
 }
 
 CDR_HEADER = b"\x00\x01\x00\x00"

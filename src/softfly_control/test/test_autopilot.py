@@ -122,6 +122,13 @@ def test_a_take_off_can_be_called_off_before_its_first_tick(pilot, cancel):
     assert not rig.run(0.05).volts.any() and pilot.mode == "idle"
 
 
+def test_a_take_off_that_no_tick_saw_in_time_is_refused(pilot):
+    rig = Rig(pilot)
+    pilot.follow(HOVER, rig.t)
+    rig.t += 1.0
+    assert not rig.run(0.05).volts.any() and pilot.cause == "not armed: the request is out of date"
+
+
 @pytest.mark.parametrize("gap_s", [0.2, -5.0, math.nan, math.inf])
 def test_a_stalled_or_broken_clock_stops_it(hovering, gap_s):
     assert not hovering.pilot.step(hovering.t + gap_s).any() and hovering.pilot.mode == "stopped"

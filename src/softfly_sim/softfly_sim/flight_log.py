@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from softfly_control.configuration import Configuration
-from softfly_control.records import FRAME, SETPOINT, VOLTAGES, WRENCH
+from softfly_control.records import FRAME, SETPOINT, VOLTAGES, WRENCH, Cause, Mode
 from softfly_control.reference import Reference
 from softfly_rtmpc_expert.plan import Plan
 from softfly_sim.records import TRUTH
@@ -49,4 +49,18 @@ class FlightLog:
         """Return the outcome and the errors, or None if no controller of ours flew this."""
         if self.configuration is None or not len(self.voltages):
             return None
-        return score_flight(self.path, self.references, Ending.of(self.voltages))
+        path, voltages = self.path, self.voltages
+        if self._simulation_ran_out():
+            # What the controller did once its simulator had gone is no part of the flight.
+            in_time = voltages["time_s"] <= path["time_s"][-1]
+            voltages = voltages[in_time & (voltages["cause"] != Cause.SHUTDOWN)]
+        latest = np.searchsorted(voltages["time_s"], path["time_s"], side="right") - 1
+        flying = voltages["mode"][np.maximum(latest, 0)] == Mode.FLYING
+        return score_flight(path, self.references, Ending.of(voltages), flying)
+
+    def _simulation_ran_out(self) -> bool:
+        if not (len(self.truth) and self.references):
+            return False
+        last, reference = self.truth[-1], self.references[-1]
+        over_s = reference.start_s + reference.duration_s - 3 * reference.period_s
+        return bool(last["crashed"] or last["time_s"] >= over_s)

@@ -1,7 +1,7 @@
 """The figures of one flight: its outcome and the paper's error table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -76,24 +76,28 @@ def _outcome(path: np.ndarray, floor_m: float, ending: Ending) -> str:
     return "landed" if descended and powered["position_m"][-1, 2] < floor_m + _DOWN_M else "stopped"
 
 
-def score_flight(path: np.ndarray, references: Sequence[Reference], ending: Ending) -> Score:
-    """Score TRUTH records from the end of the take-off until the robot stopped following."""
+def score_flight(
+    path: np.ndarray,
+    references: Sequence[Reference],
+    ending: Ending,
+    flying: np.ndarray | bool = True,
+) -> Score:
+    """Score TRUTH records from the end of each take-off until the robot stopped following.
+
+    Where it landed in between, `flying` tells which records count.
+    """
     if not references:
         return Score("stopped", "never took off", None, None)
-    last = references[-1]
-    over_s = last.start_s + last.duration_s - 3 * last.period_s
-    if ending.cause == Cause.SHUTDOWN and over_s <= ending.last_powered_s < ending.left_flying_s:
-        # The graph was shut down because the task was over.
-        ending = replace(ending, mode=Mode.FLYING, cause=Cause.ARMED)
     outcome = _outcome(path, references[0].rows[0, 2], ending)
     cause = Cause(ending.cause).text
     if ending.cause == Cause.ARMED:
         cause = "hit the floor" if outcome == "crashed" else "flew to the end"
-    if last.hop_weights and path["crashed"].any():
+    if references[-1].hop_weights and path["crashed"].any():
         outcome, cause = "crashed", "the hop came down hard or on its side"
     times_s = path["time_s"]
-    start_s = references[0].start_s + TAKEOFF_S + 1e-9
-    scored = (times_s > start_s) & (times_s < ending.left_flying_s)
+    scored = flying & (times_s > references[0].start_s) & (times_s < ending.left_flying_s)
+    for start_s in (reference.start_s for reference in references if reference.arm):
+        scored &= (times_s < start_s) | (times_s > start_s + TAKEOFF_S + 1e-9)
     if not scored.any():
         return Score(outcome, cause, None, None)
     errors_cm = 100 * (

@@ -183,6 +183,8 @@ def supervise(model: Record, supervisor: Record, wrench: Record, out: Record) ->
         supervisor.trajectory_id = wrench.trajectory_id
         if wrench.flags & FLAG_ARM and out.mode == Mode.IDLE.value:
             _arm(supervisor, state, out)
+        elif out.mode == Mode.IDLE.value:
+            out.cause = Cause.STALE_REQUEST.value
     if wrench.flags & FLAG_HOP and wrench.thrust_n == 0.0 and is_powered(out.mode):
         _land(supervisor, out, Cause.LAND_REQUEST)
         _cut_power(out)
