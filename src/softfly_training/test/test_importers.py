@@ -127,12 +127,19 @@ def test_pose_tables_by_header(load, kind, header, row):
         (VICON, {"body": "ant"}, "has no body 'ant'"),
         (VICON.replace("200\n", ""), {"body": "bee"}, "the rate"),
         (VICON.replace("11,20", "1x,20"), {"body": "bee"}, "line 7: column 'tx'"),
+        (VICON.replace("11,0,", "#N/A,0,"), {"body": "bee"}, "line 6: column 'frame'"),
         (MOTIVE.replace("Millimeters", "Feet"), {}, "Length Units"),
     ],
 )
 def test_a_bad_log_names_its_place_and_cause(load, text, options, cause):
     with pytest.raises(InputError, match=cause):
         load(text, **options)
+
+
+def test_rows_with_a_voltage_missing_are_counted(load):
+    found = load("t,x,y,z,v1,v2,v3,v4\n0,0,0,0,1,2,3,4\n1,1,0,0,1,2,,4\n2,2,0,0,5,6,7,8")
+    assert found.log.voltages["amplitude_v"].tolist() == [[1, 2, 3, 4], [5, 6, 7, 8]]
+    assert "voltages of 1 rows" in found.notes[-1]
 
 
 @pytest.mark.parametrize("ros", [1, 2])

@@ -99,8 +99,9 @@ def _read(path: Path, options: Options) -> Track:
     if sheet := Sheet.find(str(path), read_text(path, MAX_MEGABYTES)):
         allow("a mocap export", "body")
         return (read_vicon if sheet.is_vicon else read_motive)(sheet, options)
+    track = read_pose_table(path)
     allow("a plain table", "unit")
-    return read_pose_table(path)
+    return track
 
 
 def _check_times(source: str, track: Track) -> None:
@@ -160,6 +161,8 @@ def _metres(source: str, track: Track, positions: np.ndarray, unit: str) -> floa
 def _voltages(track: Track) -> np.ndarray:
     assert track.volts is not None
     known = np.isfinite(track.volts).all(axis=1)
+    if not known.all():
+        track.notes.append(f"left out the voltages of {np.sum(~known)} rows that lack one of them")
     voltages = np.zeros(known.sum(), VOLTAGES)
     voltages["time_s"] = track.times_s[known] - track.times_s[0]
     voltages["amplitude_v"] = track.volts[known]

@@ -65,7 +65,7 @@ class Sheet:
         width = len(self.names)
         for index in range(self.header + 1, len(self.lines)):
             cells = self.cells(index)
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
                 continue
             if cells[0].replace(" ", "").isalpha() and not any(cells[1:]):
                 break
