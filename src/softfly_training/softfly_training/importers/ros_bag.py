@@ -38,7 +38,8 @@ def read_ros_bag(path: Path, options: Options) -> Track:
     rows = bodies[choose(str(path), "body", sorted(bodies), options.body)]
     recorded_ns, stamps_ns, poses = map(np.array, zip(*rows, strict=True))
     notes = []
-    if not stamps_ns.all() or 2 * len(np.unique(stamps_ns)) <= len(stamps_ns):
+    unstamped = (stamps_ns == 0) & (recorded_ns != 0)
+    if unstamped.any() or 2 * len(np.unique(stamps_ns)) <= len(stamps_ns):
         stamps_ns = recorded_ns
         notes.append("the messages have no usable stamps, so the times of recording were taken")
     order = np.argsort(stamps_ns, kind="stable")
