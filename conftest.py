@@ -17,6 +17,7 @@ os.environ |= {
     "ROS_STATIC_PEERS": "",
     "ROS_DISCOVERY_SERVER": "",
     "ROS_PYTHON_CHECK_FIELDS": "1",
+    "ORT_DISABLE_TELEMETRY": "1",
 }
 _reservations = ExitStack()
 os.environ["ROS_DOMAIN_ID"] = str(_reservations.enter_context(private_domain()))

@@ -1,5 +1,6 @@
 """A whole tick against other ways to run the net alone."""
 
+import os
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -34,6 +35,7 @@ def _plain_net(layers: tuple[np.ndarray, ...], x: np.ndarray) -> np.ndarray:
 
 
 def _peers(policy: Policy) -> dict[str, Callable[[np.ndarray], object]]:
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
