@@ -92,6 +92,8 @@ def score_flight(
     cause = Cause(ending.cause).text
     if ending.cause == Cause.ARMED:
         cause = "hit the floor" if outcome == "crashed" else "flew to the end"
+    if outcome == "completed" and path["on_floor"].all():
+        outcome, cause = "stopped", "it never left the floor"
     if references[-1].hop_weights and path["crashed"].any():
         outcome, cause = "crashed", "the hop came down hard or on its side"
     times_s = path["time_s"]

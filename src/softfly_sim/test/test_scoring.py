@@ -36,3 +36,8 @@ def test_losing_the_simulator_is_a_fault_only_before_the_task_is_over(log, simul
     log.truth = log.truth[:simulated]
     log.voltages[-1] = (6.0, 0, 0, 0, Mode.STOPPED, Cause.MOCAP_LOST)
     assert log.score().outcome == outcome
+
+
+def test_a_robot_that_never_left_the_floor_has_not_completed(log):
+    log.truth["on_floor"] = 1
+    assert (log.score().outcome, log.score().cause) == ("stopped", "it never left the floor")
