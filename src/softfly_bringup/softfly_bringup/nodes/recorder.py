@@ -69,17 +69,16 @@ class RecorderNode(BaseNode):
             raise SoftFlyError(f"{self._path}: the recording failed: {self._failure}")
         if len(self._queue) > _MAX_BACKLOG:
             raise SoftFlyError(f"{self._path}: the disk is minutes behind the recording")
-        # On the wall clock nothing is sent again, so the flight waits until we hear every stage.
-        if not self._ready_ns and (self.lockstep or self._sees_the_stack()):
-            self._ready_ns = now_ns + (0 if self.lockstep else _MATCHING_TAKES_NS)
+        if not self._ready_ns and self._hears_the_stack():
+            self._ready_ns = now_ns + _MATCHING_TAKES_NS
         if 0 < self._ready_ns <= now_ns:
             self._ready_ns = NEVER_NS
             self._announce(String(data=str(self._path)))
         return NEVER_NS
 
-    def _sees_the_stack(self) -> bool:
-        names = ("frame", "state", "setpoint", "wrench", "voltages")
-        return all(self.count_publishers(name) for name in names)
+    def _hears_the_stack(self) -> bool:
+        heard = {each.topic for each in self.subscriptions if each.get_publisher_count()}
+        return heard >= {"state", "setpoint", "wrench", "voltages"}
 
     def lingers(self, since_ns: int) -> bool:
         quiet_ns = min(since_ns, steady_ns() - self._heard_ns)

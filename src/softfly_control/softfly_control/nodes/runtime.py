@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import rclpy
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
@@ -18,7 +19,8 @@ from softfly_control.pacing import claim_processor, steady_ns
 from softfly_description.errors import InputError, SoftFlyError
 
 _LONGEST_WAIT_NS = 20_000_000
-_LAST_MESSAGES_TAKE_S = 0.15
+_LAST_MESSAGES_TAKE_S = 0.1
+_LONGEST_FAREWELL_NS = 4_000_000_000
 
 
 def make_executor() -> Any:
@@ -49,12 +51,21 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
     finally:
         for node in nodes:
             node.close()
-        if nodes:
-            time.sleep(_LAST_MESSAGES_TAKE_S)
+        _see_messages_out(nodes)
         for node in nodes:
             node.destroy_node()
         rclpy.try_shutdown()
     return 0
+
+
+def _see_messages_out(nodes: list[BaseNode]) -> None:
+    """Stay until subscribers have all that we sent: what they missed goes with the publisher."""
+    end_ns = steady_ns() + _LONGEST_FAREWELL_NS
+    for publisher in (each for node in nodes if node.real_time for each in node.publishers):
+        left_ns = max(end_ns - steady_ns(), 1)
+        publisher.wait_for_all_acked(Duration(nanoseconds=left_ns))
+    if nodes:
+        time.sleep(_LAST_MESSAGES_TAKE_S)
 
 
 def _start_ros(argv: list[str]) -> None:
