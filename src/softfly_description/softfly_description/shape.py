@@ -17,7 +17,7 @@ COLOURS: dict[str, Colour] = {
     "rear_actuator": (0.45, 0.48, 0.54, 1.0),
     "membrane": (0.45, 0.72, 0.95, 0.65),
 }
-_WING_PITCH_RAD = math.radians(50.0)
+_WING_PITCH_RAD = math.radians(30.0)
 _WING_SWEEP_RAD = math.radians(18.0)
 
 
@@ -51,7 +51,7 @@ def _module(number: int, x: float, y: float, unit: float) -> list[Part]:
     material = "front_actuator" if x > 0 else "rear_actuator"
     size, lying = (4.5 * unit, 4.5 * unit, 9 * unit), (math.pi / 2, 0.0, 0.0)
     found = [Part(f"actuator_{number}", "cylinder", material, size, (x, y, 0.0), lying)]
-    span, chord, top = 10 * unit, 4 * unit, 3 * unit
+    span, chord, top = 12 * unit, 4.5 * unit, 3 * unit
     outward = math.copysign(1.0, x)
     for name, side in ((f"{number}_left", 1.0), (f"{number}_right", -1.0)):
         root_y = y + side * 5.2 * unit

@@ -59,7 +59,7 @@ def _errors(flight: Timeline) -> str:
         return "<h2>Errors</h2><p>None: the flight ended before the take-off did.</p>"
     errors = {"RMSE": score.rmse_cm, "maximum": score.max_error_cm}
     rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in errors.items()]
-    note = f"<p>From t = {TAKEOFF_S:g} s, while the robot followed its reference.</p>"
+    note = f"<p>From t = {TAKEOFF_S:g} s, while following the reference.</p>"
     return "<h2>Errors</h2>" + _table("errors", ["cm", "x", "y", "z"], rows) + note
 
 
@@ -114,7 +114,8 @@ def _legend(names: dict[str, str]) -> str:
 
 
 def _figure(figure: Figure) -> str:
+    charts = "".join(figure.charts)
     return (
         f'<section><div class="heading"><h2>{figure.title}</h2><p>{escape(figure.note)}</p>'
-        f'{_legend(figure.legend)}</div><div class="charts">{"".join(figure.charts)}</div></section>'
+        f'{_legend(figure.legend)}</div><div class="charts">{charts}</div></section>'
     )

@@ -47,5 +47,5 @@ def scene_json(flight: Timeline) -> str:
 
 
 def _rows(rows: np.ndarray) -> list[list[float] | None]:
-    known = drawable(rows).all(axis=1)
+    known = np.atleast_1d(drawable(rows).all(axis=1))
     return [row if good else None for row, good in zip(rows.round(3).tolist(), known, strict=True)]
