@@ -2,6 +2,7 @@
 
 import ctypes
 import fcntl
+import math
 import os
 import random
 import selectors
@@ -9,6 +10,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -81,14 +83,22 @@ class RunningGraph:
             preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
         )
 
-    def wait(self, on_progress: Callable[[float], object] = lambda _: None) -> None:
-        """Wait until a process ends, and raise its error if it failed."""
+    def wait(
+        self,
+        on_progress: Callable[[float], object] = lambda _: None,
+        patience_s: float | None = None,
+    ) -> None:
+        """Wait until a process ends, and raise its error if it failed.
+
+        With `patience_s`, stop waiting after that long.
+        """
+        end_s = time.monotonic() + (patience_s or math.inf)
         with selectors.DefaultSelector() as selector:
             for name, child in self.children.items():
                 assert child.stdout
                 selector.register(child.stdout, selectors.EVENT_READ, (name, bytearray()))
-            while True:
-                for key, _ in selector.select():
+            while time.monotonic() < end_s:
+                for key, _ in selector.select(1.0):
                     name, pending = key.data
                     chunk = os.read(key.fd, 65536)
                     if not chunk:

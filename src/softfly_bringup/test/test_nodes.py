@@ -83,7 +83,7 @@ def test_the_messages_constants_are_the_kernels():
     [
         ({"pose_topik": "x"}, "unknown parameter 'pose_topik'; did you mean 'pose_topic'"),
         ({"position_unit": "cm"}, "'position_unit' needs one of m, mm"),
-        ({"realtime_priority": 100}, "'realtime_priority' needs a value from 0 to 99"),
+        ({"realtime_priority": 100}, "'realtime_priority' needs a value from 0 to 98"),
         ({"lockstep": 1}, "'lockstep' needs true or false"),
         ({"marker_position_m": [0.0, 12.0, 0.0]}, "'marker_position_m' needs a value from"),
         ({"robot": "nowhere.yaml"}, "nowhere.yaml: no such robot file"),

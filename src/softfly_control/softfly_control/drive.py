@@ -9,6 +9,7 @@ from softfly_description.robot import Robot
 LONGEST_WATCHDOG_S = 0.04
 """Whatever the profile says, so that zeros are out within 50 ms."""
 
+_NEW_FLIGHT_AFTER_NS = 1_000_000_000
 _LONGEST_BLOCK_S = 0.1
 
 
@@ -26,6 +27,7 @@ class Drive:
         self._soft_start_ns = max(soft_start_s * 1e9, 1.0)
         self._target_v = np.zeros(4)
         self._on_since_ns = self.expires_ns = start_ns
+        self._powered_ns: int | None = None
         self._made = self._taken = 0
         self._parts: list[np.ndarray] = []
 
@@ -38,6 +40,12 @@ class Drive:
         powered = voltages["mode"] in (Mode.FLYING, Mode.LANDING)
         if not (powered and np.isfinite(amplitudes_v).all() and amplitudes_v.max() > 0.0):
             self.switch_off(now_ns)
+            self._powered_ns = None
+            return
+        # A flight that the watchdog cut is not taken up again: the robot is falling, or down.
+        last_ns, self._powered_ns = self._powered_ns, now_ns
+        same_flight = last_ns is not None and now_ns - last_ns < _NEW_FLIGHT_AFTER_NS
+        if same_flight and not self.is_on(now_ns):
             return
         self._synthesise(now_ns)
         if not self.is_on(now_ns):

@@ -1,6 +1,7 @@
 """Keeping time on the wall clock."""
 
 import os
+import threading
 import time
 from contextlib import suppress
 
@@ -37,16 +38,21 @@ class Pacer:
             self._working_on_ns = 0
 
 
-def claim_processor(priority: int, cpu: int) -> list[str]:
-    """Set all threads' real-time priority (0: none) and CPU (-1: any); name what was denied."""
+def claim_processor(main_priority: int, library_priority: int, cpu: int) -> list[str]:
+    """Set this thread's and DDS's real-time priority (0: none) and CPU (-1: any).
+
+    Returns what was denied.
+    """
     denied = set()
+    priorities = {thread.native_id: 0 for thread in threading.enumerate()}
+    priorities[threading.get_native_id()] = main_priority
     for thread in map(int, os.listdir("/proc/self/task")):
         with suppress(ProcessLookupError):
             try:
-                if priority:
+                if priority := priorities.get(thread, library_priority):
                     os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(priority))
             except PermissionError:
-                denied.add(f"real-time priority {priority}")
+                denied.add("real-time priority")
             try:
                 if cpu >= 0:
                     os.sched_setaffinity(thread, {cpu})

@@ -49,6 +49,7 @@ class Cause(IntEnum):
     NOT_FINITE = 13
     SHUTDOWN = 14
     STALE_REQUEST = 15
+    NO_TOUCHDOWN = 16
 
     @property
     def text(self) -> str:
@@ -71,6 +72,7 @@ _CAUSE_TEXTS = {
     Cause.CEILING: "at the voltage ceiling too long",
     Cause.NOT_FINITE: "a stage gave NaN or infinity",
     Cause.SHUTDOWN: "shut down",
+    Cause.NO_TOUCHDOWN: "the landing did not reach the floor in time",
     Cause.STALE_REQUEST: "not armed: the request is out of date",
 }
 

@@ -9,7 +9,7 @@ from softfly_control.kernels.network import LANES
 from softfly_control.kernels.stages import STACK
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Mode, Record
+from softfly_control.records import Record
 from softfly_control.reference import Reference
 from softfly_control.tasks import MAX_HOP_WEIGHTS
 from softfly_description.errors import InputError
@@ -90,7 +90,7 @@ class Stack:
             raise InputError("the reference is empty, or holds NaN or infinity")
         if not 0.0 <= reference.hop_weights <= MAX_HOP_WEIGHTS:
             raise InputError(f"a hop's thrust must be 0 to {MAX_HOP_WEIGHTS:g} weights")
-        if reference.hop_weights and outer["mode"] in (Mode.FLYING, Mode.LANDING):
+        if reference.hop_weights and not reference.arm:
             raise InputError("a hop starts on the floor; land first")
         self.rows = np.array(rows, dtype=np.float64).ravel()
         assign(

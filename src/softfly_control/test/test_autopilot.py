@@ -134,6 +134,43 @@ def test_a_stalled_or_broken_clock_stops_it(hovering, gap_s):
     assert not hovering.pilot.step(hovering.t + gap_s).any() and hovering.pilot.mode == "stopped"
 
 
+@pytest.mark.parametrize("clock", [0.0, -100.0])
+def test_it_flies_as_well_again_once_its_plant_and_clock_are_set_back(shipped, pilot, clock):
+    def flown(pilot, clock):
+        rig = Rig(pilot, clock=clock)
+        assert pilot.follow(HOVER, rig.t)
+        return rig.run(0.4).p
+
+    fresh = flown(Autopilot(shipped.profile, shipped.robot, shipped.policy), 0.0)
+    flown(pilot, 50.0)
+    pilot.stop()
+    pilot.step(51.0)
+    pilot.reset()
+    assert flown(pilot, clock) == pytest.approx(fresh, abs=1e-5)
+
+
+def test_a_frame_from_the_future_is_not_fresh_and_blocks_no_others(pilot):
+    pilot.observe(1.8e9, (0, 0, 0), LEVEL)
+    assert not pilot.follow(HOVER, 0.0)
+    assert pilot.follow(HOVER, Rig(pilot).t)
+
+
+def test_a_landing_that_never_reaches_the_floor_ends_stopped(hovering):
+    hovering.floor = 0.006
+    hovering.pilot.land()
+    assert hovering.run(1.7).pilot.mode == "stopped" and "did not reach" in hovering.pilot.cause
+
+
+def test_a_hop_may_follow_a_landing_at_once_but_not_a_flight(hovering):
+    pilot, hop = hovering.pilot, Trajectory.load("hop")
+    with pytest.raises(InputError, match="land first"):
+        pilot.follow(hop, hovering.t)
+    pilot.land()
+    while pilot.mode == "landing":
+        hovering.run(DT)
+    assert pilot.follow(hop, hovering.t) and hovering.run(0.01).volts.all()
+
+
 def test_a_tick_given_twice_changes_nothing(hovering):
     for again_s in (DT, 3 * DT):
         assert np.array_equal(hovering.pilot.step(hovering.t - again_s), hovering.volts)

@@ -53,10 +53,23 @@ def test_a_new_amplitude_keeps_the_phase(robot):
 
 def test_every_start_is_soft(robot):
     drive = Drive(robot, 0.04, 0.01, START_NS)
-    for start_ns in (START_NS, START_NS + 500 * MS):
+    for start_ns in (START_NS, START_NS + 1500 * MS):
         drive.command(start_ns, sent([1600.0] * 4))
         rise = [drive.amplitudes_v(start_ns + ms * MS)[0] for ms in (0, 5, 10, 20)]
         assert rise == pytest.approx([0.0, 800.0, 1600.0, 1600.0])
+
+
+def test_a_flight_that_the_watchdog_cut_is_not_taken_up_again(robot):
+    drive = Drive(robot, 0.04, 0.0, START_NS)
+    for ms, mode, on in (
+        (0, Mode.FLYING, True),
+        (200, Mode.FLYING, False),
+        (201, Mode.FLYING, False),
+        (202, Mode.IDLE, False),
+        (203, Mode.FLYING, True),
+    ):
+        drive.command(START_NS + ms * MS, sent([1600.0] * 4, mode))
+        assert drive.is_on(START_NS + ms * MS) == on
 
 
 def test_the_ceiling_holds(robot):

@@ -26,8 +26,9 @@ def read_bytes(path: PathLike, max_megabytes: int) -> bytes:
     limit = max_megabytes * 2**20
     try:
         with open(path, "rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > limit
-            data = b"" if too_large else stream.read(limit + 1)
+            size = os.fstat(stream.fileno()).st_size  # which is 0 for a pipe
+            too_large = size > limit
+            data = b"" if too_large else stream.read(size or limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if too_large or len(data) > limit:

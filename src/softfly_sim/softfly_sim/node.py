@@ -31,6 +31,7 @@ _UNTIL_TAKEOFF_S = 2.0**20
 class SimNode(BaseNode):
     node_name = "sim"
     real_time = True
+    urgency = -10  # It can catch up after a wait, and the controller cannot.
     parameters = (
         Parameter("world", "lab", "ideal, lab or a world file."),
         Parameter(

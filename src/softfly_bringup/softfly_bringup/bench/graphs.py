@@ -22,6 +22,7 @@ from softfly_training.bags.logs import read_log, records_of
 from softfly_training.bags.reader import open_bag
 
 _BASE = SimGraph(rate=0.0, watched=False)
+_PATIENCE_S = 85.0
 _MINUTE = ",".join(["circle"] * 8)
 
 
@@ -56,10 +57,12 @@ def _on_the_wall_clock(arrangement: str) -> dict[str, float]:
         bag = Path(folder) / "flight"
         graph = replace(_BASE, task=_MINUTE, clock="wall", arrangement=arrangement, record=str(bag))
         with private_domain() as domain, RunningGraph(graph, domain) as running:
-            running.wait()
+            running.wait(patience_s=_PATIENCE_S)
         log = read_log(bag, only=("configuration", "trajectory", "voltages", "truth"))
         with open_bag(bag) as opened:
             timing = records_of([data for _, _, data in opened.messages({"/timing"})], TIMING)
+    if not log.references:  # The machine could not run the graph well enough to arm.
+        return {"flown s": 0.0}
     score, start_s = log.score(), log.references[0].start_s
     assert score is not None
     timing = timing[(timing["time_s"] >= start_s) & (timing["time_s"] <= log.truth["time_s"][-1])]
@@ -88,8 +91,8 @@ def wall_clock() -> Measurement:
     }
     fused = figures["fused autopilot"]
     checks = [
-        ("fused: % missed beyond the bare loop's", fused["missed %"] - bare, "<=", 0.1),
-        ("fused: RMSE over lockstep's", fused["RMSE cm"] / lockstep_cm, "<=", 2.0),
+        ("fused: % missed beyond the bare loop's", fused.get("missed %", np.nan) - bare, "<=", 0.1),
+        ("fused: RMSE over lockstep's", fused.get("RMSE cm", np.nan) / lockstep_cm, "<=", 2.0),
     ]
     title = "Eight circles at 2 kHz on the wall clock, while recording"
     return Measurement(title, "us between ticks", figures, checks)

@@ -40,7 +40,7 @@ def empty_ring(seconds: float) -> float:
 
 def bare_timer(seconds: float) -> float:
     """Return the share of 2 kHz deadlines that a sleeping loop misses, at the nodes' priority."""
-    claim_processor(REAL_TIME[0].default, -1)
+    claim_processor(REAL_TIME[0].default, 0, -1)
     pacer, end_ns = Pacer(500_000), steady_ns() + round(seconds * 1e9)
     while (now_ns := steady_ns()) < end_ns:
         if now_ns < pacer.due_ns:

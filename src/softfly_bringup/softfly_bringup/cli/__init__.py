@@ -5,8 +5,9 @@ runs, so that `--help` is quick.
 """
 
 import argparse
+import atexit
+import gc
 import logging
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -46,8 +47,6 @@ def make_parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module_name in COMMANDS.items():
-        if not os.path.exists(f"{__path__[0]}/{module_name}.py"):
-            continue  # TEMPORARY
         module = import_module(f"{__name__}.{module_name}")
         text = module.__doc__ or ""
         command = commands.add_parser(
@@ -93,6 +92,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, _interrupt)
         sys.unraisablehook = _resend_interrupt
+        # Collecting the many objects that imports make, during them and at exit, is slow.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     logging.basicConfig(format="softfly: %(message)s")
     result, status = _run(argv)

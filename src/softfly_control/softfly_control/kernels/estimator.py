@@ -23,10 +23,11 @@ from softfly_control.kernels.geometry import (
     turned,
     vector,
 )
-from softfly_control.kernels.history import HISTORY, propagate, remember
+from softfly_control.kernels.history import HISTORY, forget_after, propagate, remember
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.rigid_body import BODY, Body, load_body, moved, store_body
 from softfly_control.kernels.screening import (
+    MAX_AHEAD_S,
     REJECT,
     RELOCATE,
     SCREEN,
@@ -198,6 +199,10 @@ def observe(
 ) -> None:
     """Take in one mocap frame, unless it is occluded, repeated, out of order or a glitch."""
     estimator.frames += 1
+    if not estimator.powered and claimed_s < estimator.screen.last_time_s - MAX_AHEAD_S:
+        # The clock was set back, as a simulator does between runs: start afresh.
+        estimator.screen.last_time_s = estimator.accepted_s = -math.inf
+        store(estimator.filtered.position_m, ZERO)
     if not _is_occluded(estimator, position, orientation):
         time_s = arrival_time(estimator.screen, claimed_s, estimator.tick_s, estimator.powered)
         if math.isfinite(time_s) and _fuse(
@@ -212,7 +217,9 @@ def observe(
 
 @kernel
 def frame_age_s(estimator: Record, time_s: float) -> float:
-    return min(time_s - estimator.accepted_s, _NEVER_S)
+    """A frame from the future says nothing about now, so it is as good as none."""
+    age_s = time_s - estimator.accepted_s
+    return age_s if -MAX_AHEAD_S <= age_s < _NEVER_S else _NEVER_S
 
 
 @kernel
@@ -226,8 +233,10 @@ def feed_back(state: Record, sent: Record) -> None:
 @kernel
 def estimate(model: Record, estimator: Record, sent: Record, time_s: float, state: Record) -> None:
     """Write the state for `lead_s` after this tick. `sent` is the mixer's latest output."""
-    remember(estimator.history, sent)
     powered = is_powered(sent.mode)
+    if not powered:
+        forget_after(estimator.history, sent)
+    remember(estimator.history, sent)
     if powered and not estimator.powered:
         estimator.powered_since_s = time_s
     if not powered:

@@ -31,6 +31,13 @@ def remember(history: Record, sent: Record) -> None:
 
 
 @kernel
+def forget_after(history: Record, sent: Record) -> None:
+    """Empty a history that runs past this output, as it does once the clock was set back."""
+    if history.acts_at_s[(history.count - 1) % DEPTH] > sent.time_s + history.delay_s:
+        history.count = 0
+
+
+@kernel
 def acting(history: Record, time_s: float) -> int:
     """Return the number of the command that acts at a time, or of the oldest one kept."""
     number = max(history.count - 1, 0)

@@ -23,7 +23,7 @@ REJECT, ACCEPT, RELOCATE = 0, 1, 2
 # While the filter coasts, the gate widens as fast as an unmodelled push could move the robot.
 _GATE_SPEED_M_S = 0.1
 _GATE_RATE_RAD_S = 3.0
-_MAX_AHEAD_S = 0.05
+MAX_AHEAD_S = 0.05
 _FAR_AWAY_M = 1e4
 
 SCREEN = record(
@@ -64,7 +64,7 @@ def arrival_time(screen: Record, claimed_s: float, tick_s: float, powered: bool)
 
     One frame out of order is dropped. If the times stay wrong, the last tick's time stands in.
     """
-    too_far_ahead = powered and claimed_s > tick_s + _MAX_AHEAD_S
+    too_far_ahead = powered and claimed_s > tick_s + MAX_AHEAD_S
     if math.isfinite(claimed_s) and claimed_s > screen.last_time_s and not too_far_ahead:
         screen.bad_times = 0
         screen.last_time_s = claimed_s

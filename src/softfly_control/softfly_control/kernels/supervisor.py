@@ -157,8 +157,12 @@ def _finish_landing(supervisor: Record, state: Record, out: Record) -> None:
     if math.isnan(supervisor.land_by_s):
         descent_s = descent_time_s(height_m, supervisor.landing_speed_m_s)
         supervisor.land_by_s = state.time_s + descent_s + _LANDING_GRACE_S
-    if height_m < _TOUCHDOWN_M or state.time_s > supervisor.land_by_s:
+    if height_m < _TOUCHDOWN_M:
         _cut_power(out)
+    elif state.time_s > supervisor.land_by_s:
+        if out.cause == Cause.LAND_REQUEST.value:
+            out.cause = Cause.NO_TOUCHDOWN.value
+        out.mode = Mode.STOPPED.value
 
 
 @kernel

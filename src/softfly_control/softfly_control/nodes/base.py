@@ -29,6 +29,8 @@ class BaseNode(Node):
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     real_time: ClassVar[bool] = False
     """Whether it is on the way from poses to voltages."""
+    urgency: ClassVar[int] = 1
+    """If so, how far its real-time priority is above that of DDS."""
 
     def __init__(self) -> None:
         try:

@@ -7,6 +7,7 @@ from softfly_control.kernels.jit import bound
 from softfly_control.nodes.base import BaseNode
 from softfly_control.nodes.supervision import Supervision
 from softfly_control.nodes.wire import subscribe_record
+from softfly_control.pacing import steady_ns
 from softfly_control.stack import Stack
 
 
@@ -23,6 +24,8 @@ class MixerNode(BaseNode):
         subscribe_record(self, BodyWrench, "wrench", stack.array["wrench"], self._on_wrench)
 
     def _on_wrench(self) -> None:
+        # If this process itself was held up, the wrenches that waited are stale.
+        self._supervision.watch(steady_ns())
         self._mix(self._array)
         self._supervision.publish()
 

@@ -59,9 +59,9 @@ REAL_TIME = (
     Parameter(
         "realtime_priority",
         50,
-        "SCHED_FIFO priority of the process on the wall clock; 0 for none. Without it, other "
-        "programs can make ticks late.",
-        (0, 99),
+        "SCHED_FIFO priority on the wall clock, of DDS and of the control loop just "
+        "above it; 0 for none. Without it, other programs can make ticks late.",
+        (0, 98),
     ),
     Parameter("cpu", -1, "CPU to pin the process to on the wall clock; -1 for any.", (-1, 4095)),
 )

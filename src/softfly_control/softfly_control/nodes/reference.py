@@ -76,7 +76,9 @@ class ReferenceNode(BaseNode):
 
     @property
     def _now_s(self) -> float:
-        return float(self._state["time_s"])
+        """The controller's time. On the wall clock it runs on while a command is being read."""
+        since_s = 0.0 if self.lockstep else (steady_ns() - self._heard_ns) / 1e9
+        return float(self._state["time_s"]) + since_s
 
     def _load(self, task: str, scale: float) -> Trajectory:
         trajectory = Trajectory.load(task, scale)
@@ -176,6 +178,8 @@ class ReferenceNode(BaseNode):
         else:
             response.success, response.message = True, reference.shaped
             response.duration_s = reference.duration_s
+            if reference.arm and self._now_s - reference.start_s > _ARMING_TAKES_S:
+                response.success, response.message = False, "planning took too long for a take-off"
         return response
 
     def _send(self, reference: Reference) -> Reference:

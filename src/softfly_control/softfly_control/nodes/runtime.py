@@ -1,11 +1,13 @@
 """The life of a process of nodes: start, spin with deadlines, and end with zero volts."""
 
 import gc
+import os
 import pkgutil
 import signal
 import sys
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -18,6 +20,7 @@ from softfly_control.nodes.entry import ENDING_SIGNALS
 from softfly_control.pacing import claim_processor, steady_ns
 from softfly_description.errors import InputError, SoftFlyError
 
+_DDS_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 _LONGEST_WAIT_NS = 20_000_000
 _LAST_MESSAGES_TAKE_S = 0.1
 _LONGEST_FAREWELL_NS = 4_000_000_000
@@ -69,6 +72,8 @@ def _see_messages_out(nodes: list[BaseNode]) -> None:
 
 
 def _start_ros(argv: list[str]) -> None:
+    if not any(name in os.environ for name in _DDS_PROFILE_VARIABLES):
+        os.environ[_DDS_PROFILE_VARIABLES[0]] = str(Path(__file__).with_name("fastdds.xml"))
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -86,9 +91,11 @@ def _prepare_real_time(nodes: list[BaseNode]) -> None:
         return
     gc.collect()
     gc.disable()
-    settings = timed[0].settings
-    for what in claim_processor(settings["realtime_priority"], settings["cpu"]):
-        timed[0].get_logger().warning(f"{what} is not permitted here; running without it")
+    first = timed[0]
+    priority = first.settings["realtime_priority"]
+    main_priority = max(priority + first.urgency, 1) if priority else 0
+    if denied := claim_processor(main_priority, priority, first.settings["cpu"]):
+        first.get_logger().warning(f"running without {' and '.join(denied)}: not permitted here")
 
 
 def spin(executor: Any, nodes: Sequence[BaseNode], signals: list[int]) -> None:

@@ -91,7 +91,6 @@ def write_log(
         _setting_entries(log),
         _mode_entries(log.voltages),
         _pose_entries(log.frames),
-        _record_entries("state", log.wrenches["state"]),
         *(_record_entries(name, getattr(log, field)) for name, (field, _) in RECORD_TOPICS.items()),
         _record_entries("status", _statuses(log)),
         (_plan_entry(plan) for plan in log.plans),

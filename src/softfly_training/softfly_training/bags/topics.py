@@ -18,7 +18,6 @@ TOPICS = {
     "mode": "softfly_msgs/msg/Mode",
     "pose": "geometry_msgs/msg/PoseStamped",
     "frame": "softfly_msgs/msg/Frame",
-    "state": "softfly_msgs/msg/State",
     "setpoint": "softfly_msgs/msg/Setpoint",
     "wrench": "softfly_msgs/msg/BodyWrench",
     "voltages": "softfly_msgs/msg/Voltages",
@@ -27,6 +26,8 @@ TOPICS = {
     "plan": "softfly_msgs/msg/Plan",
     "truth": "softfly_msgs/msg/Truth",
 }
+"""The topic `state` is left out, as each setpoint and each wrench contains it."""
+
 LATCHED_TOPICS = ("configuration", "trajectory", "mode")
 
 RECORD_TOPICS = {
