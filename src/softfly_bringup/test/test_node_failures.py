@@ -48,10 +48,14 @@ def test_the_mixer_goes_to_zero_when_a_node_upstream_stalls_or_dies(start, probe
     for name, blow in (
         ("mocap", signal.SIGSTOP),
         ("inner_loop", signal.SIGSTOP),
+        ("mixer", signal.SIGSTOP),
         ("outer_loop", signal.SIGKILL),
     ):
         take_off(probe, statuses)
         running.children[name].send_signal(blow)
+        if name == "mixer":  # which must not carry on with the wrenches that waited
+            time.sleep(0.2)
+            running.children[name].send_signal(signal.SIGCONT)
         probe.until(
             lambda: statuses[-1].voltages.mode == Voltages.STOPPED and modes[-1].mode == "stopped"
         )

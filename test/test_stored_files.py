@@ -1,0 +1,30 @@
+"""Files as each format version wrote them. They are never regenerated: all must keep opening."""
+
+from pathlib import Path
+
+import pytest
+
+from softfly_control.policy_file import read_policy
+from softfly_description.robot import Robot
+from softfly_training.bags.logs import read_log
+from softfly_training.dataset_file import read_dataset
+
+V1 = Path(__file__).parent / "stored" / "v1"
+
+
+def test_a_version_1_bag_opens_whole():
+    log = read_log(V1 / "bag")
+    parts = (log.frames, log.setpoints, log.wrenches, log.voltages, log.truth, log.plans)
+    assert [len(part) for part in parts] == [4, 20, 20, 20, 4, 2]
+    assert log.voltages["amplitude_v"][0] == pytest.approx([1590.674, 1640.170, 1611.519, 1562.022])
+    assert log.plans[0].action == pytest.approx([0.10074607, 0.01070624, 0.02433299])
+    assert log.score().rmse_cm == pytest.approx([0.06803319, 0.01490270, 0.00707280])
+    assert log.configuration.controller == "expert"
+
+
+def test_a_version_1_dataset_policy_and_robot_open_whole():
+    dataset, policy = read_dataset(V1 / "dataset.npz"), read_policy(V1 / "policy.onnx")
+    assert dataset.states.shape == (2, 4, 10) and dataset.actions.sum() == pytest.approx(-8.3386135)
+    assert policy.weights[0].sum() == pytest.approx(-8.232536, rel=1e-4)
+    robot = Robot.load(V1 / "robot.yaml")
+    assert robot == dataset.robot == policy.trained_for.robot and robot.mass_kg == 7.2e-4
