@@ -35,13 +35,20 @@ class Rig:
             while True:
                 self.packets.append(np.frombuffer(self._receiver.recv(999), "<f8").tolist())
 
+    def ask(self, publisher):
+        """Ask for power as a flight stack does: after a cut, by way of idle."""
+        self.receive()
+        if not np.any([packet[1:] for packet in self.packets[-6:]]):
+            publisher.publish(Voltages())
+        publisher.publish(ASKED)
+
     def until(self, volts, *publishers, times=1):
         """Keep publishing until so many new packets in a row hold these amplitudes."""
         seen = len(self.packets)
 
         def arrived():
             for publisher in publishers:
-                publisher.publish(ASKED)
+                self.ask(publisher)
             self.receive()
             return [packet[1:] for packet in self.packets[seen:][-times:]] == [volts] * times
 
@@ -62,7 +69,7 @@ def test_packets_follow_the_voltages_and_end_in_zeros(rig, probe, ending):
     publisher = probe.node.create_publisher(Voltages, "voltages", 10)
     rig.until(ZEROS)
     rig.until(GIVEN, publisher)
-    probe.until(lambda: publisher.publish(ASKED) or any(max(b.samples_v) > 8.9 for b in blocks))
+    probe.until(lambda: rig.ask(publisher) or any(max(b.samples_v) > 8.9 for b in blocks))
     assert max(max(block.samples_v) for block in blocks) <= 9.0 and blocks[0].rate_hz == 10_000
     rig.until(ZEROS, times=3)
     rig.until(GIVEN, publisher)

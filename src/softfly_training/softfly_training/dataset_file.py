@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-import zlib
 from dataclasses import asdict
 
 import numpy as np
@@ -50,15 +49,7 @@ def read_dataset(path: PathLike) -> Dataset:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        KeyError,
-        ValueError,
-        TypeError,
-        EOFError,
-        MemoryError,
-    ) as error:
+    except Exception as error:  # zipfile and numpy have no common error for damaged bytes
         raise InputError(f"{path}: is cut short, or not from softfly dataset: {error}") from None
     robot = settings_from(Robot, metadata.get("robot"), f"{path}: robot")
     profile = settings_from(Profile, metadata.get("profile"), f"{path}: profile")
