@@ -1,6 +1,6 @@
 """Everything that one flight published, whether it comes from a bag or from a direct flight."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -50,13 +50,16 @@ class FlightLog:
         if self.configuration is None or not len(self.voltages):
             return None
         path, voltages = self.path, self.voltages
-        if self._simulation_ran_out():
+        if ran_out := self._simulation_ran_out():
             # What the controller did once its simulator had gone is no part of the flight.
             in_time = voltages["time_s"] <= path["time_s"][-1]
             voltages = voltages[in_time & (voltages["cause"] != Cause.SHUTDOWN)]
         latest = np.searchsorted(voltages["time_s"], path["time_s"], side="right") - 1
         flying = voltages["mode"][np.maximum(latest, 0)] == Mode.FLYING
-        return score_flight(path, self.references, Ending.of(voltages), flying)
+        score = score_flight(path, self.references, Ending.of(voltages), flying)
+        if score.outcome == "completed" and voltages["mode"][-1] == Mode.FLYING and not ran_out:
+            return replace(score, outcome="stopped", cause="the recording ends in flight")
+        return score
 
     def _simulation_ran_out(self) -> bool:
         if not (len(self.truth) and self.references):

@@ -41,3 +41,8 @@ def test_losing_the_simulator_is_a_fault_only_before_the_task_is_over(log, simul
 def test_a_robot_that_never_left_the_floor_has_not_completed(log):
     log.truth["on_floor"] = 1
     assert (log.score().outcome, log.score().cause) == ("stopped", "it never left the floor")
+
+
+def test_a_recording_that_ends_in_flight_has_not_completed(log):
+    log.truth, log.voltages = log.truth[:500], log.voltages[:500]
+    assert (log.score().outcome, log.score().cause) == ("stopped", "the recording ends in flight")
