@@ -97,7 +97,8 @@ def test_evaluate_writes_tables_json_and_plots_and_repeats_itself(cli, tmp_path)
     assert 0 < policy["gap_to_expert_cm"] < 0.1 and expert["success"] == 1
 
 
-def test_bench_measures_beside_its_peers_and_finds_no_heap_growth(cli):
-    step = cli("bench", "step")[1]["step"]
+def test_bench_measures_beside_its_peers_and_finds_no_heap_growth():
+    # In a process of its own: the heap of this one also grows with the test runner's threads.
+    step = json.loads(subprocess.check_output(["softfly", "bench", "step", "--json"]))["step"]
     assert {"Autopilot.step", "onnxruntime, the net alone"} <= set(step["figures"])
     assert step["checks"][1]["measured"] == 0

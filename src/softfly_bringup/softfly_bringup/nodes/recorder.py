@@ -78,7 +78,7 @@ class RecorderNode(BaseNode):
 
     def _hears_the_stack(self) -> bool:
         heard = {each.topic for each in self.subscriptions if each.get_publisher_count()}
-        return heard >= {"setpoint", "wrench", "voltages"}
+        return heard >= {"configuration", "trajectory", "setpoint", "wrench", "voltages"}
 
     def lingers(self, since_ns: int) -> bool:
         quiet_ns = min(since_ns, steady_ns() - self._heard_ns)
