@@ -1,5 +1,6 @@
 """A policy as an ONNX file that stands alone: scaling is in the weights, clipping in the graph."""
 
+import hashlib
 import json
 from dataclasses import asdict
 from functools import cache
@@ -19,7 +20,7 @@ from softfly_description.settings import settings_from
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 16
 _METADATA_KEY = "softfly"
-
+_CHECKSUM_KEY = "softfly_sha256"
 
 _NODES = [
     ("Gemm", ["input", "weights_1", "biases_1"], ["sum_1"], {"transB": 1}),
@@ -61,8 +62,16 @@ def to_onnx(policy: Policy) -> Any:
         graph, producer_name="softfly", opset_imports=[helper.make_opsetid("", 17)], ir_version=8
     )
     metadata = {"format_version": FORMAT_VERSION, **asdict(policy.trained_for)}
-    helper.set_model_props(model, {_METADATA_KEY: json.dumps(metadata)})
+    text = json.dumps(metadata)
+    helper.set_model_props(model, {_METADATA_KEY: text, _CHECKSUM_KEY: _checksum(text, graph)})
     return model
+
+
+def _checksum(metadata_text: str, graph: Any) -> str:
+    """ONNX has no checksum of its own, and a damaged weight is still a number."""
+    tensors = sorted(graph.initializer, key=lambda tensor: str(tensor.name))
+    content = metadata_text.encode() + b"".join(tensor.raw_data for tensor in tensors)
+    return hashlib.sha256(content).hexdigest()
 
 
 def write_policy(policy: Policy, path: PathLike, overwrite: bool = False) -> None:
@@ -76,7 +85,8 @@ def read_policy(path: PathLike) -> Policy:
         model = _schema().ModelProto.FromString(read_bytes(path, MAX_MEGABYTES))
     except DecodeError:
         raise InputError(f"{path}: is not an ONNX file, or is cut short") from None
-    trained_for = _metadata(path, model)
+    entries = {entry.key: entry.value for entry in model.metadata_props}
+    trained_for = _metadata(path, entries.get(_METADATA_KEY))
     nodes = [
         (node.op_type, node.input, node.output, {each.name: each.i for each in node.attribute})
         for node in model.graph.node
@@ -93,15 +103,16 @@ def read_policy(path: PathLike) -> Policy:
     limit = _tensor(path, tensors, "upper", (3,))
     if not np.array_equal(_tensor(path, tensors, "lower", (3,)), -limit) or limit.min() <= 0:
         raise InputError(f"{path}: graph: its output limits are not symmetric about zero")
+    if entries.get(_CHECKSUM_KEY) != _checksum(entries[_METADATA_KEY], model.graph):
+        raise InputError(f"{path}: metadata: the checksum is wrong; the file is damaged or edited")
     return Policy(tuple(weights), tuple(biases), limit, trained_for, str(path))
 
 
-def _metadata(path: PathLike, model: Any) -> TrainedFor:
-    texts = [entry.value for entry in model.metadata_props if entry.key == _METADATA_KEY]
-    if not texts:
+def _metadata(path: PathLike, text: str | None) -> TrainedFor:
+    if text is None:
         raise InputError(f"{path}: metadata: has no '{_METADATA_KEY}' entry; not a SoftFly policy")
     try:
-        metadata = dict(json.loads(texts[0]))
+        metadata = dict(json.loads(text))
     except (ValueError, TypeError, RecursionError):
         raise InputError(f"{path}: metadata: the '{_METADATA_KEY}' entry is damaged") from None
     check_version(path, "policy", metadata.pop("format_version", None), FORMAT_VERSION)

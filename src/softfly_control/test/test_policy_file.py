@@ -67,6 +67,23 @@ def test_a_foreign_or_damaged_policy_is_refused(tmp_path, shipped, spoil, compla
         read_policy(tmp_path / "p.onnx")
 
 
+def test_no_flipped_bit_changes_what_flies(tmp_path):
+    whole, random, refused = (SHIPPED / "default.onnx").read_bytes(), np.random.default_rng(0), 0
+    # The graph's structure is at the start of the file and the metadata at its end.
+    places = np.r_[random.integers(len(whole), size=100), random.integers(-3500, 500, size=300)]
+    for place in places:
+        damaged = bytearray(whole)
+        damaged[place] ^= 1 << random.integers(8)
+        (tmp_path / "p.onnx").write_bytes(damaged)
+        try:
+            policy = read_policy(tmp_path / "p.onnx")
+        except InputError:
+            refused += 1
+        else:
+            assert to_onnx(policy).SerializeToString() == whole
+    assert refused > 300
+
+
 def test_a_policy_cut_short_is_refused(tmp_path):
     (tmp_path / "p.onnx").write_bytes((SHIPPED / "default.onnx").read_bytes()[:20000])
     with pytest.raises(InputError, match="cut short"):
