@@ -24,12 +24,13 @@ _BENCHMARKS = {
     "startup": "sizes",
     "growth": "sizes",
     "wall_clock": "graphs",
+    "watchdog": "failures",
 }
-_ONLY_IF_NAMED = ("growth", "wall_clock")
+_ONLY_IF_NAMED = ("growth", "wall_clock", "watchdog")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    text = f"{', '.join(_BENCHMARKS)} (default: all but the last two, which take minutes)"
+    text = f"{', '.join(_BENCHMARKS)} (default: all but the last three, which take minutes)"
     parser.add_argument("names", nargs="*", metavar="NAME", help=text)
 
 
