@@ -7,11 +7,11 @@ import numpy as np
 from softfly_control.profile import Profile
 from softfly_control.reference import motion, smoothed_rate
 from softfly_control.tasks import HOVER_HEIGHT_M, PATH_STARTS_S
-from softfly_control.trajectory import Trajectory, sample_times
+from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
-_REST_S = 0.5
+_ENDS_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,20 @@ class Demand:
 def demands(
     trajectory: Trajectory, robot: Robot, profile: Profile, limits: TightenedLimits
 ) -> tuple[np.ndarray, list[Demand]]:
-    """Invert the linear model along the path. Times count from the start of the path."""
+    """Invert the linear model along the path. Times count from the start of the path.
+
+    A path may begin and end in motion: joining it to the hover is the guidance's job.
+    """
     period_s = profile.expert.period_s
-    times = sample_times(trajectory.duration_s + 2 * _REST_S, period_s) - _REST_S
+    count, beyond = max(int(trajectory.duration_s / period_s + 1e-6), 1), round(_ENDS_S / period_s)
+    times = period_s * np.arange(count + 1)
     rows = trajectory.sample(times)
-    velocity, acceleration = motion(rows, period_s)
+    carried_on = np.pad(rows, ((beyond, beyond), (0, 0)), mode="reflect", reflect_type="odd")
+    velocity, acceleration = motion(carried_on, period_s)
     push = acceleration + robot.linear_drag_n_s_m / robot.mass_kg * velocity
+    tilt_rate = np.abs(smoothed_rate(push[:, :2], period_s)).max(axis=1) / GRAVITY_M_S2
+    push, tilt_rate = (values[beyond : beyond + len(times)] for values in (push, tilt_rate))
     tilt = push[:, :2] / GRAVITY_M_S2
-    tilt_rate = np.abs(smoothed_rate(tilt, period_s)).max(axis=1)
     offset = rows[:, :3] + [0.0, 0.0, HOVER_HEIGHT_M]
     reach = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
     return times, [
@@ -72,7 +78,7 @@ def check_feasible(
     if not broken:
         return
     first = min(broken, key=lambda need: int((need.needed > need.allowed).argmax()))
-    when_s = max(times[(first.needed > first.allowed).argmax()], 0.0)
+    when_s = times[(first.needed > first.allowed).argmax()]
     scale = min(need.allowed / need.needed.max() for need in broken)
     raise InputError(
         f"{trajectory.name}: at t = {when_s:.2f} s of the path ({when_s + PATH_STARTS_S:.2f} s of "

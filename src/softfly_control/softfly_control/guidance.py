@@ -10,6 +10,7 @@ from softfly_control.kernels.jit import bound
 from softfly_control.kernels.reference import pursue
 from softfly_control.profile import GuidanceTuning, Profile
 from softfly_control.reference import Reference, motion
+from softfly_control.rounding import rounded
 from softfly_control.tasks import HOVER_HEIGHT_M, PATH_STARTS_S, Hop, takeoff_rows
 from softfly_control.trajectory import MAX_DURATION_S, Trajectory, sample_times
 from softfly_description.errors import InputError
@@ -18,6 +19,9 @@ MIN_HEIGHT_M = 0.002
 _MIN_BLEND_S = 0.5
 _COMFORT = 0.6
 """Blends and shaped references use this share of the speed and acceleration allowed."""
+_CATCHING_UP = 0.85
+"""A shaped reference may use this share of the speed, or it would never regain a fast path."""
+_ROUNDINGS_S = (0.08, 0.12, 0.16, 0.2)
 
 
 @dataclass
@@ -48,7 +52,7 @@ class Guidance:
     def follow(
         self, trajectory: Trajectory, time_s: float, standing_at: ArrayLike | None = None
     ) -> Reference:
-        """Fly a path from the hover point, which in flight is where the reference is now."""
+        """Fly a path from the hover point: in flight, where the reference is now, but no lower."""
         start = self._start(time_s, standing_at)
         if isinstance(trajectory, Hop):
             return self._hop(start, trajectory)
@@ -58,6 +62,7 @@ class Guidance:
         rows[:, :3] += start.row[:3]
         if start.on_floor:
             return self._adopt(start, rows + takeoff_rows(times))
+        rows[:, 2] += max(self._home_m[2] + HOVER_HEIGHT_M - start.row[2], 0.0)
         return self._adopt(start, self._blend(start.row, rows))
 
     def follow_in_room(
@@ -153,15 +158,9 @@ class Guidance:
         if not np.allclose(inside, rows[:, :3], rtol=0.0, atol=1e-6):
             notes = ["kept inside the fence and off the floor"]
             rows = np.hstack([inside, np.gradient(inside, self._period_s, axis=0)])
-        speed, acceleration = self._envelope.max_speed_m_s, self._envelope.max_acceleration_m_s2
-        velocities, accelerations = motion(rows, self._period_s)
-        if (
-            np.linalg.norm(velocities, axis=1).max() > speed
-            or np.linalg.norm(accelerations, axis=1).max() > acceleration
-        ):
-            speed, acceleration = _COMFORT * speed, _COMFORT * acceleration
-            notes.append(f"limited to {speed:.2g} m/s and {acceleration:.2g} m/s^2")
-            rows = self._limited(inside, start.row[3:], speed, acceleration)
+        if self._too_hard(rows).any():
+            rows, note = self._eased(rows, start.row[3:])
+            notes.append(note)
         rows[-1, 3:] = 0.0
         self.current = Reference(
             self.current.id % 0xFFFFFFFF + 1,
@@ -172,6 +171,26 @@ class Guidance:
             shaped="; ".join(notes),
         )
         return self.current
+
+    def _too_hard(self, rows: np.ndarray) -> np.ndarray:
+        speeds, accelerations = np.linalg.norm(motion(rows, self._period_s), axis=2)
+        too_fast = speeds > self._envelope.max_speed_m_s
+        return too_fast | (accelerations > self._envelope.max_acceleration_m_s2)
+
+    def _eased(self, rows: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, str]:
+        """Round the corners if that is enough, since the rest of the path then stays as it is."""
+        reaches = [max(round(reach_s / self._period_s), 1) for reach_s in _ROUNDINGS_S]
+        held = np.vstack([rows, np.tile([*rows[-1, :3], 0.0, 0.0, 0.0], (reaches[-1], 1))])
+        corners = self._too_hard(held)
+        for reach in reaches:
+            eased = rounded(held, corners, reach)
+            if not self._too_hard(eased).any():
+                moved_m = np.linalg.norm(eased[:, :3] - held[:, :3], axis=1).max()
+                return eased, f"corners rounded by up to {1e3 * moved_m:.1f} mm"
+        speed = _CATCHING_UP * self._envelope.max_speed_m_s
+        acceleration = _COMFORT * self._envelope.max_acceleration_m_s2
+        note = f"limited to {speed:.2g} m/s and {acceleration:.2g} m/s^2"
+        return self._limited(rows[:, :3], velocity, speed, acceleration), note
 
     def _limited(
         self, target: np.ndarray, velocity: np.ndarray, speed: float, acceleration: float

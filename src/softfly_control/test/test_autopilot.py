@@ -90,6 +90,48 @@ def test_a_noiseless_robot_resting_at_the_origin_is_not_occluded(pilot):
     assert rig.run(8.0).p == pytest.approx([0, 0, 0.01], abs=1e-4) and pilot.mode == "flying"
 
 
+def test_a_mocap_that_froze_on_the_floor_does_not_arm(pilot):
+    rig = Rig(pilot, at=(0.1, 0.0, 0.0)).run(0.1)
+    rig.run(0.1, lambda t, *_: (t, (0.1, 0.0, 0.0), quaternion_of(rig.R)))
+    assert not pilot.follow(HOVER, rig.t) and "no fresh" in pilot.cause
+    assert pilot.follow(HOVER, rig.run(0.01).t)
+
+
+@pytest.mark.parametrize(("noise", "arms"), [(0.0, True), (1.0, False)])
+def test_only_a_noiseless_robot_is_put_back_at_the_origin_by_a_reset(pilot, noise, arms):
+    rig = Rig(pilot, at=(0.03, 0.03, 0.0), noise=noise).run(0.1)
+    assert not pilot.follow(HOVER, rig.run(0.2, lambda t, _, q: (t, (0, 0, 0), q)).t)
+    pilot.stop()
+    pilot.reset()
+    assert pilot.follow(HOVER, rig.run(0.2, lambda t, _, q: (t, (0, 0, 0), q)).t) == arms
+
+
+@pytest.mark.parametrize("apart_s", [0.0, 2e-5])
+def test_a_burst_of_frames_flies_as_its_newest_frame_alone(shipped, apart_s):
+    def flown(passed_on):
+        pilot, held = Autopilot(shipped.profile, shipped.robot, shipped.policy), []
+
+        def in_bursts(t, *pose):
+            held.append(pose)
+            if len(held) % 8 == 0:
+                for age in reversed(range(passed_on)):
+                    pilot.observe(t - age * apart_s, *held[-1 - age])
+
+        rig = Rig(pilot)
+        assert pilot.follow(HOVER, rig.t)
+        return rig.run(0.5).run(1.0, in_bursts).p
+
+    assert flown(8) == pytest.approx(flown(1), abs=1e-9)
+    assert flown(8) == pytest.approx([0, 0, 0.01], abs=1e-3)
+
+
+@pytest.mark.parametrize("after_s", [0.005, 0.2])
+def test_a_new_path_during_the_climb_is_still_flown_at_the_hover_height(pilot, after_s):
+    rig = Rig(pilot)
+    assert pilot.follow(HOVER, rig.t) and pilot.follow(HOVER, rig.run(after_s).t)
+    assert rig.run(1.0).p[2] == pytest.approx(0.01, abs=5e-4)
+
+
 def test_it_arms_only_with_a_fresh_level_pose(pilot):
     assert not pilot.follow(HOVER, 0.0) and "no fresh" in pilot.cause
     pilot.observe(0.0, (0, 0, 0), LEVEL)

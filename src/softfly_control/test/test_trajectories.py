@@ -181,6 +181,25 @@ def test_a_command_in_flight_starts_from_the_present_reference(profile):
     assert slopes == pytest.approx(new.rows[:, 3:], abs=2e-3)
 
 
+def test_a_path_that_starts_at_speed_is_feasible_and_only_its_ends_are_rounded(shipped, profile):
+    times = np.arange(0, 4.001, 0.01)
+    angles = times * 0.2 / 0.07
+    path = Trajectory(times, 0.07 * np.column_stack([np.sin(angles), np.cos(angles), 0 * times]))
+    check_feasible(path, shipped.robot, profile, shipped.policy.trained_for.tightened)
+    reference = Guidance(profile, shipped.policy.envelope(profile)).follow(path, 0.0, (0, 0, 0))
+    errors = np.abs(reference.at(1 + times)[:, :3] - path.sample(times)[:, :3] - [0, 0, 0.01])
+    assert "rounded" in reference.shaped and errors.max() < 0.005 and errors[70:330:2].max() < 1e-9
+
+
+def test_a_fast_path_is_regained_after_a_leap(profile):
+    path = Trajectory(
+        [0, 0.02, 2.02], [(0, 0, 0), (0, 0.04, 0), (0.42, 0.04, 0)], np.eye(3)[[0] * 3] * 0.21
+    )
+    reference = Guidance(profile).follow(path, 0.0, (0, 0, 0))
+    assert reference.shaped
+    assert reference.at(2.7)[0, :2] == pytest.approx(path.sample(1.7)[0, :2], abs=1e-3)
+
+
 def test_a_leap_is_slowed_down_and_kept_inside_the_fence(profile):
     leap = Trajectory([0, 0.1], [(0, 0, 0), (1.5, 0.2, -1)])
     reference = Guidance(profile).follow(leap, 0.0, (0, 0, 0))

@@ -40,6 +40,11 @@ def test_fifty_milliseconds_of_occlusion_are_coasted_like_no_frames(shipped, cle
     assert distance_cm(flight, faulted(shipped, Fault("dropout", AT_S, 0.05))) == 0
 
 
+def test_a_pose_that_freezes_at_lift_off_is_no_worse_than_no_frames(shipped):
+    frozen, lost = (faulted(shipped, Fault(kind, 0.02, 0.05)) for kind in ("frozen", "dropout"))
+    assert frozen.score.outcome == "completed" and distance_cm(frozen, lost) == 0
+
+
 @pytest.mark.parametrize("kind", OCCLUSIONS)
 @pytest.mark.parametrize("at_s", [0.0, AT_S])
 def test_lasting_occlusion_gives_zero_volts_within_half_a_second(shipped, kind, at_s):

@@ -32,11 +32,13 @@ from softfly_control.kernels.screening import (
     RELOCATE,
     SCREEN,
     arrival_time,
+    is_noisy,
     is_pose,
     is_repeat,
     judge,
+    listen_for_noise,
 )
-from softfly_control.records import Mode, Record, record
+from softfly_control.records import FRAME, Cause, Mode, Record, record
 
 _AT_ORIGIN_M = 1e-3
 _LIFT_OFF_M = 3e-4
@@ -46,10 +48,12 @@ _STILL_UNDER_POWER_S = 0.2
 _MAX_FILTER_LAG_S = 0.04
 _FORGET_AFTER_S = 0.5
 _NEVER_S = 1e9
+_TOGETHER_S = 2e-4
 
 ESTIMATOR = record(
     history=HISTORY,
     screen=SCREEN,
+    waiting=FRAME,
     x=kalman.AXIS,
     y=kalman.AXIS,
     z=kalman.AXIS,
@@ -71,6 +75,8 @@ ESTIMATOR = record(
     rest_axis=3,
     frames=np.uint32,
     rejected_frames=np.uint32,
+    frame_waits=bool,
+    was_reset=bool,
     powered=bool,
     airborne=bool,
     prediction_stale=bool,
@@ -185,23 +191,45 @@ def _is_occluded(estimator: Record, position: Vector, orientation: Quaternion) -
     """A repeated pose or a zero position is only believed of a robot that can be standing there."""
     if not is_pose(position, orientation):
         return True
+    screen = estimator.screen
+    if not estimator.powered:
+        listen_for_noise(screen, position, orientation)
     under_power_s = estimator.tick_s - estimator.powered_since_s if estimator.powered else 0.0
     standing = not estimator.airborne and under_power_s < _STILL_UNDER_POWER_S
-    repeated = is_repeat(estimator.screen, position, orientation)
-    if norm(position) == 0.0:
-        return not (standing and norm(vector(estimator.filtered.position_m)) < _AT_ORIGIN_M)
-    return repeated and not standing
+    if is_repeat(screen, position, orientation) and (is_noisy(screen) or not standing):
+        return True
+    if norm(position) != 0.0:
+        return False
+    # Only a simulator is free of noise, and its reset puts the robot back at the origin.
+    put_back = estimator.was_reset and not is_noisy(screen)
+    return not (
+        standing and (put_back or norm(vector(estimator.filtered.position_m)) < _AT_ORIGIN_M)
+    )
 
 
 @kernel
-def observe(
-    model: Record, estimator: Record, claimed_s: float, position: Vector, orientation: Quaternion
-) -> None:
-    """Take in one mocap frame, unless it is occluded, repeated, out of order or a glitch."""
+def observe(model: Record, estimator: Record, frame: Record) -> None:
+    """Hold a frame until the next one or the tick: of those that come together, the last counts."""
     estimator.frames += 1
+    if not 0.0 <= frame.time_s - estimator.waiting.time_s < _TOGETHER_S:
+        take_in(model, estimator)
+    estimator.waiting = frame
+    estimator.frame_waits = True
+
+
+@kernel
+def take_in(model: Record, estimator: Record) -> None:
+    """Use the frame that waits, unless it is occluded, repeated, out of order or a glitch."""
+    if not estimator.frame_waits:
+        return
+    estimator.frame_waits = False
+    frame = estimator.waiting
+    claimed_s = frame.time_s
+    position, orientation = vector(frame.position_m), quaternion(frame.orientation_xyzw)
     if not estimator.powered and claimed_s < estimator.screen.last_time_s - MAX_AHEAD_S:
         # The clock was set back, as a simulator does between runs: start afresh.
         estimator.screen.last_time_s = estimator.accepted_s = -math.inf
+        estimator.screen.jitters = 0
         store(estimator.filtered.position_m, ZERO)
     if not _is_occluded(estimator, position, orientation):
         time_s = arrival_time(estimator.screen, claimed_s, estimator.tick_s, estimator.powered)
@@ -233,7 +261,9 @@ def feed_back(state: Record, sent: Record) -> None:
 @kernel
 def estimate(model: Record, estimator: Record, sent: Record, time_s: float, state: Record) -> None:
     """Write the state for `lead_s` after this tick. `sent` is the mixer's latest output."""
+    take_in(model, estimator)
     powered = is_powered(sent.mode)
+    estimator.was_reset = sent.cause == Cause.RESET.value
     if not powered:
         forget_after(estimator.history, sent)
     remember(estimator.history, sent)

@@ -8,6 +8,7 @@ from softfly_control.kernels.geometry import (
     Quaternion,
     Vector,
     angle_between,
+    dot,
     magnitude,
     norm,
     plus,
@@ -25,6 +26,8 @@ _GATE_SPEED_M_S = 0.1
 _GATE_RATE_RAD_S = 3.0
 MAX_AHEAD_S = 0.05
 _FAR_AWAY_M = 1e4
+_NOISY_AFTER_FRAMES = 8
+_LEAST_NOISE, _MOST_NOISE_M, _MOST_NOISE_RAD = 1e-7, 2e-3, 0.05
 
 SCREEN = record(
     jump_m=float,
@@ -32,6 +35,9 @@ SCREEN = record(
     lasting_change_s=float,
     last_position=3,
     last_orientation=4,
+    last_step_m=3,
+    last_turn_rad=3,
+    jitters=np.int64,
     last_time_s=float,
     bad_times=np.int64,
     suspect_position=3,
@@ -44,6 +50,30 @@ SCREEN = record(
 def is_pose(position: Vector, orientation: Quaternion) -> bool:
     """Tell a pose from the NaN or zero quaternion that stands for an occluded body."""
     return norm(position) < _FAR_AWAY_M and abs(magnitude(orientation) - 1.0) < 0.1
+
+
+@kernel
+def is_noisy(screen: Record) -> bool:
+    """Tell whether this mocap has shown noise. One that has never repeats a pose that it sees."""
+    return screen.jitters >= _NOISY_AFTER_FRAMES
+
+
+@kernel
+def _reverses(last: np.ndarray, change: Vector, most: float) -> bool:
+    reverses = dot(vector(last), change) < 0.0 and _LEAST_NOISE < norm(change) < most
+    store(last, change)
+    return reverses
+
+
+@kernel
+def listen_for_noise(screen: Record, position: Vector, orientation: Quaternion) -> None:
+    """Noise makes small steps that keep changing direction, as no motion does."""
+    if not is_noisy(screen):
+        step = plus(position, vector(screen.last_position), -1.0)
+        turn = angle_between(quaternion(screen.last_orientation), orientation)
+        shakes = _reverses(screen.last_step_m, step, _MOST_NOISE_M)
+        wobbles = _reverses(screen.last_turn_rad, turn, _MOST_NOISE_RAD)
+        screen.jitters = screen.jitters + 1 if shakes or wobbles else max(screen.jitters - 1, 0)
 
 
 @kernel

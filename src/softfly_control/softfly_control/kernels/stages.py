@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from softfly_control.kernels import estimator, supervisor
-from softfly_control.kernels.geometry import quaternion, vector
+from softfly_control.kernels.geometry import quaternion
 from softfly_control.kernels.inner_loop import INNER, stabilise
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.network import forward
@@ -34,9 +34,7 @@ STACK = record(
 def observe(stacks: np.ndarray) -> None:
     """Take in `stack.frame`."""
     stack = stacks[0]
-    frame = stack.frame
-    position, orientation = vector(frame.position_m), quaternion(frame.orientation_xyzw)
-    estimator.observe(stack.model, stack.estimator, frame.time_s, position, orientation)
+    estimator.observe(stack.model, stack.estimator, stack.frame)
 
 
 @kernel
@@ -86,6 +84,7 @@ def request(stacks: np.ndarray, cause: int) -> None:
 def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
     """Return the cause that the supervisor would give if asked to arm now."""
     stack = stacks[0]
+    estimator.take_in(stack.model, stack.estimator)
     age_s = estimator.frame_age_s(stack.estimator, time_s)
     orientation = quaternion(stack.estimator.filtered.orientation_xyzw)
     return supervisor.arming_verdict(stack.supervisor, age_s, orientation)
