@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from softfly_bringup.nodes.entry import NODES
+from softfly_control.nodes.dds_profile import profile_environment
 from softfly_description.errors import InputError
 from softfly_description.files import check_output
 from softfly_description.settings import suggestion
@@ -65,6 +66,10 @@ class Graph(ABC):
         }
         if self.discovery == "localhost":
             settings |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
+        if self.publishes_clock:
+            # Nodes that are given a profile keep shared memory, which is faster. A stall over it
+            # only harms a flight on the wall clock.
+            settings |= profile_environment()
         return settings
 
     def parameter_files(self, processes: list[Process], folder: Path) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from softfly_msgs.msg import Mode, Status, Voltages
 from softfly_msgs.srv import Takeoff
@@ -103,6 +104,18 @@ def test_a_stalled_recorder_holds_nothing_up_and_a_killed_one_leaves_its_bag(
     running.stop()
     times = read_log(bag).voltages["time_s"]
     assert times[0] == 0 and times[-1] > stalled_s - 1 and np.diff(times) == pytest.approx(0.0005)
+
+
+def test_no_node_talks_through_shared_memory_where_a_subscriber_could_stall_it(start, probe, wall):
+    running, statuses = start(replace(wall, arrangement="fused")), probe.listen(Status, "status")
+    probe.until(lambda: statuses and statuses[-1].state.frames)
+
+    def shares_memory(pid):
+        return "/dev/shm/fast" in Path(f"/proc/{pid}/maps").read_text()
+
+    assert not any(shares_memory(running.children[name].pid) for name in ("autopilot", "sim"))
+    # The probe is a plain node, and shows what that check looks for.
+    assert shares_memory(os.getpid()) or "fastrtps" not in rclpy.get_rmw_implementation_identifier()
 
 
 def processes_that_mention(text):

@@ -12,7 +12,8 @@ from softfly_description.errors import InputError
 from softfly_training.bags.reader import open_bag
 from softfly_training.bags.topics import LATCHED_TOPICS, TOPICS
 
-_LISTENERS_FIND_US_NS = 1_000_000_000
+_LISTENERS_FIND_US_NS = 3_300_000_000
+"""Fast DDS may only hear of a running listener at its next announcement, one every 3 s."""
 _CLOCK_EVERY_NS = 20_000_000
 _BATCH = 200
 

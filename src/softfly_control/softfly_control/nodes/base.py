@@ -19,7 +19,9 @@ REPLAY_NAMESPACE = "replay"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 HISTORY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
-_STREAM_DEPTH = 4000
+_LOCKSTEP_DEPTH = 4000
+_WALL_CLOCK_DEPTH = 1000
+"""When a dead subscriber expires, its backlog holds up publishing for the square of its length."""
 
 
 class BaseNode(Node):
@@ -59,10 +61,11 @@ class BaseNode(Node):
     def profile(self) -> Profile:
         return Profile.load(self.settings["profile"])
 
-    def stream_qos(self, depth: int = _STREAM_DEPTH) -> QoSProfile:
+    def stream_qos(self, depth: int = 0) -> QoSProfile:
         """In lockstep streams are durable, so that no tick is lost while nodes find each other."""
         durable = DurabilityPolicy.TRANSIENT_LOCAL if self.lockstep else DurabilityPolicy.VOLATILE
-        return QoSProfile(depth=depth, durability=durable)
+        usual = _LOCKSTEP_DEPTH if self.lockstep else _WALL_CLOCK_DEPTH
+        return QoSProfile(depth=depth or usual, durability=durable)
 
     def frame_name(self, link: str) -> str:
         """Return a tf frame of this robot: the namespace is its prefix."""

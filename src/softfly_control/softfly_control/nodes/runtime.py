@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Sequence
-from pathlib import Path
+from contextlib import nullcontext
 from typing import Any
 
 import rclpy
@@ -16,11 +16,12 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from softfly_control.nodes.base import BaseNode
+from softfly_control.nodes.dds_profile import profile_environment
 from softfly_control.nodes.entry import ENDING_SIGNALS
+from softfly_control.nodes.transport import udp_only
 from softfly_control.pacing import claim_processor, steady_ns
 from softfly_description.errors import InputError, SoftFlyError
 
-_DDS_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 _LONGEST_WAIT_NS = 20_000_000
 _LAST_MESSAGES_TAKE_S = 0.1
 _LONGEST_FAREWELL_NS = 4_000_000_000
@@ -41,10 +42,13 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
     signals: list[int] = []
     try:
         _catch_signals(signals)
+        os.environ.update(profile := profile_environment())
         _start_ros(argv)
-        for kind in kinds:
-            if not signals:
-                nodes.append(kind())
+        guarded = profile and any(kind.real_time for kind in kinds)
+        with udp_only() if guarded else nullcontext():
+            for kind in kinds:
+                if not signals:
+                    nodes.append(kind())
         executor = make_executor()
         _prepare_real_time(nodes)
         spin(executor, nodes, signals)
@@ -64,7 +68,7 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
 def _see_messages_out(nodes: list[BaseNode]) -> None:
     """Stay until subscribers have all that we sent: what they missed goes with the publisher."""
     end_ns = steady_ns() + _LONGEST_FAREWELL_NS
-    for publisher in (each for node in nodes if node.real_time for each in node.publishers):
+    for publisher in (each for node in nodes for each in node.publishers):
         left_ns = max(end_ns - steady_ns(), 1)
         publisher.wait_for_all_acked(Duration(nanoseconds=left_ns))
     if nodes:
@@ -72,8 +76,6 @@ def _see_messages_out(nodes: list[BaseNode]) -> None:
 
 
 def _start_ros(argv: list[str]) -> None:
-    if not any(name in os.environ for name in _DDS_PROFILE_VARIABLES):
-        os.environ[_DDS_PROFILE_VARIABLES[0]] = str(Path(__file__).with_name("fastdds.xml"))
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
