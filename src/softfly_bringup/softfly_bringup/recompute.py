@@ -28,6 +28,7 @@ class Comparison:
     max_difference_v: list[float]
     rms_difference_v: list[float]
     first_difference_s: float | None
+    lost_messages: int
 
 
 def recompute(log: FlightLog, robot: Robot, profile: Profile, policy: Policy | None) -> Comparison:
@@ -56,7 +57,19 @@ def recompute(log: FlightLog, robot: Robot, profile: Profile, policy: Policy | N
         np.max(differences, axis=0).tolist(),
         np.sqrt(np.mean(np.square(differences), axis=0)).tolist(),
         float(times[int(differs.argmax())] - times[0]) if differs.any() else None,
+        _lost_messages(log),
     )
+
+
+def _lost_messages(log: FlightLog) -> int:
+    """Count the voltages, wrenches and frames that the bag's other messages show it to lack."""
+    states, sent_s = log.wrenches["state"], log.voltages["time_s"]
+    start_s, end_s = max(states["time_s"][0], sent_s[0]), min(states["time_s"][-1], sent_s[-1])
+    unpaired_s = np.setxor1d(states["time_s"], sent_s)
+    lost = int(((start_s < unpaired_s) & (unpaired_s < end_s)).sum())
+    if len(log.frames):
+        lost += max(int(states["frames"][-1]) - int(states["frames"][0]) - len(log.frames), 0)
+    return lost
 
 
 class _Rerun:

@@ -72,4 +72,9 @@ def _recompute(arguments: argparse.Namespace) -> Result:
             f"over {found.ticks} ticks by {max(found.rms_difference_v):.3g} V RMS "
             f"and at most {max(found.max_difference_v):.3g} V"
         )
+        if found.lost_messages:
+            text += (
+                f"\nthe bag lacks at least {found.lost_messages} messages, so no controller can "
+                "reproduce it; the recorder had too little processor time"
+            )
     return Result(asdict(found), text)

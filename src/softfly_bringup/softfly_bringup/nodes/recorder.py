@@ -15,8 +15,10 @@ from std_msgs.msg import String
 from softfly_control.nodes.base import HISTORY, LATCHED, NEVER_NS, BaseNode
 from softfly_control.nodes.parameters import Parameter
 from softfly_control.pacing import steady_ns
+from softfly_control.records import STATUS
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files import check_output
+from softfly_training.bags.logs import records_of
 from softfly_training.bags.topics import LATCHED_TOPICS, TOPICS
 from softfly_training.bags.writer import STORAGES, BagWriter
 
@@ -27,6 +29,7 @@ _DEPTH = 20_000
 _MAX_BACKLOG = 5_000_000
 _WITHOUT_TIME = ("configuration", "trajectory", "pose")
 _TIME_S = struct.Struct("<4xd")
+_TICKS_UNDER_WAY = 100
 
 
 def message_class(type_name: str) -> Any:
@@ -50,6 +53,7 @@ class RecorderNode(BaseNode):
         self._heard_ns = self._ready_ns = 0
         self._closing = threading.Event()
         self._failure = ""
+        self._wrenches, self._statuses = 0, (b"", b"")
         for name, type_name in TOPICS.items():
             qos = HISTORY if name in LATCHED_TOPICS else self.stream_qos(_DEPTH)
             if name == "pose" and not self.lockstep:
@@ -63,6 +67,10 @@ class RecorderNode(BaseNode):
     def _receive(self, name: str, data: bytes) -> None:
         self._queue.append((name, data))
         self._heard_ns = steady_ns()
+        if name == "wrench":
+            self._wrenches += 1
+        elif name == "status":
+            self._statuses = (self._statuses[0] or data, data)
 
     def poll(self, now_ns: int) -> int:
         if self._failure:
@@ -87,6 +95,13 @@ class RecorderNode(BaseNode):
     def close(self) -> None:
         self._closing.set()
         self._thread.join()
+        # Not from the message_lost event: taking that can deadlock rmw_fastrtps.
+        if all(self._statuses):
+            first, last = records_of(list(self._statuses), STATUS)["ticks"].tolist()
+            if (lost := last - first - self._wrenches) > _TICKS_UNDER_WAY:
+                self.get_logger().warning(
+                    f"{self._path} lacks {lost} ticks: the recorder fell behind"
+                )
 
     def _write_until_closed(self) -> None:
         try:
