@@ -9,7 +9,10 @@ from softfly_description.files import PathLike
 from softfly_description.tables import Table, read_table
 
 _TIME = ("t", "time", "timestamp", "stamp")
-_POSITION = {axis: (axis, f"p{axis}", f"pos_{axis}", f"position_{axis}") for axis in "xyz"}
+_POSITION = {
+    axis: tuple(prefix + axis for prefix in ("", "p", "pos_", "pos ", "position_", "position "))
+    for axis in "xyz"
+}
 _VELOCITY = {axis: (f"v{axis}", f"v_{axis}", f"vel_{axis}", f"velocity_{axis}") for axis in "xyz"}
 _HEADLESS = (
     ["t", "x", "y", "z"],

@@ -80,8 +80,14 @@ def test_given_velocities_are_kept(tmp_path):
         ),
         rewritten("t,x,y,z\ns,mm,mm,mm", lambda t, x, y, z: f"{t},{x * 1e3},{y * 1e3},{z * 1e3}"),
         rewritten("t,x,y,z", lambda t, x, y, z: f"{t + 1772422003.76:.2f},{x},{y},{z}"),
+        "# t, x, y, z in metres\n" + CLEAN,
+        "2024,5,17,1\n" + CLEAN,
+        "# t, x, y, z\n" + CLEAN.split("\n", 1)[1].replace(",", " "),
+        CLEAN.replace("\n", "  # a note\n"),
+        rewritten("t,x,y,z\n# s,cm,cm,cm", lambda t, x, y, z: f"{t},{x * 100},{y * 100},{z * 100}"),
+        CLEAN.replace("t,x,y,z", "time (secs),Pos X (metres),Pos Y (metres),Pos Z (metres)"),
     ],
-    ids=range(17),
+    ids=range(23),
 )
 def test_a_table_as_people_save_it_gives_the_same_path(tmp_path, content):
     clean = load(tmp_path, CLEAN).sample(TIMES)
@@ -113,8 +119,10 @@ def test_a_table_as_people_save_it_gives_the_same_path(tmp_path, content):
         (bytes(range(256)), "not a text file"),
         (f"{PIECE_HEADER}\n{piece(-1, [0], [0])}", "line 2: a piece's duration"),
         (f"{PIECE_HEADER}\n{piece(1, [0], [0])}\n{piece(1, [1], [0])}", "line 3: x starts off"),
+        ("t x y z yaw\n0 0 0 0 0\n1  0.01 0.02 0\n", "line 3: has 4 values for the columns"),
+        ("t,x,y,z\n" + "".join(f"{50 * n},0,0,0\n" for n in range(60)), "do not look like seconds"),
     ],
-    ids=range(22),
+    ids=range(24),
 )
 def test_a_wrong_table_gets_the_file_the_place_and_the_cause(tmp_path, content, complaint):
     with pytest.raises(InputError) as caught:

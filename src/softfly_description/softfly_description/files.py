@@ -4,7 +4,7 @@ import codecs
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -82,10 +82,31 @@ def check_output(path: PathLike, overwrite: bool = False) -> Path:
 
 
 def _is_bag(folder: Path) -> bool:
-    return all(
-        entry.name == "metadata.yaml" or entry.suffix in (".mcap", ".db3", ".db3-journal", ".zstd")
-        for entry in folder.iterdir()
-    )
+    """Tell one bag, finished or not, from a folder of recordings or of anything else."""
+    metadata = folder / "metadata.yaml"
+    names = {entry.name.removesuffix("-journal") for entry in folder.iterdir() if entry != metadata}
+    if not all(map(_is_bag_file, names)):
+        return False
+    if not metadata.is_file():
+        return len(names) <= 1 and all(name.startswith(folder.resolve().name) for name in names)
+    listing = metadata.read_bytes()
+    return all(os.fsencode(name) in listing or not name.isascii() for name in names)
+
+
+def check_inputs_survive(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse to overwrite a command's own input, a folder that holds it, or a part of it."""
+    if not os.path.exists(output):
+        return
+    target = Path(output).resolve()
+    for source in filter(os.path.exists, inputs):
+        place = Path(source).resolve()
+        is_part = target.is_relative_to(place) and _is_bag_file(target.name)
+        if is_part or place.is_relative_to(target):
+            raise InputError(f"{output}: writing it would destroy {source}; choose another name")
+
+
+def _is_bag_file(name: str) -> bool:
+    return name == "metadata.yaml" or name.endswith((".mcap", ".db3", ".zstd"))
 
 
 @contextmanager

@@ -123,7 +123,9 @@ def _sequence(
     if any_length and entry.value is None:
         return ()
     if not isinstance(entry.value, list) or not (any_length or len(entry.value) == len(kinds)):
-        wanted = "a list" if any_length else f"a list of {len(kinds)} values with decimal points"
+        wanted = "a list" if any_length else f"a list of {len(kinds)} values"
+        if isinstance(entry.value, list) and len(entry.value) > len(kinds):
+            wanted += "; write decimals with a point"
         raise InputError(f"{entry.place}: {name}: needs {wanted}")
     return tuple(_convert(kinds[0], item, name, bounds) for item in entry.value)
 

@@ -18,14 +18,28 @@ MAX_ROWS = 2_000_000
 _MAX_LINES_ABOVE_HEADER = 100
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "meters": 1.0, "metres": 1.0}
+_SLOWEST_STEP_S, _LONGEST_UNITLESS_S, _FEW_ROWS = 1.0, 600.0, 20
+
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+_SPELLINGS = {
+    "m": "meter meters metre metres",
+    "cm": "centimeter centimeters centimetre centimetres",
+    "mm": "millimeter millimeters millimetre millimetres",
+    "s": "sec secs second seconds",
+    "ms": "msec msecs millisecond milliseconds",
+    "us": "\N{MICRO SIGN}s \N{GREEK SMALL LETTER MU}s microseconds",
+    "ns": "nanoseconds",
+    "m/s": "mps",
+}
+_OTHER_SPELLINGS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 UNITS: dict[str, dict[str, float]] = {
-    "time": {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
     "length": _LENGTHS,
     "speed": {f"{unit}{per}": size for unit, size in _LENGTHS.items() for per in ("/s", "_s")},
 }
-_KNOWN_UNITS = sorted({unit for units in UNITS.values() for unit in units}, key=len, reverse=True)
+_KNOWN_UNITS = sorted(set(_OTHER_SPELLINGS).union(*UNITS.values()), key=len, reverse=True)
 _SPREADSHEET_ERROR = re.compile(r'(#[A-ZÄÖÜ¡/0]+[!?]|#N/?[AVD]|#{3,})"?[,;|\t ]\s*"?[-+.\d#]')
+_TRAILING_COMMENT = re.compile(r"(?<=[^,;|\t]) # ")
 _BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
 _SUFFIXED_UNIT = re.compile(rf"(.+?)(?:\s*/\s*|_| in | )({'|'.join(_KNOWN_UNITS)})")
 
@@ -49,7 +63,9 @@ class Table:
 
     def unit(self, name: str) -> str:
         """Return the unit that the header gives a column, or an empty string."""
-        return self.units[self.names.index(name)]
+        unit = self.units[self.names.index(name)]
+        length, per, time = unit.partition("/")
+        return _OTHER_SPELLINGS.get(length, length) + per + _OTHER_SPELLINGS.get(time, time)
 
     def numbers(self, name: str, quantity: str | None = None, gaps: bool = False) -> np.ndarray:
         """Return a column, in SI units given a `quantity` of UNITS. With `gaps`, empty is NaN."""
@@ -69,7 +85,15 @@ class Table:
                 f"{self.source}: line {self.lines[0]}: time {stamps[0]} is too large for seconds; "
                 f"give the unit in the header, as in '{name} (ms)' or '{name} (ns)'"
             )
-        return np.array([float(stamp - stamps[0]) for stamp in stamps]) * factor
+        elapsed = np.array([float(stamp - stamps[0]) for stamp in stamps])
+        if not self.unit(name) and len(elapsed) > _FEW_ROWS and elapsed[-1] > _LONGEST_UNITLESS_S:
+            step = np.median(np.diff(elapsed))
+            if step >= _SLOWEST_STEP_S:
+                raise InputError(
+                    f"{self.source}: line {self.lines[1]}: times {step:g} apart do not look like "
+                    f"seconds; give the unit in the header, as in '{name} (ms)' or '{name} (s)'"
+                )
+        return elapsed * factor
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
@@ -114,12 +138,20 @@ def read_table(
     lines = read_text(path, MAX_MEGABYTES).split("\n")
     if len(lines) > MAX_ROWS:
         raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
-    titled = False
-    for index, line in enumerate(lines[:_MAX_LINES_ABOVE_HEADER]):
+    head, titled = [line[:100_000] for line in lines[:_MAX_LINES_ABOVE_HEADER]], False
+    for index, line in enumerate(head):
+        following = next(
+            (each for each in head[index + 1 :] if each.strip(" \t,;") and not _is_comment(each)),
+            "",
+        )
+        if any(is_header(_columns(_split(following, each))[0]) for each in _DELIMITERS):
+            continue  # Whatever this line looks like, it stands above the header.
         for delimiter in _DELIMITERS:
-            cells = _split(line.lstrip("#% ")[:100_000], delimiter)
+            cells = _split(line.lstrip("#% "), delimiter)
             names, units = _columns(cells)
             if is_header(names):
+                if _is_comment(line):
+                    delimiter = _delimiter_of(following, len(names)) or delimiter
                 return _body(Table(str(path), names, units, [], []), lines, index + 1, delimiter)
             if not titled and not _is_comment(line) and all(map(plain_number, cells)):
                 for layout in headless:
@@ -130,14 +162,25 @@ def read_table(
     raise InputError(f"{path}: no header in the first {_MAX_LINES_ABOVE_HEADER} lines has {wanted}")
 
 
+def _delimiter_of(row: str, count: int) -> str:
+    """Return what parts a row into so many numbers, if anything does."""
+    for delimiter in _DELIMITERS:
+        cells = _split(row, delimiter)
+        if len(cells) == count and all(map(plain_number, cells)):
+            return delimiter
+    return ""
+
+
 def _is_comment(line: str) -> bool:
     text = line.lstrip('" \t')
     return text.startswith(("#", "%", "//", "```")) and not _SPREADSHEET_ERROR.match(text)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    if "#" in line and '"' not in line:
+        line = _TRAILING_COMMENT.split(line, 1)[0]
     if delimiter == " ":
-        cells = re.sub(r"\s+(?=[(\[])", "", line).split()
+        cells = [cell.strip('"') for cell in re.sub(r"\s+(?=[(\[])", "", line).split()]
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
@@ -158,9 +201,17 @@ def _columns(cells: list[str]) -> tuple[list[str], list[str]]:
     return names, units
 
 
+def _units(cells: list[str]) -> list[str]:
+    return [cell.strip("()[]-").lower() for cell in cells]
+
+
 def _body(table: Table, lines: list[str], first: int, delimiter: str) -> Table:
     for number, line in enumerate(lines[first:], first + 1):
         cells = [] if _is_comment(line) else _split(line, delimiter)
+        if not cells and not table.rows:
+            units = _units(_split(line.lstrip("#% "), delimiter))
+            if len(units) == len(table.names) and set(units) <= {"", *_KNOWN_UNITS}:
+                table.units = units
         if not cells:
             continue
         if len(cells) > len(table.names):
@@ -169,10 +220,15 @@ def _body(table: Table, lines: list[str], first: int, delimiter: str) -> Table:
                 f"{len(table.names)} column names; decimal commas need ';' between values"
             )
         if not table.rows:
-            units = [cell.strip("()[]-").lower() for cell in cells]
+            units = _units(cells)
             if not any(map(plain_number, units)) and any(unit in _KNOWN_UNITS for unit in units):
                 table.units[: len(units)] = units
                 continue
+        if delimiter == " " and len(cells) < len(table.names):
+            raise InputError(
+                f"{table.source}: line {number}: has {len(cells)} values for the columns "
+                f"{' '.join(table.names)[:200]}; between spaces, none may be left out"
+            )
         table.rows.append(cells)
         table.lines.append(number)
     if not table.rows:

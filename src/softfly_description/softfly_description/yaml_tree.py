@@ -5,6 +5,7 @@ Nothing is constructed from tags, and scalars stay text until a schema says what
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from softfly_description.files import PathLike, read_text
 MAX_MEGABYTES = 1
 MAX_DEPTH = 20
 MAX_ALIASES = 100
+_BARE_TITLE = re.compile(r"\n*\w[^:\n]*\n")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ def read_tree(path: PathLike) -> Entry:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = "; indent with spaces, not tabs" if "\n\t" in text else ""
+        if title := _BARE_TITLE.match(text):
+            line, hint = title[0].count("\n"), "; start a title with '#', or put ': ' after a key"
         raise InputError(f"{path}: line {line}: is not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: is not valid YAML: {str(error).splitlines()[0]}") from None

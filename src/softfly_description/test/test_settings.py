@@ -80,6 +80,11 @@ def test_a_wrong_file_gets_one_line_with_the_place_and_the_cause(tmp_path, line,
     assert complaint in message
 
 
+def test_a_title_without_a_hash_is_named_as_the_cause(tmp_path):
+    with pytest.raises(InputError, match=r"line 1: .* start a title with '#'"):
+        load(tmp_path, f"My robot\n{CLEAN}")
+
+
 def test_a_name_in_a_code_page_is_not_guessed_at(tmp_path):
     with pytest.raises(InputError, match=r"line 2: .* save it as UTF-8"):
         load(tmp_path, "base: softfly\nname: Пчела".encode("cp1251"))
@@ -116,3 +121,13 @@ def test_a_folder_that_is_no_bag_is_never_replaced(tmp_path):
     (tmp_path / "thesis.tex").write_text("years of work")
     with pytest.raises(InputError, match="folder of other files"):
         write_text(tmp_path, "oops", overwrite=True)
+
+
+def test_a_folder_of_recordings_is_not_one_bag(tmp_path):
+    for name in ("monday.mcap", "tuesday.mcap"):
+        (tmp_path / name).write_text("mine")
+    for listing in (None, "relative_file_paths: [monday.mcap]"):
+        if listing:
+            (tmp_path / "metadata.yaml").write_text(listing)
+        with pytest.raises(InputError, match="folder of other files"):
+            write_text(tmp_path, "new", overwrite=True)

@@ -123,6 +123,10 @@ def test_pose_tables_by_header(load, kind, header, row):
         ("t,x,y,z,qx,qy,qz\n0,0,0,0,0,0,0", {}, "has no qw"),
         ("t,x,y,z,qx,qy,qz,qw\n0,0,0,0,0,0,0,3", {}, "line 2: the quaternion's norm is 3"),
         ("t,x,y,z,roll,pitch,yaw\n0,0,0,0,20,15,90", {}, "not radians"),
+        ("t,x,y,z,roll,pitch,yaw\n0,0,0,0,1,2,40\n1,0,0,0,1,2,41", {}, "not radians"),
+        ("t,x,y,z\n0,100,200,30\n1,101,200,31", {}, "reach 200 of no stated unit"),
+        ("t,x,y,z\n0,0,0,0\n0.25,0,0,5\n0.5,0,0,10", {}, "each second by 20 of no stated"),
+        ("t,name,x,y,z\n0,a,0,0,0\n0,b,1,0,0", {}, "--body among 'a', 'b'"),
         ("a,b\n1,2", {}, "no header"),
         (VICON, {"body": "ant"}, "has no body 'ant'"),
         (VICON.replace("200\n", ""), {"body": "bee"}, "the rate"),
@@ -134,6 +138,30 @@ def test_pose_tables_by_header(load, kind, header, row):
 def test_a_bad_log_names_its_place_and_cause(load, text, options, cause):
     with pytest.raises(InputError, match=cause):
         load(text, **options)
+
+
+def table_of(times, xs):
+    return "t,x,y,z\n" + "".join(f"{t},{x},0,0\n" for t, x in zip(times, xs, strict=True))
+
+
+def test_a_zero_position_is_a_gap_unless_the_body_moved_there(load):
+    times = np.arange(100) / 100
+    passing = load(table_of(times, np.arange(-50, 50) * 0.01))
+    assert (len(passing.log.frames), passing.gaps) == (100, 0)
+    occluded = load(table_of(times, np.where(times % 0.5 < 0.025, 0, 0.1 + times / 10)))
+    assert (len(occluded.log.frames), occluded.gaps) == (94, 1)
+    assert occluded.log.frames["position_m"][0] == pytest.approx([0.103, 0, 0])
+
+
+def test_frames_stamped_in_bursts_are_no_gaps(load):
+    times = np.arange(400) // 2 * 0.005 + np.arange(400) % 2 * 5e-5
+    found = load(table_of(times, times / 10))
+    assert (found.rate_hz, found.gaps) == (pytest.approx(400, rel=0.01), 0)
+
+
+def test_a_column_of_names_tells_bodies_apart(load):
+    found = load("t,name,x,y,z\n0,a,0,0,0\n0,b,1,0,0\n1,a,0,0,0\n1,b,2,0,0", body="b")
+    assert found.log.frames["position_m"][:, 0].tolist() == [1, 2]
 
 
 def test_rows_with_a_voltage_missing_are_counted(load):

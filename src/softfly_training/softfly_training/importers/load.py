@@ -8,9 +8,10 @@ import numpy as np
 from softfly_control.records import FRAME, VOLTAGES, Mode
 from softfly_description.errors import InputError
 from softfly_description.files import PathLike, read_text
-from softfly_description.tables import MAX_MEGABYTES, UNITS
+from softfly_description.tables import MAX_MEGABYTES
 from softfly_sim.flight_log import FlightLog
 from softfly_training.importers.motive import read_motive
+from softfly_training.importers.plausibility import false_zeros, metres_per_unit
 from softfly_training.importers.pose_table import has_orientation, read_pose_table, read_poses
 from softfly_training.importers.sheet import Sheet
 from softfly_training.importers.track import Options, Track
@@ -19,7 +20,7 @@ from softfly_training.importers.vicon import read_vicon
 _BAG_SUFFIXES = (".bag", ".mcap", ".db3")
 _MATLAB_OPTIONS = ("time", "pose", "voltages", "euler", "degrees", "quaternion")
 _GAP_PERIODS = 1.5
-_MAX_UNITLESS_SPAN = 20.0
+_BURST_FRAMES = 12
 _MAX_DURATION_S = 1e6
 
 
@@ -46,8 +47,14 @@ class Imported:
 
     @property
     def _periods_s(self) -> np.ndarray:
-        steps_s = np.diff(self.log.frames["time_s"])
-        return steps_s[steps_s <= _GAP_PERIODS * np.quantile(steps_s, 0.5, method="lower") + 1e-9]
+        times_s = self.log.frames["time_s"]
+        steps_s = np.diff(times_s)
+        usual_s = np.quantile(steps_s, 0.5, method="lower")
+        if len(steps_s) > 2 * _BURST_FRAMES:
+            period_s = np.median(times_s[_BURST_FRAMES:] - times_s[:-_BURST_FRAMES]) / _BURST_FRAMES
+            if usual_s < period_s / 4:  # Frames were stamped as they arrived, in bursts.
+                usual_s = np.median(steps_s[steps_s > period_s])
+        return steps_s[steps_s <= _GAP_PERIODS * usual_s + 1e-9]
 
 
 def _is_bag(path: Path) -> bool:
@@ -99,8 +106,8 @@ def _read(path: Path, options: Options) -> Track:
     if sheet := Sheet.find(str(path), read_text(path, MAX_MEGABYTES)):
         allow("a mocap export", "body")
         return (read_vicon if sheet.is_vicon else read_motive)(sheet, options)
-    track = read_pose_table(path)
-    allow("a plain table", "unit")
+    track = read_pose_table(path, options.body)
+    allow("a plain table", "unit", "body")
     return track
 
 
@@ -119,7 +126,7 @@ def _frames(source: str, track: Track, options: Options) -> np.ndarray:
     turns = track.orientations_xyzw
     if turns is None:
         turns = np.tile([0.0, 0.0, 0.0, 1.0], (len(track.times_s), 1))
-        track.notes.append("it has no orientation, so every pose is level")
+        track.notes.append("it has no orientation that can be read, so every pose is level")
     poses, norms = np.hstack([track.positions, turns]), np.linalg.norm(turns, axis=1)
     seen = np.isfinite(poses).all(axis=1) & (norms > 0)
     if (wrong := seen & (np.abs(norms - 1) > 0.1)).any():
@@ -135,27 +142,19 @@ def _frames(source: str, track: Track, options: Options) -> np.ndarray:
     if len(rows) < 2:
         raise InputError(f"{source}: has fewer than two poses")
 
+    positions_m = track.positions * metres_per_unit(source, track, rows, options.unit)
+    if (occluded := false_zeros(positions_m[rows])).any():
+        track.notes.append(f"left out {occluded.sum()} poses that jump to a position of zero")
+        rows = rows[~occluded]
     frames = np.zeros(len(rows), FRAME)
     frames["time_s"] = track.times_s[rows] - track.times_s[0]
-    frames["position_m"] = poses[rows, :3] * _metres(source, track, poses[rows, :3], options.unit)
+    frames["position_m"] = positions_m[rows]
     frames["orientation_xyzw"] = turns[rows] / norms[rows, None]
     if options.up == "y":
         # The room's axes and the body's turn alike, so that a level body stays level.
         for vectors in (frames["position_m"], frames["orientation_xyzw"]):
             vectors[:, 1:3] = np.column_stack([-vectors[:, 2], vectors[:, 1]])
     return frames
-
-
-def _metres(source: str, track: Track, positions: np.ndarray, unit: str) -> float:
-    if track.unit_known and unit:
-        raise InputError(f"{source}: names its own unit of length, so --unit has no use")
-    span = np.ptp(positions, axis=0).max()
-    if not (track.unit_known or unit) and span > _MAX_UNITLESS_SPAN:
-        raise InputError(
-            f"{source}: its positions span {span:.4g} of no stated unit; import it with --unit mm, "
-            "or with --unit m if they are metres"
-        )
-    return UNITS["length"][unit or "m"]
 
 
 def _voltages(track: Track) -> np.ndarray:

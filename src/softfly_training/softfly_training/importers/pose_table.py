@@ -7,14 +7,18 @@ import numpy as np
 from softfly_description.errors import InputError
 from softfly_description.files import PathLike
 from softfly_description.tables import Table, read_table
-from softfly_training.importers.track import Track, check_radians, quaternions
+from softfly_training.importers.track import Track, check_radians, choose, quaternions
 
 _PREFIX = r"(?:field_)?(?:pose_|transform_)*"
 _ROLES = {
     "t": r"t|time|timestamp|time_stamp|stamp",
     **{a: rf"{_PREFIX}(?:|[pt]_?|pos_?|position_|translation_|p_rs_r_){a}" for a in "xyz"},
-    **{f"q{a}": rf"{_PREFIX}(?:q_?|quat_|orientation_|rotation_|q_rs_){a}" for a in "xyzw"},
+    **{
+        f"q{a}": rf"{_PREFIX}(?:q_?|quat_?|quaternion_|ori_|orientation_|rotation_|q_rs_){a}"
+        for a in "xyzw"
+    },
     **{angle: rf"{angle}(?:_(deg|rad))?" for angle in ("roll", "pitch", "yaw")},
+    "body": r"(?:field_)?(?:name|body|body_name|object|subject|rigid_body|child_frame_id)",
     **{f"v{n}": rf"(?:v|volts|voltage|amplitude)_?{n}" for n in "1234"},
 }
 _QUATERNION, _ANGLES = ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
@@ -51,8 +55,22 @@ def has_orientation(table: Table) -> bool:
     return any(all(_matches(r, table.names) for r in group) for group in (_QUATERNION, _ANGLES))
 
 
-def read_pose_table(path: PathLike) -> Track:
+def _keep_one_body(table: Table, wanted: str) -> None:
+    names = _matches("body", table.names)
+    if not names:
+        if wanted:
+            raise InputError(f"{table.source}: has no column of names, so --body has no use")
+        return
+    column = table.names.index(names[0])
+    bodies = [row[column] if column < len(row) else "" for row in table.rows]
+    body = choose(table.source, "body", sorted(set(bodies) - {""}) or [""], wanted)
+    kept = [index for index, name in enumerate(bodies) if name in (body, "")]
+    table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
+
+
+def read_pose_table(path: PathLike, body: str = "") -> Track:
     table = read_poses(path)
+    _keep_one_body(table, body)
     time, *axes = _group(table, tuple("txyz"))
     kind = "euroc" if axes[0] == "p_rs_r_x" else "tum" if table.names == _TUM else "table"
     if not table.unit(time) and (kind == "euroc" or axes[0].startswith("field.")):

@@ -22,6 +22,7 @@ _TYPES = (
     "nav_msgs/msg/Odometry",
     *_TF,
 )
+_CLOCK_RESTART_NS = 100_000_000
 _Row = tuple[int, int, tuple[float, ...]]
 """The time of recording, the stamp, and the pose."""
 
@@ -39,7 +40,8 @@ def read_ros_bag(path: Path, options: Options) -> Track:
     recorded_ns, stamps_ns, poses = map(np.array, zip(*rows, strict=True))
     notes = []
     unstamped = (stamps_ns == 0) & (recorded_ns != 0)
-    if unstamped.any() or 2 * len(np.unique(stamps_ns)) <= len(stamps_ns):
+    restarts = (np.diff(stamps_ns) < -_CLOCK_RESTART_NS).any()
+    if unstamped.any() or restarts or 2 * len(np.unique(stamps_ns)) <= len(stamps_ns):
         stamps_ns = recorded_ns
         notes.append("the messages have no usable stamps, so the times of recording were taken")
     order = np.argsort(stamps_ns, kind="stable")

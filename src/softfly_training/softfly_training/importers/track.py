@@ -75,8 +75,12 @@ def quaternions(angles: np.ndarray, order: str = "", degrees: bool = False) -> n
 
 
 def check_radians(source: str, angles: np.ndarray, advice: str) -> None:
-    """Refuse Euler angles of which two pass a full turn: only a heading may wind up so."""
+    """Refuse Euler angles past a full turn, which only a heading may reach, by winding up."""
     sizes = np.sort(np.nan_to_num(np.abs(angles)).max(axis=0))
     steps = np.nan_to_num(np.abs(np.diff(angles, axis=0)))
-    if sizes[1] > 2 * np.pi + 0.01 or steps.max(initial=0.0) > 4 * np.pi:
+    first = np.abs(angles[np.nan_to_num(angles).any(axis=1).argmax()])
+    if (
+        max(sizes[1], *np.nan_to_num(first)) > 2 * np.pi + 0.01
+        or steps.max(initial=0.0) > 4 * np.pi
+    ):
         raise InputError(f"{source}: angles of up to {sizes[2]:.4g} are not radians; {advice}")

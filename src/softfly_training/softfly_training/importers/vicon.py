@@ -30,7 +30,11 @@ def read_vicon(sheet: Sheet, options: Options) -> Track:
         if title and names[column : column + 6] == _COLUMNS:
             name = _name(title)
             starts[f"{name} (column {column + 1})" if name in starts else name] = column
-    start = starts[choose(source, "body", list(starts), _name(options.body))]
+    wanted = _name(options.body)
+    segments = [name for name in starts if name.startswith(f"{wanted}:")]
+    if wanted not in starts and len(segments) == 1:
+        wanted = segments[0]
+    start = starts[choose(source, "body", list(starts), wanted)]
     table = sheet.table({"frame": 0} | {name: start + i for i, name in enumerate(_COLUMNS)})
 
     table.units = [cell.strip("()[]").lower() for cell in table.rows.pop(0)]
