@@ -87,6 +87,7 @@ def test_gaps_glitches_and_negated_quaternions_do_no_harm(shaken, robot, profile
 
 def test_a_hover_leaves_gains_and_inertia_alone(flown, robot, profile, tmp_path):
     found, findings = identified(flown("hover"), robot, profile, tmp_path)
+    assert found.trim_v != robot.trim_v and "too calm" in findings.notes[0]
     for name in ("lift_gain_n_v", "inertia_kg_m2", "linear_drag_n_s_m"):
         assert getattr(found, name) == getattr(robot, name)
         assert all(e.reason for e in findings.estimates if e.name.startswith(name))
@@ -97,7 +98,24 @@ def test_a_wrong_module_order_is_not_believed(shaken, robot, profile, tmp_path):
     voltages["amplitude_v"] = np.roll(voltages["amplitude_v"], 1, axis=1)
     log = FlightLog(frames=shaken.frames[:3200], voltages=voltages[:16000])
     found, findings = identified(log, robot, profile, tmp_path)
-    assert found.inertia_kg_m2 == robot.inertia_kg_m2 and "module order" in findings.notes[0]
+    assert (found.inertia_kg_m2, found.trim_v) == (robot.inertia_kg_m2, robot.trim_v)
+    assert "module order" in findings.notes[0]
+
+
+def test_without_a_robot_file_the_one_that_flew_is_the_start(cli, tmp_path):
+    (tmp_path / "mine.yaml").write_text("base: softfly\nname: mine")
+    cli(
+        "fly",
+        "hop",
+        "--robot",
+        tmp_path / "mine.yaml",
+        "--via",
+        "direct",
+        "--record",
+        tmp_path / "bag",
+    )
+    assert cli("identify", tmp_path / "bag", "--out", tmp_path / "found.yaml")[0] == 0
+    assert Robot.load(tmp_path / "found.yaml").name == "mine"
 
 
 def test_a_hop_gives_the_trims_but_for_their_twist(flown, robot, profile, tmp_path):

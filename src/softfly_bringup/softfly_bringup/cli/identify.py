@@ -20,12 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="FILE", help="the robot file to write")
     parser.add_argument("--plot", metavar="FILE.png", help="the plots (default: beside --out)")
     parser.add_argument("--profile-out", metavar="FILE", help="write --profile with tau and k")
-    add_options(parser, "robot", "profile", "namespace", "force")
+    parser.add_argument(
+        "--robot",
+        metavar="FILE",
+        help="the robot so far (default: the last bag's, or the built-in)",
+    )
+    add_options(parser, "profile", "namespace", "force")
 
 
 def run(arguments: argparse.Namespace) -> Result:
     from softfly_control.profile import Profile
-    from softfly_description.files import check_output, write_text
+    from softfly_description.files import check_inputs_survive, check_output, write_text
     from softfly_description.robot import Robot
     from softfly_training.bags.logs import read_log
     from softfly_training.identification.identify import TOPICS, identify, profile_text, robot_text
@@ -36,8 +41,12 @@ def run(arguments: argparse.Namespace) -> Result:
     paths = {kind: path for kind, path in paths.items() if path is not None}
     if len({check_output(path, arguments.force).resolve() for path in paths.values()}) < len(paths):
         raise InputError("--out, --plot and --profile-out must name different files")
-    robot, profile = Robot.load(arguments.robot), Profile.load(arguments.profile)
+    for path in paths.values():
+        check_inputs_survive(path, arguments.bags)
     logs = [read_log(bag, arguments.namespace, TOPICS) for bag in arguments.bags]
+    flown = [log.configuration.robot for log in logs if log.configuration]
+    robot = Robot.load(arguments.robot or (flown[-1] if flown else None))
+    profile = Profile.load(arguments.profile)
     findings = identify(logs, robot, profile)
 
     texts = {arguments.out: robot_text(findings, robot)}

@@ -149,22 +149,34 @@ def fit_flights(stretches: list[Stretch], robot: Robot) -> Findings:
         for name in _NEEDS
         for index, estimate in zip(CHANGES[name], found.estimates(name), strict=True)
     ]
-    estimates += found.estimates("trim_v") + found.estimates("hover_v")
+    predicted_out = predictions(found.model)
+    trims = found.estimates("trim_v") + found.estimates("hover_v")
+    # Even a hover shows how the voltages turn the robot. If they do not, they are not its own.
+    unexplained = _unexplained(predicted_out, (_ROLL, _PITCH))
+    estimates += [
+        Estimate(e.name, e.before, reason=unexplained) if unexplained else e for e in trims
+    ]
     if not refused.keys() & CHANGES["inertia_kg_m2"][:2]:
         estimates += found.estimates("gain_over_inertia")
     notes = []
-    if any(estimate.half_width is None for estimate in refused.values()):
+    if unexplained:
         notes.append(
-            "the voltages explain too little of the motion: fly the excite task, and if this is "
-            "one, check the module order and the marker frame"
+            "the voltages do not explain the tilting: check the module order and the marker frame"
         )
+    elif any(estimate.half_width is None for estimate in refused.values()):
+        notes.append("this flight is too calm to show everything: fly the excite task")
     spent = np.hstack([found.model.lifts_n(stretch).min(axis=0) == 0.0 for stretch in stretches])
     if spent.mean() > _MOST_WITHOUT_LIFT:
         notes.append(
             f"a module gave no lift for {spent.mean():.0%} of the time, where the lift map is "
             "least sure: fly again with the new file, and identify once more"
         )
-    return Findings(estimates, predictions(found.model), notes)
+    return Findings(estimates, predicted_out, notes)
+
+
+def _unexplained(predictions: list[Prediction], channels: tuple[int, ...]) -> str:
+    worst = min((predictions[i] for i in channels), key=lambda each: each.explained)
+    return f"{worst.name} is not predicted well" if worst.explained < _LEAST_EXPLAINED else ""
 
 
 def _refusals(found: Fit, predictions: list[Prediction]) -> dict[int, Estimate]:
@@ -173,10 +185,8 @@ def _refusals(found: Fit, predictions: list[Prediction]) -> dict[int, Estimate]:
     for name in _NEEDS:
         for index, estimate in zip(CHANGES[name], found.estimates(name), strict=True):
             channels, widest = _NEEDS[name]
-            worst = min((predictions[i] for i in channels), key=lambda each: each.explained)
             assert estimate.value is not None and estimate.half_width is not None
-            if worst.explained < _LEAST_EXPLAINED:
-                reason = f"{worst.name} is not predicted well"
+            if reason := _unexplained(predictions, channels):
                 refused[index] = Estimate(estimate.name, estimate.before, reason=reason)
             elif not estimate.half_width < widest * estimate.value:
                 refused[index] = replace(estimate, reason=f"not known to {widest:.0%}")

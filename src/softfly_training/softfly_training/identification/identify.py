@@ -18,7 +18,7 @@ from softfly_training.identification.records import Estimate, Findings
 from softfly_training.identification.response import NAMES, fit_response
 from softfly_training.identification.stretches import powered_stretches
 
-TOPICS = ("frame", "voltages", "setpoint")
+TOPICS = ("configuration", "frame", "voltages", "setpoint")
 """All that is read of a bag."""
 
 _FITTED = ("lift_gain_n_v", "trim_v", "inertia_kg_m2", "linear_drag_n_s_m", "rotational_drag_n_m_s")
