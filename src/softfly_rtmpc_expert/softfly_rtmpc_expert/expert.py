@@ -49,6 +49,10 @@ class Expert:
         kind = PlainIO if has_own_acados() else DirectIO
         self._io = kind(build_solver(design, TUNED_OPTIONS), design.horizon)
 
+    def forget(self) -> None:
+        """Drop the last solution, whose rounding errors would carry over into the next flight."""
+        self._io.solver.reset()
+
     def solve(
         self,
         state: np.ndarray,
@@ -79,7 +83,7 @@ class Expert:
         stage_targets(window, io.targets)
         failure = self._verdict(io.solve())
         if failure:
-            io.solver.reset()
+            self.forget()
         return failure
 
     def _verdict(self, status: int) -> str:

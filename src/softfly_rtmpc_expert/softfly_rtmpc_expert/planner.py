@@ -16,6 +16,7 @@ class Planner:
 
     def __init__(self, expert: Expert, stack: Stack, in_control: bool = True) -> None:
         self._expert, self._record = expert, stack.record
+        expert.forget()
         self._outer = stack.record["outer"]
         self._due_s = -math.inf
         if in_control:

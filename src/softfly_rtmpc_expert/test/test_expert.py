@@ -123,3 +123,13 @@ def test_the_users_own_acados_template_comes_first(tmp_path):
     code = "from softfly_rtmpc_expert.toolchain import *; print(acados_template().__file__)"
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert Path(found.strip().splitlines()[-1]).parent == tmp_path / "acados_template"
+
+
+def test_an_expert_that_forgets_solves_the_same_to_the_bit_whatever_came_before(expert):
+    state = np.array([0.02, -0.03, 0.01, 0.1, 0, 0, 0, 0, 0, 0])
+    actions = []
+    for before in (-state, 2 * state):
+        expert.solve(before, STILL + 0.01)
+        expert.forget()
+        actions.append(expert.solve(state, STILL).action)
+    assert np.array_equal(*actions)
