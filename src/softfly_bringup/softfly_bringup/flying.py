@@ -13,7 +13,7 @@ from softfly_control.profile import Profile
 from softfly_control.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
-from softfly_description.files import atomic_output, check_output
+from softfly_description.files import atomic_output, check_inputs_survive, check_output
 from softfly_description.robot import Robot
 from softfly_sim.flight_log import FlightLog
 from softfly_sim.world import World
@@ -44,6 +44,8 @@ class Sortie:
             check_feasible(self.trajectory, self.robot, self.profile, limits)
         if graph.record:
             check_output(graph.record, overwrite)
+            inputs = (graph.robot, graph.profile, graph.world, graph.policy, *graph.task.split(","))
+            check_inputs_survive(graph.record, inputs)
 
     def fly(self, via: str) -> FlightLog:
         return self._direct() if via == "direct" else self._over_ros()

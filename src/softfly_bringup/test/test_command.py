@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 from softfly_bringup.cli import COMMANDS
-from softfly_training.bags.logs import read_log
+from softfly_training.bags.logs import read_log, write_log
 
 
 def test_the_demo_runs_the_whole_method_over_ros(tmp_path):
@@ -64,6 +65,27 @@ def test_bad_input_gets_one_line_and_status_2(cli, monkeypatch, tmp_path, argume
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "dataset bag --out bag",
+        "dataset bag --out bag/metadata.yaml",
+        "identify bag --out bag",
+        "fly bag --record bag",
+        "collect ramp path.csv --out path.csv",
+        "train path.csv --out path.csv",
+        "fly ramp --world w.yaml --record w.yaml",
+    ],
+)
+def test_force_never_destroys_an_input(cli, direct_bag, monkeypatch, tmp_path, arguments):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(direct_bag, "bag")
+    (tmp_path / "path.csv").write_text("t,x,y,z\n0,0,0,0\n1,0.01,0,0")
+    (tmp_path / "w.yaml").write_text("base: lab")
+    status, result, _ = cli(*arguments.split(), "--force")
+    assert status == 2 and "would destroy" in result["error"]
+
+
 def test_a_flight_that_does_not_complete_has_status_1(cli, tmp_path):
     (tmp_path / "w.yaml").write_text("base: lab\nfaults: [{kind: dropout, at_s: 2, duration_s: 9}]")
     status, result, _ = cli("fly", "ramp", "--via", "direct", "--world", tmp_path / "w.yaml")
@@ -75,6 +97,15 @@ def test_recomputing_shows_when_a_changed_controller_first_differs(cli, direct_b
     (tmp_path / "p.yaml").write_text("base: default\ncancel_force: false")
     _, changed, _ = cli("replay", direct_bag, "--recompute", "--profile", tmp_path / "p.yaml")
     assert not changed["reproduced"] and 0.1 < changed["first_difference_s"] < 0.3
+
+
+def test_recomputing_tells_a_bag_with_holes_from_a_changed_controller(cli, direct_bag, tmp_path):
+    assert cli("replay", direct_bag, "--recompute")[1]["lost_messages"] == 0
+    log = read_log(direct_bag)
+    log.wrenches = np.delete(log.wrenches, np.s_[2000:2030])
+    write_log(log, tmp_path / "bag")
+    result = cli("replay", tmp_path / "bag", "--recompute")[1]
+    assert (result["reproduced"], result["lost_messages"]) == (False, 30)
 
 
 def test_the_experts_bag_is_reproduced_too(cli, tmp_path):

@@ -83,6 +83,6 @@ def check_feasible(
     raise InputError(
         f"{trajectory.name}: at t = {when_s:.2f} s of the path ({when_s + PATH_STARTS_S:.2f} s of "
         f"the flight) it passes the {first.limit_name} limit, needing up to "
-        f"{first.needed.max():.3g} {first.unit} of {first.allowed:.3g}; slow it down, or multiply "
-        f"--scale by {0.95 * scale:.2g} or less"
+        f"{first.needed.max():.3g} {first.unit} of {first.allowed:.3g}; slow it down, or take "
+        f"at most {0.95 * scale:.2g} times the present --scale"
     )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-TASK_HELP = "hover, ramp, push, circle, varied or a trajectory file"
+TASK_HELP = "hover, ramp, push, circle, excite, varied[-N], unseen-N or a file; commas chain them"
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
-    from softfly_description.files import check_output
+    from softfly_description.files import check_inputs_survive, check_output
     from softfly_training.bags.logs import read_log
     from softfly_training.dataset import SAMPLES_PER_STEP, augment
     from softfly_training.dataset_file import write_dataset
 
     check_output(arguments.out, arguments.force)
+    check_inputs_survive(arguments.out, arguments.bags)
     topics = ("configuration", "trajectory", "plan")
     logs = [read_log(bag, arguments.namespace, topics) for bag in arguments.bags]
     samples = SAMPLES_PER_STEP if arguments.samples is None else arguments.samples

@@ -9,7 +9,9 @@ from softfly_bringup.cli.common import TASK_HELP, Result, add_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("task", nargs="?", default="circle", metavar="TASK", help=TASK_HELP)
+    parser.add_argument(
+        "task", nargs="?", default="circle", metavar="TASK", help=f"{TASK_HELP} (default: circle)"
+    )
     parser.add_argument("--out", metavar="DIR", help="default: a new folder under runs/")
     add_options(parser, "scale", "profile", "robot", "seed", "force")
 
@@ -65,6 +67,8 @@ def run(arguments: argparse.Namespace) -> Result:
 def _check_inputs(arguments: argparse.Namespace) -> None:
     from softfly_bringup.flying import Sortie
     from softfly_bringup.graph import CollectGraph
+    from softfly_bringup.logged_path import as_task
 
-    names = ("task", "scale", "profile", "robot")
-    Sortie(CollectGraph(**{name: getattr(arguments, name) for name in names}))
+    settings = {name: getattr(arguments, name) for name in ("scale", "profile", "robot")}
+    with as_task(arguments.task) as task:
+        Sortie(CollectGraph(task=task, **settings))

@@ -9,9 +9,11 @@ from softfly_bringup.cli.common import TASK_HELP, Result, add_options, table
 if TYPE_CHECKING:
     from softfly_sim.flight_log import FlightLog
 
+_ASTRAY_CM = 5.0
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("task", metavar="TASK", help=f"{TASK_HELP}; hop, excite, a log or a bag")
+    parser.add_argument("task", metavar="TASK", help=f"{TASK_HELP}; or hop")
     parser.add_argument(
         "--controller", choices=("policy", "expert"), default="policy", help="who flies"
     )
@@ -24,9 +26,11 @@ def run(arguments: argparse.Namespace) -> Result:
     from softfly_bringup.flying import Sortie
     from softfly_bringup.graph import SimGraph
     from softfly_bringup.logged_path import as_task
+    from softfly_description.files import check_inputs_survive
 
     names = ("controller", "world", "record", "policy", "profile", "robot", "seed", "scale")
     settings = {name: getattr(arguments, name) for name in (*names, "storage")}
+    check_inputs_survive(arguments.record, [arguments.task])
     with as_task(arguments.task) as task:
         sortie = Sortie(SimGraph(task=task, **settings), arguments.force)
         result = flight_result(sortie.fly(arguments.via))
@@ -54,6 +58,8 @@ def flight_result(log: "FlightLog") -> Result:
         errors = {"RMSE": score.rmse_cm, "maximum": score.max_error_cm}
         rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in errors.items()]
         lines.append(table([["error, cm", "x", "y", "z"], *rows]))
+        if max(score.max_error_cm) > _ASTRAY_CM:
+            lines.append(f"it did not hold the path: it strayed {max(score.max_error_cm):.0f} cm")
     if notes["shaped"]:
         lines.append(f"the reference was shaped: {notes['shaped']}")
     # The expert has no plan yet on its first tick.

@@ -34,17 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
-    from pathlib import Path
-
-    from softfly_description.errors import InputError
-    from softfly_description.files import check_output
+    from softfly_description.files import check_inputs_survive, check_output
     from softfly_training.bags.logs import write_log
     from softfly_training.importers.load import import_log
     from softfly_training.importers.track import Options
 
     out = check_output(arguments.out, arguments.force)
-    if Path(arguments.file).resolve().is_relative_to(out.resolve()):
-        raise InputError(f"{out}: writing it would destroy the log itself; choose another name")
+    check_inputs_survive(out, [arguments.file])
     given = {f.name: value for f in fields(Options) if (value := getattr(arguments, f.name))}
     imported = import_log(arguments.file, Options(**given))
     log = imported.log

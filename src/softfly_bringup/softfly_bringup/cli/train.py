@@ -26,7 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         flag, default = "--" + name.replace("_", "-"), getattr(Recipe, name)
         parser.add_argument(
-            flag, type=kind, default=default, metavar="X", help=f"{text} (default: {default})"
+            flag,
+            type=kind,
+            default=default,
+            metavar="N" if kind is int else "X",
+            help=f"{text} (default: {default})",
         )
     add_options(parser, "seed", "force")
 
@@ -35,11 +39,12 @@ def run(arguments: argparse.Namespace) -> Result:
     from tqdm import tqdm
 
     from softfly_control.policy_file import write_policy
-    from softfly_description.files import check_output
+    from softfly_description.files import check_inputs_survive, check_output
     from softfly_training.dataset_file import read_dataset
 
     recipe = Recipe(**{field.name: getattr(arguments, field.name) for field in fields(Recipe)})
     check_output(arguments.out, arguments.force)
+    check_inputs_survive(arguments.out, [arguments.dataset])
     dataset = read_dataset(arguments.dataset)
 
     from softfly_training.fitness import check_fitness
