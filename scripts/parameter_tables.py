@@ -16,10 +16,14 @@ PAGES = Path(__file__).parents[1] / "docs" / "nodes"
 FIRST_TABLE = re.compile(r"(## Parameters\n(?:(?!\|).*\n)*)(?:\|.*\n)+")
 
 
+def _number(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:g}"
+
+
 def table(parameters: Sequence[Parameter]) -> str:
     lines = ["| name | default | allowed | meaning |", "| --- | --- | --- | --- |"]
     for each in parameters:
-        allowed = "{:g} to {:g}".format(*each.bounds) if each.bounds else ", ".join(each.choices)
+        allowed = " to ".join(map(_number, each.bounds or ())) or ", ".join(each.choices)
         default = json.dumps(each.default)
         lines.append(f"| `{each.name}` | `{default}` | {allowed} | {each.description} |")
     return "\n".join(lines) + "\n"

@@ -22,13 +22,21 @@ def _column(rows: list[Row], key: str) -> np.ndarray:
 
 def _plain_log(axis: Any) -> None:
     """Label a logarithmic axis without math text, which is off so that users' names stay text."""
+    from matplotlib.ticker import LogLocator
+
+    axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
 
 
 def _success_and_error(axes: Any, rows: list[Row], series: str, along: str) -> None:
     for index, (name, line) in enumerate(_grouped(rows, series).items()):
-        x, style = _column(line, along), {"marker": _MARKERS[index % 8], "color": f"C{index}"}
+        # Lines often lie on each other, so the later ones are thinner and their markers smaller.
+        sizes = {"linewidth": max(3.0 - 0.7 * index, 0.9), "markersize": max(11 - 2 * index, 4)}
+        x, style = (
+            _column(line, along),
+            {"marker": _MARKERS[index % 8], "color": f"C{index}", **sizes},
+        )
         axes[0].plot(x, 100 * _column(line, "success"), label=name, fillstyle="none", **style)
         band = (100 * _column(line, key) for key in ("success_low", "success_high"))
         axes[0].fill_between(x, *band, color=style["color"], alpha=0.12, linewidth=0)
@@ -56,7 +64,8 @@ def errors_by_case(figure: Any, rows: list[Row]) -> None:
     for each, (key, label) in zip(axes, labels.items(), strict=True):
         for index, (name, line) in enumerate(controllers.items()):
             y = np.array([places.index(row["case"]) for row in line]) - 0.4 + (index + 0.5) * height
-            each.barh(y, _column(line, key), height, label=name, color=f"C{index}")
+            bars = each.barh(y, _column(line, key), height, label=name, color=f"C{index}")
+            each.bar_label(bars, fmt="%.3f", fontsize=7, padding=2)
             for row, place in zip(line, y, strict=True):
                 if row["success"] < 1:
                     note = f" {1 - row['success']:.0%} failed"
@@ -68,8 +77,8 @@ def errors_by_case(figure: Any, rows: list[Row]) -> None:
                         va="center",
                         transform=each.get_yaxis_transform(),
                     )
-        each.set(xlabel=f"{label} (cm)", xscale="log")
-        _plain_log(each.xaxis)
+        each.set(xlabel=f"{label} (cm)")
+        each.margins(x=0.15)
         each.grid(axis="x", alpha=0.3)
     axes[0].set(yticks=range(len(places)), yticklabels=places, ylim=(len(places) - 0.5, -0.5))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
