@@ -4,6 +4,7 @@ from softfly_msgs.msg import Plan as PlanMessage
 
 from softfly_control.nodes.messages import doubles
 from softfly_control.nodes.outer_loop import OuterLoopNode
+from softfly_control.nodes.wire import stream_publisher
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_rtmpc_expert.plan import ARRAY_FIELDS
@@ -16,7 +17,7 @@ class ExpertNode(OuterLoopNode):
 
     def choose_law(self) -> None:
         self._planner = Planner(Expert(make_design(self.robot, self.profile)), self.stack)
-        self._plans = self.create_publisher(PlanMessage, "plan", self.stream_qos(1000))
+        self._publish_plan = stream_publisher(self, PlanMessage, "plan", 1000)
 
     def on_state(self) -> None:
         super().on_state()
@@ -24,7 +25,7 @@ class ExpertNode(OuterLoopNode):
         if plan is None:
             return
         arrays = {name: doubles(getattr(plan, name)) for name in ARRAY_FIELDS}
-        self._plans.publish(PlanMessage(time_s=plan.time_s, failure=plan.failure, **arrays))
+        self._publish_plan(PlanMessage(time_s=plan.time_s, failure=plan.failure, **arrays))
         if plan.failure:
             self.get_logger().warning(
                 f"no plan at t = {plan.time_s:.2f} s: {plan.failure}; flying the bounded law",

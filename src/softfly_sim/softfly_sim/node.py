@@ -13,7 +13,7 @@ from softfly_control.kernels.jit import bound
 from softfly_control.nodes.base import HISTORY, LATCHED, NEVER_NS, BaseNode
 from softfly_control.nodes.messages import fill, stamp
 from softfly_control.nodes.parameters import WAIT_FOR_RECORDER, WORLD_FRAME, Parameter
-from softfly_control.nodes.wire import record_publisher, subscribe_record
+from softfly_control.nodes.wire import record_publisher, stream_publisher, subscribe_record
 from softfly_control.pacing import steady_ns
 from softfly_control.records import TICK, VOLTAGES, Mode
 from softfly_control.reference import Reference
@@ -77,7 +77,7 @@ class SimNode(BaseNode):
         if self._world.mocap:
             self._pose = PoseStamped()
             self._pose.header.frame_id = self.settings["world_frame"]
-            self._poses = self.create_publisher(PoseStamped, "pose", self.stream_qos())
+            self._publish_pose = stream_publisher(self, PoseStamped, "pose")
         if self.lockstep:
             self._clocks = self.create_publisher(Clock, "clock", 10)
             self._ask = (
@@ -179,7 +179,7 @@ class SimNode(BaseNode):
             pose.header.stamp = stamp(frame["time_s"] + offset_s)
             fill(pose.pose.position, frame["position_m"])
             fill(pose.pose.orientation, frame["orientation_xyzw"])
-            self._poses.publish(pose)
+            self._publish_pose(pose)
             self._frames += 1
         if self._tick % TRUTH_EVERY_TICKS == 0:
             self._truth["time_s"] += offset_s

@@ -11,7 +11,7 @@ from softfly_control.drive_link import DriveLink
 from softfly_control.nodes.base import BaseNode
 from softfly_control.nodes.messages import doubles
 from softfly_control.nodes.parameters import Parameter
-from softfly_control.nodes.wire import subscribe_record
+from softfly_control.nodes.wire import stream_publisher, subscribe_record
 from softfly_control.pacing import steady_ns
 from softfly_control.records import VOLTAGES
 from softfly_description.errors import InputError
@@ -55,7 +55,7 @@ class DriveNode(BaseNode):
         self._block_due_ns = self._packet_due_ns = self._inspection_due_ns = now_ns
         self._trusted = self._locked = False
         self._topic = self.resolve_topic_name("voltages")
-        self._blocks = self.create_publisher(DriveBlock, "drive_signal", self.stream_qos(100))
+        self._publish_block = stream_publisher(self, DriveBlock, "drive_signal", 100)
         self._voltages = np.zeros(1, VOLTAGES)
         subscribe_record(self, Voltages, "voltages", self._voltages, self._on_voltages)
         if not self._link:
@@ -105,7 +105,7 @@ class DriveNode(BaseNode):
         if len(samples):
             rate_hz = float(self.robot.drive_rate_hz)
             block = DriveBlock(first_sample=first, rate_hz=rate_hz, samples_v=doubles(samples))
-            self._blocks.publish(block)
+            self._publish_block(block)
 
     def poll(self, now_ns: int) -> int:
         if now_ns >= self._packet_due_ns:
