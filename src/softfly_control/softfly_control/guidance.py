@@ -37,10 +37,14 @@ class Guidance:
     """Plans each new reference from the one being flown.
 
     Pass `standing_at`, the robot's position, when it is on the floor: the plan then takes off.
+    In flight a plan keeps to the old one for `lead_s`, so that it may arrive that late.
     """
 
-    def __init__(self, profile: Profile, envelope: GuidanceTuning | None = None) -> None:
+    def __init__(
+        self, profile: Profile, envelope: GuidanceTuning | None = None, lead_s: float = 0.0
+    ) -> None:
         self._period_s = profile.expert.period_s
+        self._lead_s = sample_times(lead_s, self._period_s)
         self._envelope = envelope or profile.guidance
         self._reach_m = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
         self._home_m = np.zeros(3)
@@ -101,7 +105,7 @@ class Guidance:
         if not math.isfinite(time_s):
             raise InputError(f"the time must be a finite number, not {time_s}")
         if standing_at is None:
-            return _Start(time_s, self.current.at(time_s)[0], on_floor=False)
+            return _Start(time_s, self.current.at(time_s + self._lead_s[-1])[0], on_floor=False)
         self._home_m = _point(standing_at)
         return _Start(time_s, np.concatenate([self._home_m, np.zeros(3)]), on_floor=True)
 
@@ -162,6 +166,8 @@ class Guidance:
             rows, note = self._eased(rows, start.row[3:])
             notes.append(note)
         rows[-1, 3:] = 0.0
+        if not start.on_floor:
+            rows = np.vstack([self.current.at(start.time_s + self._lead_s)[:-1], rows])
         self.current = Reference(
             self.current.id % 0xFFFFFFFF + 1,
             start.time_s,

@@ -189,6 +189,16 @@ def test_a_command_in_flight_starts_from_the_present_reference(profile):
     assert slopes == pytest.approx(new.rows[:, 3:], abs=2e-3)
 
 
+def test_a_command_with_a_lead_may_arrive_late_without_a_jump(profile):
+    guidance = Guidance(profile, lead_s=0.3)
+    old = guidance.follow(Trajectory.load("circle"), 0.0, (0, 0, 0))
+    new, meanwhile = guidance.go_to((-0.1, 0.1, 0.05), 2.0), np.linspace(2.0, 2.3, 31)
+    assert new.at(meanwhile) == pytest.approx(old.at(meanwhile))
+    slopes = np.gradient(new.rows[:, :3], new.period_s, axis=0)
+    assert slopes == pytest.approx(new.rows[:, 3:], abs=2e-3)
+    assert new.rows[-1, :3] == pytest.approx([-0.1, 0.1, 0.05])
+
+
 def test_a_path_that_starts_at_speed_is_feasible_and_only_its_ends_are_rounded(shipped, profile):
     times = np.arange(0, 4.001, 0.01)
     angles = times * 0.2 / 0.07

@@ -19,7 +19,7 @@ REPLAY_NAMESPACE = "replay"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 HISTORY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
-_LOCKSTEP_DEPTH = 4000
+_LOCKSTEP_DEPTH = 10_000
 _WALL_CLOCK_DEPTH = 1000
 """When a dead subscriber expires, its backlog holds up publishing for the square of its length."""
 

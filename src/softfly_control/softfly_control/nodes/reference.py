@@ -31,6 +31,8 @@ from softfly_description.errors import InputError
 _STATUS_LASTS_NS = 500_000_000
 _ARMING_TAKES_S = 0.25
 _SETTLE_S = 0.5
+_ON_ITS_WAY_S = 0.3
+"""A busy machine can take this long to get a new reference to the outer loop."""
 
 
 class ReferenceNode(BaseNode):
@@ -54,7 +56,9 @@ class ReferenceNode(BaseNode):
         if settings["controller"] == "policy":
             self._policy = Policy.load(settings["policy"], self.robot, self.profile)
         self._guidance = Guidance(
-            self.profile, self._policy.envelope(self.profile) if self._policy else None
+            self.profile,
+            self._policy.envelope(self.profile) if self._policy else None,
+            _ON_ITS_WAY_S,
         )
         self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
         self._task_due_s = PREROLL_S if self.lockstep else None
