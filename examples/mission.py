@@ -18,9 +18,11 @@ class Mission:
     def __init__(self) -> None:
         self.node = rclpy.create_node("mission")
         self.time_s: float | None = None
-        self.node.create_subscription(Odometry, "odom", self._keep_time, 1)
+        self.z_m = 0.0
+        self.node.create_subscription(Odometry, "odom", self._on_odometry, 1)
 
-    def _keep_time(self, odometry: Odometry) -> None:
+    def _on_odometry(self, odometry: Odometry) -> None:
+        self.z_m = odometry.pose.pose.position.z
         self.time_s = odometry.header.stamp.sec + odometry.header.stamp.nanosec / 1e9
 
     def wait(self, seconds: float) -> None:
@@ -47,7 +49,9 @@ def main() -> None:
     rclpy.init()
     mission = Mission()
     mission.wait(0.2)
-    mission.wait(mission.call(Takeoff, "takeoff", height_m=0.03).duration_s)
+    floor_m = mission.z_m
+    while mission.z_m < floor_m + 0.01:  # A request that reaches the supervisor late is dropped.
+        mission.wait(mission.call(Takeoff, "takeoff", height_m=0.03).duration_s)
     mission.wait(mission.call(GoTo, "go_to", goal=Point(x=-0.05), relative=True).duration_s)
     mission.wait(mission.call(Follow, "follow", task="ramp").duration_s)
     mission.call(Trigger, "land")

@@ -82,9 +82,11 @@ def test_the_example_mission_is_flown_and_then_reproduced_from_its_bag(start, pr
     modes = probe.listen(Mode, "/bee/mode", HISTORY)
     command = [sys.executable, MISSION, "--ros-args", "-r", "__ns:=/bee"]
     subprocess.run(command, env=probe.environment, check=True, timeout=300)
-    probe.until(lambda: len(modes) >= 4)
+    probe.until(lambda: modes and modes[-1].cause == "landed")
     running.stop()
-    assert [mode.mode for mode in modes] == ["idle", "flying", "landing", "idle"]
+    # A take-off that a busy machine delivered too late is announced too, and asked for again.
+    changes = [mode.mode for mode in modes if "out of date" not in mode.cause]
+    assert changes == ["idle", "flying", "landing", "idle"]
     log = read_log(tmp_path / "bag")
     assert log.truth["position_m"][-1] == pytest.approx([-0.02, 0.03, 0.0], abs=2e-3)
     assert log.truth["position_m"][:, 2].max() == pytest.approx(0.06, abs=2e-3)

@@ -68,7 +68,8 @@ class ReferenceNode(BaseNode):
         self._heard_ns = 0
         self._verdict()
         self._trajectories = self.create_publisher(ReferenceMessage, "trajectory", HISTORY)
-        subscribe_record(self, Status, "status", statuses, self._on_status)
+        # Only the newest: behind a queue, commands would be planned for a time that has passed.
+        subscribe_record(self, Status, "status", statuses, self._on_status, depth=1)
         for kind, name, plan in (
             (Takeoff, "takeoff", self._take_off),
             (GoTo, "go_to", self._go_to),

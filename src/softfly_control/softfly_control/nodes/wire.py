@@ -62,7 +62,12 @@ def record_publisher(
 
 
 def subscribe_record(
-    node: BaseNode, kind: Any, topic: str, array: np.ndarray, then: Callable[[], None]
+    node: BaseNode,
+    kind: Any,
+    topic: str,
+    array: np.ndarray,
+    then: Callable[[], None],
+    depth: int = _CONTROL_DEPTH,
 ) -> None:
     """Copy each message into a one-element array, then call a function."""
     content = array.view(np.uint8).data
@@ -74,4 +79,4 @@ def subscribe_record(
         content[:] = data[4:end]
         then()
 
-    node.create_subscription(kind, topic, receive, node.stream_qos(_CONTROL_DEPTH), raw=True)
+    node.create_subscription(kind, topic, receive, node.stream_qos(depth), raw=True)
