@@ -25,6 +25,7 @@ LANDING_ROWS = 2048
 _MIN_DESCENT_S = 0.5
 _BELOW_FLOOR_M = 0.004
 _BRAKING_S = 0.15
+_HOVERING_M_S = 0.02
 
 LANDING = record(rows=LANDING_ROWS * ROW, count=np.int64, start_s=float, speed_m_s=float)
 
@@ -69,6 +70,8 @@ def plan_landing(
     period_s: float,
 ) -> None:
     """Brake, and sink by a smoothstep to just below the floor so that the robot does touch it."""
+    # A hovering robot's speed is gusts and noise, and gliding on it would scatter the touchdown.
+    velocity = plus(velocity, capped(velocity, _HOVERING_M_S), -1.0)
     height_m = max(position[2] - floor_m, 0.0)
     duration_s = descent_time_s(height_m, landing.speed_m_s)
     steps = duration_s / period_s
