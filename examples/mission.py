@@ -52,6 +52,8 @@ def main() -> None:
     floor_m = mission.z_m
     while mission.z_m < floor_m + 0.01:  # A request that reaches the supervisor late is dropped.
         mission.wait(mission.call(Takeoff, "takeoff", height_m=0.03).duration_s)
+        if mission.z_m < floor_m + 0.01:
+            mission.wait(2.0)  # On a busy machine the odometry may only be behind.
     mission.wait(mission.call(GoTo, "go_to", goal=Point(x=-0.05), relative=True).duration_s)
     mission.wait(mission.call(Follow, "follow", task="ramp").duration_s)
     mission.call(Trigger, "land")
