@@ -1,0 +1,119 @@
+"""What the first release offered. Later ones may add to it, and must keep all of it."""
+
+import argparse
+import json
+import pkgutil
+import re
+from dataclasses import fields
+from importlib.metadata import distribution
+from pathlib import Path
+
+import pytest
+from ament_index_python.packages import get_package_share_path
+
+from softfly_bringup import graph
+from softfly_bringup.cli import make_parser
+from softfly_bringup.nodes.entry import NODES
+
+ROOT = Path(__file__).parents[1]
+RELEASED = ROOT / "test" / "stored" / "v1" / "interface.json"
+COMMAND_LINES = (
+    "tube",
+    "collect ramp --via direct --out lesson",
+    "dataset lesson --samples 50 --out lesson.npz",
+    "train --hidden 32 32 lesson.npz --out lesson.onnx",
+    "fly hop --via direct --record hop",
+    "identify hop --out robot.yaml --profile-out profile.yaml",
+    "report hop --out hop.html",
+    "replay hop --recompute",
+    "import hop --topic pose --out imported",
+    "export --out firmware",
+    "evaluate ramp --study tasks sweeps faults forces --controller policy --seeds 1 --cores 1",
+)
+
+
+def flags():
+    (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for command, parser in commands.choices.items():
+        for action in parser._actions:
+            for flag in action.option_strings:
+                yield f"{command} {flag} = {action.default!r}"
+                yield from (f"{command} {flag} {choice}" for choice in action.choices or ())
+
+
+def parameters():
+    for name, kind in NODES.items():
+        for each in pkgutil.resolve_name(kind).all_parameters():
+            yield f"{name} {each.name} = {each.default!r}"
+            yield from (f"{name} {each.name} {choice}" for choice in each.choices)
+
+
+def launch_arguments():
+    for path in (ROOT / "src" / "softfly_bringup" / "launch").glob("*.launch.py"):
+        kind = getattr(graph, re.search(r"describe\((\w+)\)", path.read_text())[1])
+        for each in (field for field in fields(kind) if field.metadata):
+            yield f"{path.name} {each.name} = {each.default!r}"
+            yield from (f"{path.name} {each.name} {choice}" for choice in each.metadata["choices"])
+
+
+def executables():
+    for package in (path.parent.name for path in ROOT.glob("src/*/setup.py")):
+        for entry in distribution(package).entry_points.select(group="console_scripts"):
+            assert callable(entry.load())
+            yield f"{package} {entry.name}"
+
+
+def type_hashes():
+    for path in get_package_share_path("softfly_msgs").glob("*/*.json"):
+        for each in json.loads(path.read_text())["type_hashes"]:
+            if each["type_name"].startswith("softfly_msgs/"):
+                yield f"{each['type_name']} {each['hash_string']}"
+
+
+def json_keys(cli):
+    def keys(value, prefix):
+        if isinstance(value, dict):
+            for key, item in value.items():
+                yield f"{prefix}{key}"
+                yield from keys(item, f"{prefix}{key}.")
+        elif isinstance(value, list) and value:
+            yield from keys(value[0], prefix)
+
+    for line in COMMAND_LINES:
+        status, result, err = cli(*line.split())
+        assert status == 0, err
+        yield from keys(result, f"{line.split()[0]} ")
+
+
+def missing(part, present):
+    released = json.loads(RELEASED.read_text())[part]
+    assert released
+    return sorted(set(released) - set(present))
+
+
+@pytest.mark.parametrize("part", [flags, parameters, launch_arguments, executables, type_hashes])
+def test_every_released_name_is_kept_with_its_default(part):
+    assert missing(part.__name__, part()) == []
+
+
+def test_every_released_json_key_is_kept(cli, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert missing("json_keys", json_keys(cli)) == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "softfly_control:Autopilot",
+        "softfly_control:Trajectory",
+        "softfly_control.autopilot:Autopilot",
+        "softfly_control.trajectory:Trajectory",
+        "softfly_control.profile:Profile",
+        "softfly_control.policy:Policy",
+        "softfly_description.robot:Robot",
+        "softfly_description.errors:InputError",
+        "softfly_description.errors:SoftFlyError",
+    ],
+)
+def test_the_released_classes_import_from_where_they_did(name):
+    assert pkgutil.resolve_name(name).__name__ == name.partition(":")[2]
