@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from softfly_bringup.running import private_domain
+from softfly_bringup.graph_runner import private_domain
 
 os.environ |= {
     "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
@@ -58,7 +58,7 @@ def shipped(robot, profile):
 @pytest.fixture
 def cli(capfd):
     """Run `softfly ... --json` in this process. Returns its status, its JSON and its stderr."""
-    from softfly_bringup.cli import main
+    from softfly_cli.main import main
 
     def run(*arguments):
         capfd.readouterr()
@@ -98,10 +98,10 @@ def public_data():
 @pytest.fixture(scope="session")
 def direct_bag(shipped, tmp_path_factory):
     """A bag of the shipped policy flying `ramp` in `lab`."""
+    from softfly_bags.logs import write_log
     from softfly_control import Trajectory
     from softfly_sim.direct import fly
     from softfly_sim.world import World
-    from softfly_training.bags.logs import write_log
 
     path = tmp_path_factory.mktemp("bags") / "ramp"
     write_log(fly(Trajectory.load("ramp"), shipped, World.load("lab"), trace=True).log, path)

@@ -9,10 +9,12 @@ WORKDIR /softfly
 COPY src/softfly_msgs/package.xml src/softfly_msgs/
 COPY src/softfly_description/package.xml src/softfly_description/
 COPY src/softfly_control/package.xml src/softfly_control/
+COPY src/softfly_bags/package.xml src/softfly_bags/
 COPY src/softfly_rtmpc_expert/package.xml src/softfly_rtmpc_expert/
 COPY src/softfly_sim/package.xml src/softfly_sim/
 COPY src/softfly_training/package.xml src/softfly_training/
 COPY src/softfly_bringup/package.xml src/softfly_bringup/
+COPY src/softfly_cli/package.xml src/softfly_cli/
 RUN export DEBIAN_FRONTEND=noninteractive \
  && apt-get update \
  && apt-get install -y --no-install-recommends build-essential python3-venv \

@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from softfly_bringup.nodes.entry import NODES
-from softfly_control.nodes.parameters import COMMON, REAL_TIME, Parameter
+from softfly_bringup.entry import NODES
+from softfly_control.ros.parameters import COMMON, REAL_TIME, Parameter
 
 PAGES = Path(__file__).parents[1] / "docs" / "nodes"
 FIRST_TABLE = re.compile(r"(## Parameters\n(?:(?!\|).*\n)*)(?:\|.*\n)+")

@@ -19,8 +19,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from softfly_bringup.cli import main as softfly
-from softfly_bringup.cli.common import count, table
+from softfly_cli.main import main as softfly
+from softfly_cli.options import count
+from softfly_cli.results import table
 from softfly_description.robot import Robot
 
 GUIDE = Path(__file__).resolve().parent.parent / "docs" / "first-flight.md"

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from softfly_bringup import graph
-from softfly_bringup.cli import COMMANDS
+from softfly_cli.parser import COMMANDS
 from softfly_sim.world import FAULT_KINDS, World
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def block(page, language):

@@ -1,6 +1,8 @@
-"""The rules about who may import whom."""
+"""The rules about who may import whom, and where files lie."""
 
 import ast
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -9,34 +11,96 @@ SRC = Path(__file__).parents[1] / "src"
 ORDER = [
     "softfly_description",
     "softfly_control",
+    "softfly_bags",
     "softfly_rtmpc_expert",
     "softfly_sim",
     "softfly_training",
     "softfly_bringup",
+    "softfly_cli",
 ]
+FILES = {
+    ".".join(path.relative_to(SRC / package).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in ORDER
+    for path in (SRC / package / package).rglob("*.py")
+}
+HEAVY = ("torch", "onnx", "matplotlib", "scipy.interpolate", "rclpy")
+OPTIONAL = ("acados", "casadi", "onnxruntime", "osqp", "daqp", "rotorpy")
 
 
-def imports(package):
-    """Yield (file, top-level module) for every import of a package, at any depth."""
-    for path in (SRC / package / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((path, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield path, node.module
+@cache
+def imports(module):
+    """Return (imported module, whether inside a function) for each import of a file."""
+    tree, found = ast.parse(FILES[module].read_text()), []
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    inner = {node for function in functions for node in ast.walk(function)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found += [(alias.name, node in inner) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                found.append((name if name in FILES else node.module, node in inner))
+    return found
+
+
+def is_in(name, packages):
+    return any(f"{name}.".startswith(f"{package}.") for package in packages)
+
+
+def imports_of(package):
+    return [(each, name) for each in FILES if is_in(each, [package]) for name, _ in imports(each)]
+
+
+@cache
+def dear_imports(module):
+    """Return the heavy and optional libraries that importing a module loads."""
+    if module not in FILES:
+        return {library for library in (*HEAVY, *OPTIONAL) if is_in(module, [library])}
+    return set().union(*(dear_imports(name) for name, inner in imports(module) if not inner))
+
+
+def test_the_list_names_every_package():
+    assert {path.parent.name for path in SRC.glob("*/setup.py")} == set(ORDER)
 
 
 @pytest.mark.parametrize("package", ORDER)
-def test_imports_point_only_down_the_list(package):
-    forbidden = set(ORDER[ORDER.index(package) + 1 :])
-    if package in ORDER[:2]:
-        forbidden |= {"torch", "acados", "acados_template", "casadi"}
-    found = list(imports(package))
-    assert found and [(path, name) for path, name in found if name.split(".")[0] in forbidden] == []
+def test_imports_point_only_up_the_list(package):
+    forbidden = ORDER[ORDER.index(package) + 1 :]
+    if package in ORDER[:3]:
+        forbidden += ["acados", "acados_template", "casadi"]
+    if package not in ("softfly_training", "softfly_cli"):
+        forbidden += ["softfly_training", "torch"]
+    found = imports_of(package)
+    assert found and [pair for pair in found if is_in(pair[1], forbidden)] == []
 
 
-@pytest.mark.parametrize("package", ORDER[:-1])
+def test_no_files_import_each_other_even_inside_a_function():
+    needs = {module: {name for name, _ in imports(module) if name in FILES} for module in FILES}
+    assert len(list(TopologicalSorter(needs).static_order())) == len(FILES)
+
+
+def test_an_import_inside_a_function_puts_off_a_heavy_or_optional_library():
+    assert [
+        (module, name)
+        for module in FILES
+        for name, inner in imports(module)
+        if inner and not (dear_imports(name) - dear_imports(module) or name == "rclpy.experimental")
+    ] == []
+
+
+@pytest.mark.parametrize("package", ORDER[:-2])
 def test_maths_never_imports_ros(package):
-    for path, name in imports(package):
-        ros = name.split(".")[0] == "rclpy" or name.endswith((".msg", ".srv")) or ".nodes." in name
-        assert not ros or "nodes" in path.parts or path.name in ("node.py", "entry.py"), path
+    for module, name in imports_of(package):
+        ros = "rclpy" in dear_imports(name) or name.endswith((".msg", ".srv"))
+        assert not ros or {"nodes", "node", "ros"} & set(module.split(".")), module
+
+
+def test_the_flight_package_has_at_most_a_dozen_loose_files():
+    assert len(list(FILES["softfly_control"].parent.glob("*.py"))) <= 12
+
+
+def test_a_folder_of_nodes_holds_one_node_to_a_file():
+    modules = [module for module in FILES if ".nodes." in module]
+    assert len(modules) >= 10
+    for module in modules:
+        assert FILES[module].read_text().count(f'node_name = "{FILES[module].stem}"') == 1, module

@@ -56,7 +56,8 @@ def test_package_xml_covers_the_imports(package):
 
 @each_package
 def test_what_rosdep_does_not_install_is_pinned(package):
-    files = ["flight.txt"] if package.name == "softfly_control" else ["flight.txt", "stock.txt"]
+    trains = package.name in ("softfly_rtmpc_expert", "softfly_training", "softfly_cli")
+    files = ["flight.txt", "stock.txt"] if trains else ["flight.txt"]
     assert listed(package, "pip_depend") - set(pins(*files)) == set()
 
 

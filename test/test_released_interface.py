@@ -12,8 +12,8 @@ import pytest
 from ament_index_python.packages import get_package_share_path
 
 from softfly_bringup import graph
-from softfly_bringup.cli import make_parser
-from softfly_bringup.nodes.entry import NODES
+from softfly_bringup.entry import NODES
+from softfly_cli.parser import make_parser
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "test" / "stored" / "v1" / "interface.json"

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from softfly_control.policy_file import read_policy
+from softfly_bags.logs import read_log
+from softfly_control.policy import read_policy
 from softfly_description.robot import Robot
-from softfly_training.bags.logs import read_log
 from softfly_training.dataset_file import read_dataset
 
 V1 = Path(__file__).parent / "stored" / "v1"

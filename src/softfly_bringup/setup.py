@@ -16,7 +16,6 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*")),
-        ("bin", ["bin/softfly"]),
     ],
-    entry_points={"console_scripts": ["nodes = softfly_bringup.nodes.entry:main"]},
+    entry_points={"console_scripts": ["nodes = softfly_bringup.entry:main"]},
 )

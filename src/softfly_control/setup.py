@@ -15,14 +15,14 @@ setup(
     ],
     entry_points={
         "console_scripts": [
-            "mocap = softfly_control.nodes.entry:mocap",
-            "outer_loop = softfly_control.nodes.entry:outer_loop",
-            "inner_loop = softfly_control.nodes.entry:inner_loop",
-            "mixer = softfly_control.nodes.entry:mixer",
-            "autopilot = softfly_control.nodes.entry:autopilot",
-            "reference = softfly_control.nodes.entry:reference",
-            "monitor = softfly_control.nodes.entry:monitor",
-            "drive = softfly_control.nodes.entry:drive",
+            "mocap = softfly_control.ros.entry:mocap",
+            "outer_loop = softfly_control.ros.entry:outer_loop",
+            "inner_loop = softfly_control.ros.entry:inner_loop",
+            "mixer = softfly_control.ros.entry:mixer",
+            "autopilot = softfly_control.ros.entry:autopilot",
+            "reference = softfly_control.ros.entry:reference",
+            "monitor = softfly_control.ros.entry:monitor",
+            "drive = softfly_control.ros.entry:drive",
         ]
     },
 )

@@ -9,6 +9,7 @@
   <exec_depend>softfly_msgs</exec_depend>
   <exec_depend>softfly_description</exec_depend>
   <exec_depend>softfly_control</exec_depend>
+  <exec_depend>softfly_bags</exec_depend>
   <exec_depend>softfly_rtmpc_expert</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>

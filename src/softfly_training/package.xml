@@ -6,9 +6,9 @@
   <maintainer email="maintainers@softfly.invalid">SoftFly maintainers</maintainer>
   <license>BSD-3-Clause</license>
 
-  <exec_depend>softfly_msgs</exec_depend>
   <exec_depend>softfly_description</exec_depend>
   <exec_depend>softfly_control</exec_depend>
+  <exec_depend>softfly_bags</exec_depend>
   <exec_depend>softfly_rtmpc_expert</exec_depend>
   <exec_depend>softfly_sim</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
@@ -23,9 +23,7 @@
   <export>
     <build_type>ament_python</build_type>
     <!-- Not for rosdep: requirements/stock.txt pins these. -->
-    <pip_depend>mcap</pip_depend>
     <pip_depend>onnxruntime</pip_depend>
-    <pip_depend>rosbags</pip_depend>
     <pip_depend>torch</pip_depend>
   </export>
 </package>

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 from softfly_bringup.graph import ReplayGraph
-from softfly_bringup.launching import describe
+from softfly_bringup.launch_description import describe
 
 
 def generate_launch_description() -> LaunchDescription:

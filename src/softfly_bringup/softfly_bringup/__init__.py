@@ -1,1 +1,1 @@
-"""Launch files, recording, replay, reports and the softfly command."""
+"""Launch files, the graph that they start, and rviz."""

@@ -13,12 +13,13 @@ from typing import Any
 
 import yaml
 
-from softfly_bringup.nodes.entry import NODES
-from softfly_control.nodes.dds_profile import profile_environment
+from softfly_bringup.entry import NODES
+from softfly_control.ros.dds_profile import profile_environment
 from softfly_description.errors import InputError
-from softfly_description.files import check_output
-from softfly_description.settings import suggestion
-from softfly_description.yaml_tree import read_tree
+from softfly_description.files.settings import suggestion
+from softfly_description.files.writing import check_output
+from softfly_description.files.yaml_tree import read_tree
+from softfly_sim.world import World
 
 Process = dict[str, dict[str, Any]]
 """The nodes of one process, each with its parameters."""
@@ -178,8 +179,6 @@ class SimGraph(FlightGraph):
         return self.clock == "lockstep"
 
     def processes(self) -> list[Process]:
-        from softfly_sim.world import World
-
         lockstep, task = self.clock == "lockstep", "" if self.task == "none" else self.task
         world = World.load(self.world)
         world.check_for_ros(lockstep)

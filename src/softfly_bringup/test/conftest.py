@@ -9,7 +9,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from softfly_bringup.running import RunningGraph, private_domain
+from softfly_bringup.graph_runner import RunningGraph, private_domain
 
 
 class Probe:

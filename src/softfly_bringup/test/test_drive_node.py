@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from softfly_msgs.msg import DriveBlock, Voltages
 
-from softfly_control.nodes.base import LATCHED
+from softfly_control.ros.base import LATCHED
 
 ASKED = Voltages(amplitude_v=[1500.0, 1600.0, 1700.0, 2500.0], mode=Voltages.FLYING)
 GIVEN = [1500.0, 1600.0, 1700.0, 1800.0]
@@ -27,7 +27,7 @@ class Rig:
     def start(self, *settings):
         settings = (f"address:=127.0.0.1:{self._receiver.getsockname()[1]}", *settings)
         options = [word for each in (*settings, "realtime_priority:=0") for word in ("-p", each)]
-        command = ("softfly_bringup.nodes.entry", "drive", "--ros-args", *options)
+        command = ("softfly_bringup.entry", "drive", "--ros-args", *options)
         return self._spawn(*command, env=self.probe.environment)
 
     def receive(self):

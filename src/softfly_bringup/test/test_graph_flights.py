@@ -17,13 +17,13 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
+from softfly_bags.logs import read_log
 from softfly_bringup.graph import SimGraph
 from softfly_control import Trajectory
-from softfly_control.nodes.base import HISTORY
-from softfly_control.nodes.messages import xyz
+from softfly_control.ros.base import HISTORY
+from softfly_control.ros.messages import xyz
 from softfly_sim.direct import fly
 from softfly_sim.world import World
-from softfly_training.bags.logs import read_log
 
 MISSION = Path(__file__).parents[3] / "examples" / "mission.py"
 

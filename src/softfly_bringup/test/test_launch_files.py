@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from softfly_msgs.msg import Status, Voltages
 
+from softfly_bags.logs import read_log
 from softfly_bringup import graph
-from softfly_training.bags.logs import read_log
 
 pytest.importorskip(
     "launch_ros.actions", reason="launch_ros is not on PyPI; it comes with a stock ROS 2"

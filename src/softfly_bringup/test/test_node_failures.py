@@ -14,10 +14,10 @@ from softfly_msgs.msg import Mode, Status, Voltages
 from softfly_msgs.srv import Takeoff
 from std_srvs.srv import Trigger
 
+from softfly_bags.logs import read_log
 from softfly_bringup.graph import SimGraph
-from softfly_control.nodes.base import HISTORY
 from softfly_control.records import Cause
-from softfly_training.bags.logs import read_log
+from softfly_control.ros.base import HISTORY
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -132,7 +132,7 @@ def processes_that_mention(text):
 def test_ctrl_c_leaves_no_process_no_traceback_and_a_readable_bag(spawn, tmp_path, moment):
     bag, mark = tmp_path / "bag", str(tmp_path)
     options = {"env": os.environ | {"TEST_MARK": mark}, "start_new_session": True}
-    command = spawn("softfly_bringup.cli", "fly", "hover", "--record", bag, **options)
+    command = spawn("softfly_cli", "fly", "hover", "--record", bag, **options)
     reached = {
         "loading": lambda: "numpy" in Path(f"/proc/{command.pid}/maps").read_text(),
         "starting nodes": lambda: len(processes_that_mention(mark)) > 1,

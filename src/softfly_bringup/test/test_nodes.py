@@ -17,14 +17,14 @@ from rclpy.signals import SignalHandlerOptions
 from softfly_msgs import msg
 from std_msgs.msg import String
 
+from softfly_bags.truth import TruthRecord
+from softfly_bringup.entry import NODES
 from softfly_bringup.graph import HardwareGraph, ReplayGraph, SimGraph
-from softfly_bringup.nodes.entry import NODES
 from softfly_control import records
-from softfly_control.nodes.messages import fill
 from softfly_control.nodes.mocap import MocapNode
-from softfly_control.pacing import steady_ns
+from softfly_control.ros.messages import fill
+from softfly_control.ros.pacing import steady_ns
 from softfly_description.errors import InputError
-from softfly_sim.records import TRUTH
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -59,11 +59,11 @@ def assert_holds(message, record):
     ("kind", "layout"),
     [
         *(
-            (getattr(msg, n), getattr(records, n.upper()))
+            (getattr(msg, n), getattr(records, f"{n}Record").dtype)
             for n in ("Frame", "State", "Setpoint", "Voltages", "Status", "Tick", "Timing")
         ),
-        (msg.BodyWrench, records.WRENCH),
-        (msg.Truth, TRUTH),
+        (msg.BodyWrench, records.WrenchRecord.dtype),
+        (msg.Truth, TruthRecord.dtype),
     ],
 )
 def test_a_record_is_its_serialised_message(kind, layout):
@@ -98,7 +98,7 @@ def test_a_wrong_parameter_stops_the_node_with_its_name(given, complaint):
 def test_a_node_that_cannot_start_says_one_line_and_exits_with_2(spawn, tmp_path):
     (tmp_path / "p.yaml").write_text("/**/mixer:\n  ros__parameters:\n    profil: paper\n")
     node = spawn(
-        "softfly_bringup.nodes.entry", "mixer", "--ros-args", "--params-file", tmp_path / "p.yaml"
+        "softfly_bringup.entry", "mixer", "--ros-args", "--params-file", tmp_path / "p.yaml"
     )
     said = "softfly: mixer: unknown parameter 'profil'; did you mean 'profile'?\n"
     assert (node.communicate()[0], node.returncode) == (said, 2)
@@ -168,7 +168,7 @@ def test_any_driver_is_understood(probe, kind, parts, reliability, stamped):
         fill(part, values)
     settings = parameters(pose_topic="/vicon/bee", position_unit="mm", y_up=True)
     with node_of(MocapNode, *settings, domain=probe.domain) as node:
-        state = node.stack.record["state"]
+        state = node.stack.array[0]["state"]
 
         def heard():
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(
@@ -187,7 +187,7 @@ def test_any_driver_is_understood(probe, kind, parts, reliability, stamped):
 def test_without_poses_the_log_names_the_topic_and_what_is_there(probe, spawn):
     probe.node.create_publisher(String, "/pose", 1)
     probe.node.create_publisher(TransformStamped, "/vicon/bee", 1)
-    node = spawn("softfly_bringup.nodes.entry", "mocap", env=probe.environment)
+    node = spawn("softfly_bringup.entry", "mocap", env=probe.environment)
     line = next(line for line in node.stdout if "waiting" in line)
     assert (
         "on /pose; published there: std_msgs/msg/String; other topics with poses: /vicon/bee"

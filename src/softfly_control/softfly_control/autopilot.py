@@ -5,17 +5,17 @@ import logging
 import numpy as np
 from numpy.typing import ArrayLike
 
-from softfly_control.guidance import Guidance
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
+from softfly_control.paths.guidance import Guidance
+from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.records import FLAG_FALLBACK, Cause, Mode
-from softfly_control.reference import Reference
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
-from softfly_description.files import PathLike
+from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
 
 _log = logging.getLogger("softfly")
@@ -40,8 +40,8 @@ class Autopilot:
         self._guidance = Guidance(stack.profile, loaded.envelope(stack.profile))
         self._array, self._rows = stack.array, stack.rows
         self._frame = stack.array["frame"].view(np.float64)
-        self._output = stack.record["voltages"]
-        self._copy_volts = self._output["amplitude_v"].copy
+        self._output = stack.record.voltages
+        self._copy_volts = self._output.amplitude_v.copy
         self._tick = bound(stages.tick, stack.array, stack.rows, 0.0)
         self._observe = bound(stages.observe, stack.array)
         self._command = bound(stages.request, stack.array, 0)
@@ -92,12 +92,12 @@ class Autopilot:
     @property
     def mode(self) -> str:
         """One of "idle", "flying", "landing" and "stopped"."""
-        return "flying" if self._arming else Mode(self._output["mode"]).name.lower()
+        return "flying" if self._arming else Mode(self._output.mode).name.lower()
 
     @property
     def cause(self) -> str:
         """Why the mode was entered, or why the last take-off was refused."""
-        return Cause(Cause.ARMED if self._arming else self._output["cause"]).text
+        return Cause(Cause.ARMED if self._arming else self._output.cause).text
 
     @property
     def shaped(self) -> str:
@@ -107,31 +107,31 @@ class Autopilot:
     @property
     def falling_back(self) -> bool:
         """Whether the last tick was outside the policy's range, so that the bounded law flew it."""
-        return bool(self._stack.record["setpoint"]["flags"] & FLAG_FALLBACK)
+        return bool(self._stack.record.setpoint.flags & FLAG_FALLBACK)
 
     @property
     def _standing(self) -> np.ndarray | None:
-        idle = self._output["mode"] == Mode.IDLE
-        return self._stack.record["estimator"]["filtered"]["position_m"] if idle else None
+        idle = self._output.mode == Mode.IDLE
+        return self._stack.record.estimator.filtered.position_m if idle else None
 
     @property
     def _arming(self) -> bool:
         """Whether a take-off was accepted that the supervisor will only see on the next tick."""
-        outer, supervisor = self._stack.record["outer"], self._stack.record["supervisor"]
-        return bool(outer["arm"] and outer["trajectory_id"] != supervisor["trajectory_id"])
+        outer, supervisor = self._stack.record.outer, self._stack.record.supervisor
+        return bool(outer.arm and outer.trajectory_id != supervisor.trajectory_id)
 
     def _request(self, cause: Cause) -> None:
         if self._arming:
-            self._stack.record["supervisor"]["trajectory_id"] = self._guidance.current.id
+            self._stack.record.supervisor.trajectory_id = self._guidance.current.id
         self._command(self._array, cause.value)
 
     def _may_fly(self, t: float) -> bool:
-        ready = self._output["mode"] == Mode.FLYING
-        if self._output["mode"] == Mode.IDLE:
+        ready = self._output.mode == Mode.FLYING
+        if self._output.mode == Mode.IDLE:
             verdict = self._verdict(self._array, float(t))
             ready = verdict == Cause.ARMED
             if not ready:
-                self._output["cause"] = verdict
+                self._output.cause = verdict
         if not ready:
             _log.warning("the command was refused: %s (%s)", self.mode, self.cause)
         return bool(ready)

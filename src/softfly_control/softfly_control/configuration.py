@@ -7,9 +7,9 @@ from typing import Literal
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
-from softfly_description.files import check_version
+from softfly_description.files.reading import check_version
+from softfly_description.files.settings import settings_from
 from softfly_description.robot import Robot
-from softfly_description.settings import settings_from
 
 BAG_FORMAT_VERSION = 1
 

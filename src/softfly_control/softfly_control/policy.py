@@ -3,14 +3,12 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from softfly_control.feasibility import TightenedLimits
+from softfly_control.policy_file import StoredPolicy, read_stored_policy
 from softfly_control.profile import GuidanceTuning, Profile
 from softfly_description.errors import InputError
-from softfly_description.files import PathLike
+from softfly_description.files.reading import PathLike
+from softfly_description.files.settings import differences
 from softfly_description.robot import Robot
-from softfly_description.settings import differences, within
 
 SHIPPED = Path(__file__).parent / "policies"
 
@@ -20,31 +18,10 @@ _PROFILE_KEYS = ("expert.", "limits.", "attitude.")
 _RANGE_MARGIN = 1.25
 
 
-@dataclass(frozen=True)
-class TrainedFor:
-    """The metadata of a policy file. `gain` is the expert's K, row after row."""
-
-    robot: Robot
-    profile: Profile
-    tightened: TightenedLimits
-    gain: tuple[float, ...] = within(-1e9, 1e9)
-    error_range: tuple[float, ...] = within(0.0, 1e9)
-    max_speed_m_s: float = within(0.0, 1e3)
-    max_acceleration_m_s2: float = within(0.0, 1e3)
-
-    def __post_init__(self) -> None:
-        if (len(self.gain), len(self.error_range)) != (30, 10):
-            raise InputError("gain needs 30 numbers and error_range 10")
-
-
 @dataclass(frozen=True, eq=False)
-class Policy:
-    """action = clip(W3 relu(W2 relu(W1 input + b1) + b2) + b3, -output_limit, output_limit)."""
+class Policy(StoredPolicy):
+    """A net that knows where it came from, and which robots and tunings it can fly."""
 
-    weights: tuple[np.ndarray, ...]
-    biases: tuple[np.ndarray, ...]
-    output_limit: np.ndarray
-    trained_for: TrainedFor
     source: str = "the policy"
 
     @property
@@ -84,7 +61,6 @@ class Policy:
     @classmethod
     def load(cls, source: "PathLike | Policy | None", robot: Robot, profile: Profile) -> "Policy":
         """Read a policy file, or pick the shipped one, and refuse it unless it fits."""
-        from softfly_control.policy_file import read_policy
 
         if isinstance(source, Policy):
             candidates = [source]
@@ -99,3 +75,8 @@ class Policy:
                 "and train, and pass it as the policy"
             )
         return policy
+
+
+def read_policy(path: PathLike) -> Policy:
+    """Read a policy file, whatever it was trained for."""
+    return Policy(**vars(read_stored_policy(path)), source=str(path))

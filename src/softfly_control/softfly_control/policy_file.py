@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
@@ -11,26 +11,61 @@ from typing import Any
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from softfly_control.capacity import MAX_WIDTH
-from softfly_control.policy import Policy, TrainedFor
+from softfly_control.capacity import MAX_LAYERS, MAX_WIDTH
+from softfly_control.paths.feasibility import TightenedLimits
+from softfly_control.profile import Profile
 from softfly_description.errors import InputError
-from softfly_description.files import PathLike, atomic_output, check_version, read_bytes
-from softfly_description.settings import settings_from
+from softfly_description.files.reading import PathLike, check_version, read_bytes
+from softfly_description.files.settings import settings_from, within
+from softfly_description.files.writing import atomic_output
+from softfly_description.robot import Robot
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 16
 _METADATA_KEY = "softfly"
 _CHECKSUM_KEY = "softfly_sha256"
 
-_NODES = [
-    ("Gemm", ["input", "weights_1", "biases_1"], ["sum_1"], {"transB": 1}),
-    ("Relu", ["sum_1"], ["hidden_1"], {}),
-    ("Gemm", ["hidden_1", "weights_2", "biases_2"], ["sum_2"], {"transB": 1}),
-    ("Relu", ["sum_2"], ["hidden_2"], {}),
-    ("Gemm", ["hidden_2", "weights_3", "biases_3"], ["sum_3"], {"transB": 1}),
-    ("Max", ["sum_3", "lower"], ["raised"], {}),
-    ("Min", ["raised", "upper"], ["action"], {}),
-]
+
+@dataclass(frozen=True)
+class TrainedFor:
+    """The metadata of a policy file. `gain` is the expert's K, row after row."""
+
+    robot: Robot
+    profile: Profile
+    tightened: TightenedLimits
+    gain: tuple[float, ...] = within(-1e9, 1e9)
+    error_range: tuple[float, ...] = within(0.0, 1e9)
+    max_speed_m_s: float = within(0.0, 1e3)
+    max_acceleration_m_s2: float = within(0.0, 1e3)
+
+    def __post_init__(self) -> None:
+        if (len(self.gain), len(self.error_range)) != (30, 10):
+            raise InputError("gain needs 30 numbers and error_range 10")
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPolicy:
+    """Affine layers with ReLU between them, and the last one's output clipped to its limit."""
+
+    weights: tuple[np.ndarray, ...]
+    biases: tuple[np.ndarray, ...]
+    output_limit: np.ndarray
+    trained_for: TrainedFor
+
+
+def _nodes(layers: int) -> list[tuple[str, list[str], list[str], dict[str, int]]]:
+    """Return the graph of a net: each node's operator, inputs, outputs and attributes."""
+    nodes = []
+    for n in range(1, layers + 1):
+        below = f"hidden_{n - 1}" if n > 1 else "input"
+        nodes.append(("Gemm", [below, f"weights_{n}", f"biases_{n}"], [f"sum_{n}"], {"transB": 1}))
+        if n < layers:
+            nodes.append(("Relu", [f"sum_{n}"], [f"hidden_{n}"], {}))
+    return [
+        *nodes,
+        ("Max", [f"sum_{layers}", "lower"], ["raised"], {}),
+        ("Min", ["raised", "upper"], ["action"], {}),
+    ]
 
 
 @cache
@@ -43,7 +78,7 @@ def _schema() -> Any:
     return module
 
 
-def to_onnx(policy: Policy) -> Any:
+def to_onnx(policy: StoredPolicy) -> Any:
     """Return the policy as an onnx.ModelProto."""
     from onnx import TensorProto, helper, numpy_helper
 
@@ -52,7 +87,7 @@ def to_onnx(policy: Policy) -> Any:
         tensors |= {f"weights_{layer}": weights, f"biases_{layer}": biases}
     single = TensorProto.FLOAT
     graph = helper.make_graph(
-        [helper.make_node(*node[:3], **node[3]) for node in _NODES],
+        [helper.make_node(*node[:3], **node[3]) for node in _nodes(len(policy.weights))],
         "softfly_policy",
         [helper.make_tensor_value_info("input", single, ["batch", policy.weights[0].shape[1]])],
         [helper.make_tensor_value_info("action", single, ["batch", 3])],
@@ -74,12 +109,12 @@ def _checksum(metadata_text: str, graph: Any) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def write_policy(policy: Policy, path: PathLike, overwrite: bool = False) -> None:
+def write_policy(policy: StoredPolicy, path: PathLike, overwrite: bool = False) -> None:
     with atomic_output(path, overwrite) as draft:
         draft.write_bytes(to_onnx(policy).SerializeToString())
 
 
-def read_policy(path: PathLike) -> Policy:
+def read_stored_policy(path: PathLike) -> StoredPolicy:
     """Read a policy file. Anything but exactly the graph that the flight kernel runs is refused."""
     try:
         model = _schema().ModelProto.FromString(read_bytes(path, MAX_MEGABYTES))
@@ -91,13 +126,14 @@ def read_policy(path: PathLike) -> Policy:
         (node.op_type, node.input, node.output, {each.name: each.i for each in node.attribute})
         for node in model.graph.node
     ]
-    if nodes != _NODES:
-        raise InputError(f"{path}: graph: is not the three-layer net that softfly train writes")
+    layers = len(nodes) // 2
+    if not 1 <= layers <= MAX_LAYERS or nodes != _nodes(layers):
+        raise InputError(f"{path}: graph: is not the kind of net that softfly train writes")
     tensors = {tensor.name: tensor for tensor in model.graph.initializer}
     weights, biases = [], []
     columns = 10 + 6 * trained_for.profile.expert.horizon
-    for layer in (1, 2, 3):
-        biases.append(_tensor(path, tensors, f"biases_{layer}", (3,) if layer == 3 else None))
+    for layer in range(1, layers + 1):
+        biases.append(_tensor(path, tensors, f"biases_{layer}", (3,) if layer == layers else None))
         weights.append(_tensor(path, tensors, f"weights_{layer}", (len(biases[-1]), columns)))
         columns = len(biases[-1])
     limit = _tensor(path, tensors, "upper", (3,))
@@ -105,7 +141,7 @@ def read_policy(path: PathLike) -> Policy:
         raise InputError(f"{path}: graph: its output limits are not symmetric about zero")
     if entries.get(_CHECKSUM_KEY) != _checksum(entries[_METADATA_KEY], model.graph):
         raise InputError(f"{path}: metadata: the checksum is wrong; the file is damaged or edited")
-    return Policy(tuple(weights), tuple(biases), limit, trained_for, str(path))
+    return StoredPolicy(tuple(weights), tuple(biases), limit, trained_for)
 
 
 def _metadata(path: PathLike, text: str | None) -> TrainedFor:

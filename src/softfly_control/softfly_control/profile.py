@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Literal
 
 from softfly_control.capacity import MAX_HORIZON
-from softfly_description.files import PathLike
-from softfly_description.settings import load_settings, within
+from softfly_description.files.reading import PathLike
+from softfly_description.files.settings import load_settings, within
 
 Pair = tuple[float, float]
 

@@ -4,23 +4,8 @@ Each one has the fields and the byte layout of the softfly_msgs message of the s
 """
 
 from enum import IntEnum
-from typing import Any
 
-import numpy as np
-
-Record = Any
-"""One element of a structured array, which kernels read and write in place."""
-
-
-def record(**fields: Any) -> np.dtype:
-    """Make a C-aligned structured type. An integer stands for that many float64."""
-    return np.dtype(
-        [
-            (name, (np.float64, kind) if isinstance(kind, int) else kind)
-            for name, kind in fields.items()
-        ],
-        align=True,
-    )
+from softfly_control.kernels.record import Floats2, Floats3, Floats4, Record, UInt32, UInt64
 
 
 class Mode(IntEnum):
@@ -85,51 +70,73 @@ FLAG_ARM = 1
 FLAG_FALLBACK = 2
 FLAG_HOP = 4
 
-FRAME = record(time_s=float, position_m=3, orientation_xyzw=4)
-STATE = record(
-    time_s=float,
-    lead_s=float,
-    position_m=3,
-    velocity_m_s=3,
-    orientation_xyzw=4,
-    angular_velocity_rad_s=3,
-    force_n=3,
-    applied_torque_nm=2,
-    frame_age_s=float,
-    frames=np.uint32,
-    rejected_frames=np.uint32,
-    mode=np.uint32,
-    airborne=np.uint32,
-)
-SETPOINT = record(
-    state=STATE,
-    thrust_n=float,
-    orientation_xyzw=4,
-    angular_velocity_rad_s=3,
-    reference_m=3,
-    trajectory_id=np.uint32,
-    flags=np.uint32,
-)
-WRENCH = record(
-    state=STATE,
-    thrust_n=float,
-    torque_nm=2,
-    disturbance_torque_nm=3,
-    trajectory_id=np.uint32,
-    flags=np.uint32,
-)
-VOLTAGES = record(
-    time_s=float, amplitude_v=4, thrust_n=float, torque_nm=2, mode=np.uint32, cause=np.uint32
-)
-STATUS = record(
-    state=STATE,
-    voltages=VOLTAGES,
-    ticks=np.uint32,
-    saturated_ticks=np.uint32,
-    fallback_ticks=np.uint32,
-    trajectory_id=np.uint32,
-)
-TICK = record(time_s=float, frames=np.uint64)
-TIMING = record(
-    time_s=float, worst_latency_s=float, deadlines=np.uint32, missed_deadlines=np.uint32
-)
+
+class FrameRecord(Record):
+    time_s: float
+    position_m: Floats3
+    orientation_xyzw: Floats4
+
+
+class StateRecord(Record):
+    time_s: float
+    lead_s: float
+    position_m: Floats3
+    velocity_m_s: Floats3
+    orientation_xyzw: Floats4
+    angular_velocity_rad_s: Floats3
+    force_n: Floats3
+    applied_torque_nm: Floats2
+    frame_age_s: float
+    frames: UInt32
+    rejected_frames: UInt32
+    mode: UInt32
+    airborne: UInt32
+
+
+class SetpointRecord(Record):
+    state: StateRecord
+    thrust_n: float
+    orientation_xyzw: Floats4
+    angular_velocity_rad_s: Floats3
+    reference_m: Floats3
+    trajectory_id: UInt32
+    flags: UInt32
+
+
+class WrenchRecord(Record):
+    state: StateRecord
+    thrust_n: float
+    torque_nm: Floats2
+    disturbance_torque_nm: Floats3
+    trajectory_id: UInt32
+    flags: UInt32
+
+
+class VoltagesRecord(Record):
+    time_s: float
+    amplitude_v: Floats4
+    thrust_n: float
+    torque_nm: Floats2
+    mode: UInt32
+    cause: UInt32
+
+
+class StatusRecord(Record):
+    state: StateRecord
+    voltages: VoltagesRecord
+    ticks: UInt32
+    saturated_ticks: UInt32
+    fallback_ticks: UInt32
+    trajectory_id: UInt32
+
+
+class TickRecord(Record):
+    time_s: float
+    frames: UInt64
+
+
+class TimingRecord(Record):
+    time_s: float
+    worst_latency_s: float
+    deadlines: UInt32
+    missed_deadlines: UInt32

@@ -4,40 +4,36 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.inner_loop import observer_gains
+from softfly_control.capacity import MAX_WIDTH
+from softfly_control.kernels.estimator import Estimator
+from softfly_control.kernels.inner_loop import InnerLoop, observer_gains
 from softfly_control.kernels.network import LANES
-from softfly_control.kernels.stages import STACK
+from softfly_control.kernels.outer_loop import OuterLoop
+from softfly_control.kernels.rigid_body import Model
+from softfly_control.kernels.stages import StackRecord
+from softfly_control.kernels.supervisor import Supervisor
+from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Record
-from softfly_control.reference import Reference
-from softfly_control.tasks import MAX_HOP_WEIGHTS
+from softfly_control.trajectory import MAX_HOP_WEIGHTS
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
 _CACHE_LINE = 64
 
 
-def assign(target: Record, **values: object) -> None:
-    for name, value in values.items():
-        target[name] = value
-
-
-def fill_model(model: Record, robot: Robot) -> None:
+def fill_model(model: Model, robot: Robot) -> None:
     gains = np.array(robot.lift_gain_n_v)
-    assign(
-        model,
-        mass_kg=robot.mass_kg,
-        inertia_kg_m2=robot.inertia_kg_m2,
-        inverse_inertia=1.0 / np.array(robot.inertia_kg_m2),
-        arm_x_m=robot.arm_x_m,
-        arm_y_m=robot.arm_y_m,
-        linear_drag_n_s_m=robot.linear_drag_n_s_m,
-        rotational_drag_n_m_s=robot.rotational_drag_n_m_s,
-        lift_gain_n_v=gains,
-        lift_at_zero_n=robot.lift_offset_n - gains * robot.trim_v,
-        voltage_ceiling_v=robot.voltage_ceiling_v,
-    )
+    model.mass_kg = robot.mass_kg
+    model.inertia_kg_m2[:] = robot.inertia_kg_m2
+    model.inverse_inertia[:] = 1.0 / np.array(robot.inertia_kg_m2)
+    model.arm_x_m = robot.arm_x_m
+    model.arm_y_m = robot.arm_y_m
+    model.linear_drag_n_s_m = robot.linear_drag_n_s_m
+    model.rotational_drag_n_m_s = robot.rotational_drag_n_m_s
+    model.lift_gain_n_v[:] = gains
+    model.lift_at_zero_n[:] = robot.lift_offset_n - gains * robot.trim_v
+    model.voltage_ceiling_v = robot.voltage_ceiling_v
 
 
 class Stack:
@@ -49,42 +45,47 @@ class Stack:
 
     def __init__(self, robot: Robot, profile: Profile) -> None:
         self.robot, self.profile = robot, profile
-        memory = np.zeros(STACK.itemsize + _CACHE_LINE, np.uint8)
+        memory = np.zeros(StackRecord.dtype.itemsize + _CACHE_LINE, np.uint8)
         start = -memory.ctypes.data % _CACHE_LINE
-        self.array = memory[start : start + STACK.itemsize].view(STACK)
-        self.record: Record = self.array[0]
+        self.array = memory[start : start + StackRecord.dtype.itemsize].view(StackRecord.dtype)
+        self.record = StackRecord(self.array)
         self.rows = np.zeros(6)
-        fill_model(self.record["model"], robot)
-        self._fill_estimator(self.record["estimator"])
-        self._fill_outer(self.record["outer"])
-        self._fill_inner(self.record["inner"])
-        self._fill_supervisor(self.record["supervisor"])
+        fill_model(self.record.model, robot)
+        self._fill_estimator(self.record.estimator)
+        self._fill_outer(self.record.outer)
+        self._fill_inner(self.record.inner)
+        self._fill_supervisor(self.record.supervisor)
 
     def use_policy(self, policy: Policy) -> None:
-        outer, trained = self.record["outer"], policy.trained_for
-        network = outer["network"]
+        outer, trained = self.record.outer, policy.trained_for
+        network = outer.network
         sizes = [-(-weights.shape[1] // LANES) * LANES for weights in policy.weights] + [4]
+        start = 0
         for layer, (weights, biases) in enumerate(zip(policy.weights, policy.biases, strict=True)):
             padded = np.zeros((sizes[layer + 1], sizes[layer]), np.float32)
             padded[: weights.shape[0], : weights.shape[1]] = weights
-            network[f"weights_{layer + 1}"][: padded.size] = padded.ravel()
-            network[f"biases_{layer + 1}"][: len(biases)] = biases
-        assign(network, input_size=sizes[0], width_1=sizes[1], width_2=sizes[2])
-        network["output_limit"] = policy.output_limit
+            network.weights[start : start + padded.size] = padded.ravel()
+            network.biases[layer] = np.pad(biases, (0, MAX_WIDTH - len(biases)))
+            start += padded.size
+        network.sizes[: len(sizes)], network.layers = sizes, len(policy.weights)
+        network.output_limit[:] = policy.output_limit
         gain = np.reshape(trained.gain, (3, -1))
-        assign(outer, gain=gain, error_range=trained.error_range, follows_plan=False)
+        outer.gain[:] = gain
+        outer.error_range[:] = trained.error_range
+        outer.follows_plan = False
 
     def use_plans(self, gain: np.ndarray) -> None:
         """Make the outer loop follow the expert's plans with this ancillary gain."""
-        assign(self.record["outer"], gain=gain, follows_plan=True)
+        self.record.outer.gain[:] = gain
+        self.record.outer.follows_plan = True
 
     def load(self, reference: Reference) -> None:
         """Fly this reference from the next tick on."""
-        outer, rows = self.record["outer"], reference.rows
-        if reference.period_s != outer["period_s"]:
+        outer, rows = self.record.outer, reference.rows
+        if reference.period_s != outer.period_s:
             raise InputError(
                 f"the reference has a row every {reference.period_s:g} s, but this profile's "
-                f"expert.period_s is {outer['period_s']:g}"
+                f"expert.period_s is {outer.period_s:g}"
             )
         if not rows.size or not np.isfinite(rows).all() or not math.isfinite(reference.start_s):
             raise InputError("the reference is empty, or holds NaN or infinity")
@@ -93,84 +94,64 @@ class Stack:
         if reference.hop_weights and not reference.arm:
             raise InputError("a hop starts on the floor; land first")
         self.rows = np.array(rows, dtype=np.float64).ravel()
-        assign(
-            outer,
-            reference_start_s=reference.start_s,
-            trajectory_id=reference.id,
-            arm=reference.arm,
-            hop_weights=reference.hop_weights,
-        )
+        outer.reference_start_s = reference.start_s
+        outer.trajectory_id = reference.id
+        outer.arm = reference.arm
+        outer.hop_weights = reference.hop_weights
 
-    def _fill_estimator(self, estimator: Record) -> None:
+    def _fill_estimator(self, estimator: Estimator) -> None:
         tuning, safety, robot = self.profile.estimator, self.profile.safety, self.robot
-        for name in "xyz":
-            vertical = int(name == "z")
-            assign(
-                estimator[name],
-                measurement_variance=tuning.position_noise_m**2,
-                acceleration_density=tuning.acceleration_noise[vertical] ** 2,
-                drift_density=tuning.force_drift[vertical] ** 2,
-                initial_bias_variance=tuning.initial_force_m_s2**2,
-            )
-        for name in ("roll", "pitch", "yaw"):
-            assign(
-                estimator[name],
-                measurement_variance=tuning.attitude_noise_rad**2,
-                acceleration_density=tuning.angular_acceleration_noise**2,
-                drift_density=tuning.torque_drift**2,
-                initial_bias_variance=tuning.initial_torque_rad_s2**2,
-            )
-        assign(
-            estimator["screen"],
-            jump_m=safety.jump_m,
-            jump_rad=math.radians(safety.jump_deg),
-            lasting_change_s=safety.lasting_change_s,
-            last_time_s=-math.inf,
-            suspect_since_s=math.inf,
-        )
+        for axis, vertical in ((estimator.x, 0), (estimator.y, 0), (estimator.z, 1)):
+            axis.measurement_variance = tuning.position_noise_m**2
+            axis.acceleration_density = tuning.acceleration_noise[vertical] ** 2
+            axis.drift_density = tuning.force_drift[vertical] ** 2
+            axis.initial_bias_variance = tuning.initial_force_m_s2**2
+        for axis in (estimator.roll, estimator.pitch, estimator.yaw):
+            axis.measurement_variance = tuning.attitude_noise_rad**2
+            axis.acceleration_density = tuning.angular_acceleration_noise**2
+            axis.drift_density = tuning.torque_drift**2
+            axis.initial_bias_variance = tuning.initial_torque_rad_s2**2
+        estimator.screen.jump_m = safety.jump_m
+        estimator.screen.jump_rad = math.radians(safety.jump_deg)
+        estimator.screen.lasting_change_s = safety.lasting_change_s
+        estimator.screen.last_time_s = -math.inf
+        estimator.screen.suspect_since_s = math.inf
         lead_s = robot.actuator_delay_s if tuning.predict_over_delay else -robot.mocap_latency_s
-        assign(estimator, latency_s=robot.mocap_latency_s, lead_s=lead_s)
-        assign(estimator, accepted_s=-math.inf, tick_s=-math.inf)
-        estimator["history"]["delay_s"] = robot.actuator_delay_s
-        estimator["filtered"]["orientation_xyzw"][3] = 1.0
+        estimator.latency_s = robot.mocap_latency_s
+        estimator.lead_s = lead_s
+        estimator.accepted_s = -math.inf
+        estimator.tick_s = -math.inf
+        estimator.history.delay_s = robot.actuator_delay_s
+        estimator.filtered.orientation_xyzw[3] = 1.0
 
-    def _fill_outer(self, outer: Record) -> None:
+    def _fill_outer(self, outer: OuterLoop) -> None:
         expert, limits, guidance = self.profile.expert, self.profile.limits, self.profile.guidance
-        assign(
-            outer,
-            horizon=expert.horizon,
-            period_s=expert.period_s,
-            attitude_gain=expert.attitude_gain,
-            max_tilt_rad=limits.tilt_rad,
-            max_tilt_rate_rad_s=limits.tilt_rate_rad_s,
-            max_thrust_change_m_s2=limits.thrust_change_weights * GRAVITY_M_S2,
-            max_speed_m_s=guidance.max_speed_m_s,
-            cancel_force=self.profile.cancel_force,
-        )
-        outer["landing"]["speed_m_s"] = guidance.landing_speed_m_s
+        outer.horizon = expert.horizon
+        outer.period_s = expert.period_s
+        outer.attitude_gain = expert.attitude_gain
+        outer.max_tilt_rad = limits.tilt_rad
+        outer.max_tilt_rate_rad_s = limits.tilt_rate_rad_s
+        outer.max_thrust_change_m_s2 = limits.thrust_change_weights * GRAVITY_M_S2
+        outer.max_speed_m_s = guidance.max_speed_m_s
+        outer.cancel_force = self.profile.cancel_force
+        outer.landing.speed_m_s = guidance.landing_speed_m_s
 
-    def _fill_inner(self, inner: Record) -> None:
+    def _fill_inner(self, inner: InnerLoop) -> None:
         attitude, observer = self.profile.attitude, self.profile.torque_observer
         inertia = np.array(self.robot.inertia_kg_m2)
         rate_gain, torque_gain = observer_gains(
             observer.rate_noise, observer.angular_acceleration_noise, observer.torque_drift
         )
-        assign(
-            inner,
-            stiffness_nm=inertia * (*attitude.stiffness_per_s2, 0.0),
-            damping_nm_s=inertia * (*attitude.damping_per_s, 0.0),
-            rate_gain_per_s=rate_gain,
-            torque_gain_per_s2=torque_gain if observer.enabled else 0.0,
-        )
+        inner.stiffness_nm[:] = inertia * (*attitude.stiffness_per_s2, 0.0)
+        inner.damping_nm_s[:] = inertia * (*attitude.damping_per_s, 0.0)
+        inner.rate_gain_per_s = rate_gain
+        inner.torque_gain_per_s2 = torque_gain if observer.enabled else 0.0
 
-    def _fill_supervisor(self, supervisor: Record) -> None:
+    def _fill_supervisor(self, supervisor: Supervisor) -> None:
         safety = self.profile.safety
-        for name in supervisor.dtype.names:
+        for name in supervisor.dtype.names or ():
             if hasattr(safety, name):
-                supervisor[name] = getattr(safety, name)
-        assign(
-            supervisor,
-            arm_cos_tilt=math.cos(math.radians(safety.arm_tilt_deg)),
-            tipped_cos_tilt=math.cos(math.radians(safety.tipped_deg)),
-            landing_speed_m_s=self.profile.guidance.landing_speed_m_s,
-        )
+                setattr(supervisor, name, getattr(safety, name))
+        supervisor.arm_cos_tilt = math.cos(math.radians(safety.arm_tilt_deg))
+        supervisor.tipped_cos_tilt = math.cos(math.radians(safety.tipped_deg))
+        supervisor.landing_speed_m_s = self.profile.guidance.landing_speed_m_s

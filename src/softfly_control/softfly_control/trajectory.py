@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
+import os
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softfly_control.paths.files import read_points
+from softfly_control.paths.sampling import (
+    SAMPLE_PERIOD_S,
+    check_duration,
+    interpolate,
+    sample_times,
+)
+from softfly_control.paths.tasks import TASK_NAMES, task_rows
 from softfly_description.errors import InputError
-from softfly_description.files import PathLike
+from softfly_description.files.reading import PathLike
 
-SAMPLE_PERIOD_S = 0.01
-MAX_DURATION_S = 3600.0
-
-
-def sample_times(duration_s: float, period_s: float = SAMPLE_PERIOD_S) -> np.ndarray:
-    """Return even times from 0 that reach or just pass `duration_s`."""
-    return np.arange(math.ceil(duration_s / period_s - 1e-6) + 1) * period_s
-
-
-def interpolate(times: np.ndarray, known_times: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Interpolate each column linearly, holding the first and the last row."""
-    return np.column_stack([np.interp(times, known_times, column) for column in rows.T])
+_PAUSE_S, _RETURN_SPEED_M_S = 0.5, 0.08
+MAX_HOP_WEIGHTS = 2.0
+_HOP_EXCESS_WEIGHTS, _HOP_AND_FALL_S = 0.3, 0.4
 
 
 class Trajectory:
@@ -58,10 +58,19 @@ class Trajectory:
 
     @classmethod
     def load(cls, task: PathLike, scale: float = 1.0) -> Trajectory:
-        """Make `hover`, `ramp`, `push` or `circle`, or read a file. `scale` multiplies sizes."""
-        from softfly_control.tasks import load_task
-
-        return load_task(task, scale)
+        """Make a built-in task or read a file; commas chain them. `scale` multiplies sizes."""
+        if not (math.isfinite(scale) and scale > 0):
+            raise InputError(f"the scale must be a positive number, not {scale:g}")
+        name = task if isinstance(task, str) else ""
+        if name == "hop":
+            return Hop(scale)
+        if (rows := task_rows(name)) is not None:
+            return _from_rows(scale * rows, name)
+        if os.path.exists(task):
+            return Trajectory(*read_points(task, scale), name=str(task))
+        if "," in name:
+            return _chain([cls.load(part, scale) for part in name.split(",")], name)
+        raise InputError(f"{task}: is neither a file nor a built-in task ({', '.join(TASK_NAMES)})")
 
     @property
     def duration_s(self) -> float:
@@ -75,12 +84,36 @@ class Trajectory:
         return rows
 
 
-def check_duration(source: str, duration_s: float) -> None:
-    if not duration_s <= MAX_DURATION_S:
-        raise InputError(
-            f"{source}: lasts {duration_s:g} s, over the limit of {MAX_DURATION_S:g} s; "
-            "if its times are not in seconds, say so in the header, as in 't (ms)'"
-        )
+class Hop(Trajectory):
+    """No path, but one short pulse of thrust with no feedback. `scale` multiplies its excess."""
+
+    def __init__(self, scale: float = 1.0) -> None:
+        super().__init__([0.0, _HOP_AND_FALL_S], np.zeros((2, 3)), np.zeros((2, 3)), "hop")
+        self.thrust_weights = 1.0 + scale * _HOP_EXCESS_WEIGHTS
+        if self.thrust_weights > MAX_HOP_WEIGHTS:
+            most = (MAX_HOP_WEIGHTS - 1.0) / _HOP_EXCESS_WEIGHTS
+            raise InputError(f"hop: the scale must be at most {most:.2g}, not {scale:g}")
+
+
+def _chain(paths: list[Trajectory], name: str) -> Trajectory:
+    """Fly paths in turn, returning gently to the hover point between them."""
+    if any(isinstance(path, Hop) for path in paths):
+        raise InputError(f"{name}: a hop cannot be chained with other tasks")
+    parts = []
+    for path in paths[:-1]:
+        parts.append(path.sample(sample_times(path.duration_s + _PAUSE_S)))
+        end = parts[-1][-1, :3]
+        times = sample_times(_PAUSE_S + float(np.linalg.norm(end)) / _RETURN_SPEED_M_S)
+        s = times / times[-1]
+        back = (np.outer(1 - s * s * (3 - 2 * s), end), np.outer(6 * s * (s - 1) / times[-1], end))
+        parts.append(np.hstack(back))
+    return _from_rows(
+        np.vstack([*parts, paths[-1].sample(sample_times(paths[-1].duration_s))]), name
+    )
+
+
+def _from_rows(rows: np.ndarray, name: str) -> Trajectory:
+    return Trajectory(np.arange(len(rows)) * SAMPLE_PERIOD_S, rows[:, :3], rows[:, 3:], name)
 
 
 def _resample(

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from softfly_control.drive import Drive
-from softfly_control.drive_link import resolve
-from softfly_control.records import VOLTAGES, Mode
+from softfly_control.drive.link import resolve
+from softfly_control.drive.signals import Drive
+from softfly_control.records import Mode, VoltagesRecord
 from softfly_description.errors import InputError
 
 MS = 1_000_000
@@ -14,8 +14,8 @@ START_NS = 1_790_000_000 * 10**9
 
 
 def sent(volts, mode=Mode.FLYING):
-    record = np.zeros(1, VOLTAGES)[0]
-    record["amplitude_v"], record["mode"] = volts, mode
+    record = VoltagesRecord()
+    record.amplitude_v, record.mode = volts, mode
     return record
 
 

@@ -60,7 +60,7 @@ def test_a_tilt_in_the_fixed_frame_points_the_same_way_at_any_heading(yaw):
 
 
 def test_the_attitude_law_is_the_papers_matrix_equation(stack, robot):
-    model, inner, setpoint = (stack.record[name] for name in ("model", "inner", "setpoint"))
+    model, inner, setpoint = (stack.array[0][name] for name in ("model", "inner", "setpoint"))
     J, random = np.diag(robot.inertia_kg_m2), np.random.default_rng(0)
     for actual, desired in zip(ROTATIONS[:10], ROTATIONS[10:], strict=True):
         R, Rd = actual.as_matrix(), desired.as_matrix()
@@ -90,17 +90,19 @@ def test_the_observers_gains_solve_the_riccati_equation():
 def test_the_observer_finds_what_opposes_the_applied_torque_but_not_on_the_floor(
     stack, airborne, expected
 ):
-    state = stack.record["setpoint"]["state"]
-    state["orientation_xyzw"] = stack.record["setpoint"]["orientation_xyzw"] = (0, 0, 0, 1)
+    state = stack.array[0]["setpoint"]["state"]
+    state["orientation_xyzw"] = stack.array[0]["setpoint"]["orientation_xyzw"] = (0, 0, 0, 1)
     state["applied_torque_nm"], state["airborne"] = (4e-6, -2e-6), airborne
     for tick in range(2000):
         state["time_s"] = tick / 2000
         stages.inner_loop(stack.array)
-    assert stack.record["wrench"]["disturbance_torque_nm"][:2] == pytest.approx(expected, abs=1e-9)
+    assert stack.array[0]["wrench"]["disturbance_torque_nm"][:2] == pytest.approx(
+        expected, abs=1e-9
+    )
 
 
 def test_the_one_axis_filter_is_the_textbook_kalman_filter():
-    axis = np.zeros(1, kalman.AXIS)[0]
+    axis = np.zeros(1, kalman.Axis.dtype)[0]
     axis["measurement_variance"], axis["acceleration_density"], axis["drift_density"] = 0.1, 2, 3
     A, P = np.eye(3, k=1), np.zeros((3, 3))
     for dt in (0.3, 0.1, 0.7, 0.2):
@@ -114,8 +116,8 @@ def test_the_one_axis_filter_is_the_textbook_kalman_filter():
 
 
 def test_within_its_range_the_mixer_is_the_pseudo_inverse(stack, robot):
-    out, wanted = stack.record["voltages"], (7e-3, 1e-5, -3e-5)
-    assert not mix(stack.record["model"], *wanted, out)
+    out, wanted = stack.array[0]["voltages"], (7e-3, 1e-5, -3e-5)
+    assert not mix(stack.array[0]["model"], *wanted, out)
     lifts = np.array(robot.lift_gain_n_v) * out["amplitude_v"] + robot.lift_offset_n
     assert lifts == pytest.approx(np.linalg.pinv(allocation(robot)) @ wanted)
     assert (out["thrust_n"], *out["torque_nm"]) == pytest.approx(wanted)
@@ -123,29 +125,29 @@ def test_within_its_range_the_mixer_is_the_pseudo_inverse(stack, robot):
 
 @pytest.mark.parametrize("thrust_n", [0.0, 0.02])
 def test_a_saturated_mixer_keeps_the_torque_and_gives_up_thrust(stack, thrust_n):
-    out = stack.record["voltages"]
-    assert mix(stack.record["model"], thrust_n, 2e-5, -3e-5, out)
+    out = stack.array[0]["voltages"]
+    assert mix(stack.array[0]["model"], thrust_n, 2e-5, -3e-5, out)
     assert out["torque_nm"] == pytest.approx([2e-5, -3e-5])
     assert 1e-3 < out["thrust_n"] < 0.013
 
 
 def test_a_torque_beyond_reach_keeps_its_axis(stack):
-    out = stack.record["voltages"]
-    mix(stack.record["model"], 7e-3, 2e-3, -1e-3, out)
+    out = stack.array[0]["voltages"]
+    mix(stack.array[0]["model"], 7e-3, 2e-3, -1e-3, out)
     assert out["torque_nm"][0] == pytest.approx(-2 * out["torque_nm"][1])
     assert (out["amplitude_v"].min(), out["amplitude_v"].max()) == pytest.approx((1375, 1800))
 
 
 @given(st.floats(), st.floats(), st.floats())
 def test_the_mixer_never_passes_the_ceiling(stack, thrust_n, roll_nm, pitch_nm):
-    mix(stack.record["model"], thrust_n, roll_nm, pitch_nm, stack.record["voltages"])
-    volts = stack.record["voltages"]["amplitude_v"]
+    mix(stack.array[0]["model"], thrust_n, roll_nm, pitch_nm, stack.array[0]["voltages"])
+    volts = stack.array[0]["voltages"]["amplitude_v"]
     assert ((volts >= 0) & (volts <= 1800)).all()
 
 
 def test_the_commanded_tilt_stops_at_its_limit_and_does_not_wind_up(stack, shipped):
     stack.use_policy(shipped.policy)
-    state, commanded = stack.record["state"], stack.record["outer"]["commanded_tilt_rad"]
+    state, commanded = stack.array[0]["state"], stack.array[0]["outer"]["commanded_tilt_rad"]
     state["orientation_xyzw"], state["mode"] = (0, 0, 0, 1), Mode.FLYING
     pitches = []
     for tick in range(1, 2003):

@@ -7,8 +7,8 @@ import numpy as np
 import onnx
 import pytest
 
-from softfly_control.policy import SHIPPED, Policy
-from softfly_control.policy_file import read_policy, to_onnx, write_policy
+from softfly_control.policy import SHIPPED, Policy, read_policy
+from softfly_control.policy_file import to_onnx, write_policy
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from softfly_control import Trajectory
-from softfly_control.families import unseen
-from softfly_control.feasibility import check_feasible
-from softfly_control.guidance import Guidance
+from softfly_control.paths.feasibility import check_feasible
+from softfly_control.paths.guidance import Guidance
 from softfly_description.errors import InputError
 
 ROWS = [(0, 0, 0, 0), (0.5, 0.01, -0.0025, 0.005), (1.25, 0.03, 0.0007, 0.02), (2, 0.03, 0, 0.02)]
@@ -163,7 +162,7 @@ def test_a_path_beyond_a_limit_is_reported_with_when_and_which(shipped, end, sec
 
 @pytest.mark.parametrize("seed", range(5))
 def test_unseen_paths_are_fast_near_and_feasible(shipped, seed):
-    path = unseen(seed)
+    path = Trajectory.load(f"unseen-{seed}")
     rows = path.sample(np.arange(0, 6, 0.01))
     assert np.linalg.norm(rows[:, 3:], axis=1).max() == pytest.approx(0.2, rel=1e-3)
     assert np.linalg.norm(np.diff(rows[:, 3:], axis=0), axis=1).max() > 0.59 * 0.01

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from softfly_description.errors import InputError
-from softfly_description.files import PathLike
-from softfly_description.settings import load_settings, within
+from softfly_description.files.reading import PathLike
+from softfly_description.files.settings import load_settings, within
 
 GRAVITY_M_S2 = 9.81
 MODULE_SIGNS = ((1.0, -1.0), (1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0))

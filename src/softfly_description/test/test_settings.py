@@ -6,7 +6,7 @@ import pytest
 
 from softfly_description import robot as robot_module
 from softfly_description.errors import InputError
-from softfly_description.files import atomic_output, write_text
+from softfly_description.files.writing import atomic_output, write_text
 from softfly_description.robot import Robot
 
 CLEAN = (Path(robot_module.__file__).parent / "robots" / "softfly.yaml").read_text()

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from softfly_control.paths.plan import Plan
 from softfly_rtmpc_expert.design import Design
 from softfly_rtmpc_expert.model import COMMANDED_TILT, STATE_NAMES, TILTS, VELOCITY
 from softfly_rtmpc_expert.ocp import TUNED_OPTIONS, build_solver
-from softfly_rtmpc_expert.plan import Plan
 from softfly_rtmpc_expert.solver_io import DirectIO, PlainIO
 from softfly_rtmpc_expert.toolchain import has_own_acados
 

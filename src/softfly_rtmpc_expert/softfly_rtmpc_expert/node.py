@@ -2,12 +2,12 @@
 
 from softfly_msgs.msg import Plan as PlanMessage
 
-from softfly_control.nodes.messages import doubles
 from softfly_control.nodes.outer_loop import OuterLoopNode
-from softfly_control.nodes.wire import stream_publisher
+from softfly_control.paths.plan import ARRAY_FIELDS
+from softfly_control.ros.messages import doubles
+from softfly_control.ros.wire import stream_publisher
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
-from softfly_rtmpc_expert.plan import ARRAY_FIELDS
 from softfly_rtmpc_expert.planner import Planner
 
 

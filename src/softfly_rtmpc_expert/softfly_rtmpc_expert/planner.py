@@ -2,10 +2,10 @@
 
 import math
 
+from softfly_control.paths.plan import Plan
 from softfly_control.records import Mode
-from softfly_control.stack import Stack, assign
+from softfly_control.stack import Stack
 from softfly_rtmpc_expert.expert import Expert
-from softfly_rtmpc_expert.plan import Plan
 
 
 class Planner:
@@ -17,7 +17,7 @@ class Planner:
     def __init__(self, expert: Expert, stack: Stack, in_control: bool = True) -> None:
         self._expert, self._record = expert, stack.record
         expert.forget()
-        self._outer = stack.record["outer"]
+        self._outer = stack.record.outer
         self._due_s = -math.inf
         if in_control:
             stack.use_plans(expert.design.K)
@@ -25,17 +25,19 @@ class Planner:
     def update(self) -> Plan | None:
         """Call after the outer loop's tick. Solves if the robot is under power and one is due."""
         outer, design = self._outer, self._expert.design
-        time_s = float(outer["time_s"])
-        if time_s < self._due_s or outer["mode"] not in (Mode.FLYING, Mode.LANDING):
+        time_s = outer.time_s
+        if time_s < self._due_s or outer.mode not in (Mode.FLYING, Mode.LANDING):
             return None
         self._due_s = time_s + design.period_s - 1e-6
-        window = outer["network"]["inputs"][10 : 10 + 6 * design.horizon].reshape(-1, 6)
-        origin = self._record["setpoint"]["reference_m"]
-        plan = self._expert.solve(outer["linear_state"], window, time_s, origin)
+        window = outer.network.inputs[10 : 10 + 6 * design.horizon].reshape(-1, 6)
+        origin = self._record.setpoint.reference_m
+        plan = self._expert.solve(outer.linear_state, window, time_s, origin)
         if plan.failure:
             # With no plan, the outer loop flies its bounded law until the next good one.
-            outer["plan"]["time_s"] = -math.inf
+            outer.plan.time_s = -math.inf
         else:
-            first = {"states": plan.safe_states[:2], "inputs": plan.safe_inputs[:2]}
-            assign(outer["plan"], origin_m=origin, time_s=time_s, **first)
+            outer.plan.origin_m[:] = origin
+            outer.plan.time_s = time_s
+            outer.plan.states[:] = plan.safe_states[:2]
+            outer.plan.inputs[:] = plan.safe_inputs[:2]
         return plan

@@ -13,7 +13,7 @@ from functools import cache
 from typing import Any
 
 from softfly_description.errors import SoftFlyError
-from softfly_description.files import cache_folder
+from softfly_description.files.writing import cache_folder
 from softfly_description.streams import output_to
 
 

@@ -2,32 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from softfly_bags.flight_log import FlightLog
+from softfly_bags.scoring import Ending, Score, score_flight
+from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
-from softfly_control.guidance import Guidance
 from softfly_control.kernels.jit import bound
-from softfly_control.kernels.stages import STACK
+from softfly_control.kernels.stages import StackRecord
+from softfly_control.paths.guidance import Guidance
+from softfly_control.paths.plan import Plan
+from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Mode, Record
+from softfly_control.records import Mode
 from softfly_control.stack import Stack
-from softfly_control.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.plan import Plan
-from softfly_sim.flight_log import FlightLog
+from softfly_rtmpc_expert.expert import Expert
+from softfly_rtmpc_expert.planner import Planner
 from softfly_sim.kernels import loop
-from softfly_sim.kernels.room import NOISE_TICKS, ROOM
-from softfly_sim.records import TRUTH, TRUTH_EVERY_TICKS
+from softfly_sim.kernels.room import NOISE_TICKS, TRUTH_EVERY_TICKS, RoomRecord
 from softfly_sim.room import Room
-from softfly_sim.scoring import Ending, Score, score_flight
 from softfly_sim.world import World
-
-if TYPE_CHECKING:
-    from softfly_rtmpc_expert.expert import Expert
 
 _LONGEST_LANDING_S = 60.0
 
@@ -39,25 +38,32 @@ class Controller:
     robot: Robot
     profile: Profile
     policy: Policy | None = None
-    expert: "Expert | None" = None
+    expert: Expert | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """`audit` is a loop.AUDIT record. Without tracing, `log` has no per-tick records."""
+    """Without tracing, `log` has no per-tick records."""
 
     score: Score
     log: FlightLog
     ending: Ending
-    audit: Record
+    audit: loop.Audit
     fallback_share: float
     saturated_share: float
 
 
 @cache
 def compiled_loop() -> Any:
-    arrays = (np.zeros(0, kind) for kind in (loop.AUDIT, TRUTH, loop.TRACE))
-    return bound(loop.run, np.zeros(0, ROOM), np.zeros(0, STACK), np.zeros(6), 0, *arrays)
+    arrays = (np.zeros(0, kind) for kind in (loop.Audit.dtype, TruthRecord.dtype, loop.Trace.dtype))
+    return bound(
+        loop.run,
+        np.zeros(0, RoomRecord.dtype),
+        np.zeros(0, StackRecord.dtype),
+        np.zeros(6),
+        0,
+        *arrays,
+    )
 
 
 def fly(
@@ -78,15 +84,13 @@ class _Run:
         if policy:
             self._stack.use_policy(policy)
         if controller.expert:
-            from softfly_rtmpc_expert.planner import Planner
-
             self._planner = Planner(controller.expert, self._stack, in_control=policy is None)
         self._guidance = Guidance(profile, policy.envelope(profile) if policy else None)
         self._configuration = Configuration.of(robot, profile, policy)
-        self._audit = np.zeros(1, loop.AUDIT)
-        self._audit["left_flying_s"] = np.inf
+        self._audit = loop.Audit()
+        self._audit.left_flying_s = np.inf
         self._trace = trace
-        self._truths, self._traces = np.zeros(0, TRUTH), np.zeros(0, loop.TRACE)
+        self._truths, self._traces = np.zeros(0, TruthRecord.dtype), np.zeros(0, loop.Trace.dtype)
         self._plans: list[Plan] = []
         self._tick = 0
 
@@ -95,8 +99,8 @@ class _Run:
         end_tick = self._ticks(PREROLL_S + PATH_STARTS_S + trajectory.duration_s) + 1
         self._reserve(end_tick)
         self._advance(self._ticks(PREROLL_S) + 1)
-        state = record["state"]
-        self._stack.load(self._guidance.follow(trajectory, state["time_s"], state["position_m"]))
+        state = record.state
+        self._stack.load(self._guidance.follow(trajectory, state.time_s, state.position_m))
         # A reference that had to be slowed down ends later than its path.
         reference = self._guidance.current
         if reference.shaped:
@@ -105,8 +109,8 @@ class _Run:
         self._advance(self._tick + 1)
         if reference.hop_weights:  # The fall, with the power off, is part of a hop.
             self._advance(self._ticks(reference.start_s + reference.duration_s))
-        while not self._room.record["plant"]["crashed"]:
-            mode = record["voltages"]["mode"]
+        while not self._room.record.plant.crashed:
+            mode = record.voltages.mode
             limit = end_tick if mode == Mode.FLYING else last_tick if mode == Mode.LANDING else 0
             if self._tick >= limit:
                 return
@@ -135,7 +139,7 @@ class _Run:
 
     def _advance(self, end_tick: int) -> None:
         self._reserve(end_tick)
-        room, stack, logs = self._room, self._stack, (self._audit, self._truths, self._traces)
+        room, stack, logs = self._room, self._stack, (self._audit.array, self._truths, self._traces)
         while self._tick < end_tick:
             if self._tick % NOISE_TICKS == 0:
                 room.draw_noise()
@@ -143,8 +147,8 @@ class _Run:
             compiled_loop()(room.array, stack.array, stack.rows, self._tick, *logs)
 
     def result(self) -> Flight:
-        out, counts = self._stack.record["voltages"], self._stack.record["supervisor"]
-        audit, traces = self._audit[0], self._traces[: self._tick]
+        out, counts = self._stack.record.voltages, self._stack.record.supervisor
+        audit, traces = self._audit, self._traces[: self._tick]
         ticked = traces[traces["ticked"]]
         log = FlightLog(
             configuration=self._configuration,
@@ -156,13 +160,13 @@ class _Run:
             references=[self._guidance.current],
             plans=self._plans,
         )
-        times = (float(audit["left_flying_s"]), float(audit["last_powered_s"]))
-        ending = Ending(int(out["mode"]), int(out["cause"]), *times)
+        times = (audit.left_flying_s, audit.last_powered_s)
+        ending = Ending(out.mode, out.cause, *times)
         return Flight(
             score_flight(log.truth, log.references, ending),
             log,
             ending,
             audit,
-            float(counts["fallback_ticks"] / counts["ticks"]),
-            float(counts["saturated_ticks"] / counts["ticks"]),
+            counts.fallback_ticks / counts.ticks,
+            counts.saturated_ticks / counts.ticks,
         )

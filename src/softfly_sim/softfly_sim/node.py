@@ -9,18 +9,19 @@ from softfly_msgs.msg import Reference as ReferenceMessage
 from softfly_msgs.msg import State, Tick, Truth, Voltages
 from std_msgs.msg import String, UInt32
 
+from softfly_bags.truth import TruthRecord
 from softfly_control.kernels.jit import bound
-from softfly_control.nodes.base import HISTORY, LATCHED, NEVER_NS, BaseNode
-from softfly_control.nodes.messages import fill, stamp
-from softfly_control.nodes.parameters import WAIT_FOR_RECORDER, WORLD_FRAME, Parameter
-from softfly_control.nodes.wire import record_publisher, stream_publisher, subscribe_record
-from softfly_control.pacing import steady_ns
-from softfly_control.records import TICK, VOLTAGES, Mode
-from softfly_control.reference import Reference
-from softfly_control.tasks import PREROLL_S
+from softfly_control.paths.reference_rows import Reference
+from softfly_control.paths.tasks import PREROLL_S
+from softfly_control.records import Mode, TickRecord, VoltagesRecord
+from softfly_control.ros.base import HISTORY, LATCHED, NEVER_NS, BaseNode
+from softfly_control.ros.messages import fill, stamp
+from softfly_control.ros.pacing import steady_ns
+from softfly_control.ros.parameters import WAIT_FOR_RECORDER, WORLD_FRAME, Parameter
+from softfly_control.ros.wire import record_publisher, stream_publisher, subscribe_record
 from softfly_sim.kernels import room as kernels
 from softfly_sim.kernels.faults import Kind
-from softfly_sim.records import TRUTH, TRUTH_EVERY_TICKS
+from softfly_sim.kernels.room import TRUTH_EVERY_TICKS
 from softfly_sim.room import Room
 from softfly_sim.world import World
 
@@ -57,7 +58,10 @@ class SimNode(BaseNode):
         self._tick_ns = self.profile.tick_ns
         self._room = room = Room(world, self.robot, settings["seed"], self._tick_ns)
         room.delay_events(_UNTIL_TAKEOFF_S)
-        self._truth, self._clock_tick = np.zeros(1, TRUTH), np.zeros(1, TICK)
+        self._truth, self._clock_tick = (
+            np.zeros(1, TruthRecord.dtype),
+            np.zeros(1, TickRecord.dtype),
+        )
         self._start_tick = bound(kernels.start_tick, room.array, self._truth)
         self._end_tick = bound(kernels.end_tick, room.array)
         self._faults, self._crashed = room.array["faults"]["active"], self._truth["crashed"]
@@ -87,7 +91,7 @@ class SimNode(BaseNode):
             )
             self.create_subscription(UInt32, "trajectory_loaded", self._on_loaded, LATCHED)
             self.create_subscription(String, "recording", self._on_recording, LATCHED)
-        self._received = np.zeros(1, VOLTAGES)
+        self._received = np.zeros(1, VoltagesRecord.dtype)
         subscribe_record(self, Voltages, "voltages", self._received, self._on_voltages)
         self.create_subscription(ReferenceMessage, "trajectory", self._on_trajectory, HISTORY)
 
@@ -165,8 +169,8 @@ class SimNode(BaseNode):
             self._end()
             self._begin()
         # Between frames the arriving voltages move the robot on, so no wake-up is needed.
-        mocap = self._room.record["mocap"]
-        frame_tick = math.ceil(mocap["exposures"] * mocap["period_ticks"]) + mocap["latency_ticks"]
+        mocap = self._room.record.mocap
+        frame_tick = math.ceil(mocap.exposures * mocap.period_ticks) + mocap.latency_ticks
         return self._origin_ns + int(max(frame_tick, self._tick + 1)) * self._tick_ns
 
     def _begin(self) -> None:
@@ -175,10 +179,10 @@ class SimNode(BaseNode):
             room.draw_noise()
         offset_s = 0.0 if self.lockstep else self._origin_ns / 1e9
         if self._start_tick(room.array, self._truth):
-            frame, pose = room.record["frame"], self._pose
-            pose.header.stamp = stamp(frame["time_s"] + offset_s)
-            fill(pose.pose.position, frame["position_m"])
-            fill(pose.pose.orientation, frame["orientation_xyzw"])
+            frame, pose = room.record.frame, self._pose
+            pose.header.stamp = stamp(frame.time_s + offset_s)
+            fill(pose.pose.position, frame.position_m)
+            fill(pose.pose.orientation, frame.orientation_xyzw)
             self._publish_pose(pose)
             self._frames += 1
         if self._tick % TRUTH_EVERY_TICKS == 0:

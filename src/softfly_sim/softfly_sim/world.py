@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from softfly_description.errors import InputError
-from softfly_description.files import PathLike
+from softfly_description.files.reading import PathLike
+from softfly_description.files.settings import load_settings, within
 from softfly_description.robot import Three
-from softfly_description.settings import load_settings, within
 
 MAX_EVENTS = 64
 

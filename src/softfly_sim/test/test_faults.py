@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from softfly_control import Trajectory
+from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.records import Cause, Mode
-from softfly_control.tasks import PREROLL_S
 from softfly_sim.direct import fly
 from softfly_sim.world import Fault, Push, World
 
@@ -122,4 +122,4 @@ def test_a_module_stuck_at_the_ceiling_ends_the_flight(shipped):
         shipped,
         replace(LAB, faults=tuple(weak)),
     )
-    assert flight.ending.cause == Cause.CEILING and flight.audit["highest_v"] == 1800
+    assert flight.ending.cause == Cause.CEILING and flight.audit.highest_v == 1800

@@ -44,7 +44,7 @@ def test_a_hop_is_one_constant_pulse_however_the_robot_turns(shipped):
 def test_a_hop_keeps_under_the_ceiling(shipped):
     weak = replace(shipped, robot=replace(shipped.robot, trim_v=(150.0, 0.0, 0.0, 0.0)))
     flight = fly(Trajectory.load("hop", 3.0), weak, World.load("ideal"))
-    assert flight.audit["highest_v"] == pytest.approx(1800.0)
+    assert flight.audit.highest_v == pytest.approx(1800.0)
 
 
 def test_a_hop_that_ends_on_its_side_is_a_crash(shipped):

@@ -19,12 +19,12 @@ LAB = World.load("lab")
 
 def room_of(robot, world, height_m=0.0, seed=0):
     room = Room(world, robot, seed, 500_000)
-    room.record["plant"]["body"]["position_m"][2] = height_m
-    return room, room.record["plant"]["body"]
+    room.array[0]["plant"]["body"]["position_m"][2] = height_m
+    return room, room.array[0]["plant"]["body"]
 
 
 def run(room, volts, ticks):
-    room.record["voltages"]["amplitude_v"] = volts
+    room.array[0]["voltages"]["amplitude_v"] = volts
     for _ in range(ticks):
         end_tick(room.array)
 
@@ -76,7 +76,7 @@ def test_the_floor_holds_the_robot_until_the_delayed_lift_exceeds_its_weight(rob
 
 
 def test_the_lab_draws_what_the_benchmark_says(robot):
-    plants = np.array([room_of(robot, LAB, seed=seed)[0].record["plant"] for seed in range(200)])
+    plants = np.array([room_of(robot, LAB, seed=seed)[0].array[0]["plant"] for seed in range(200)])
     for name, spread in (("mass_kg", 0.03), ("inertia_kg_m2", 0.15), ("lift_gain_n_v", 0.03)):
         errors = plants["model"][name] / getattr(robot, name) - 1
         assert (errors.min(), errors.max()) == pytest.approx((-spread, spread), rel=0.05)
@@ -107,7 +107,7 @@ def test_a_users_world_brings_its_own_robot_and_faults(tmp_path):
     path = tmp_path / "world.yaml"
     path.write_text("base: lab\nrobot: true.yaml\nmass_spread: 0\nfaults:\n- {kind: Jump, at_s: 1}")
     world = World.load(path)
-    assert room_of(None, world)[0].record["plant"]["model"]["mass_kg"] == 8e-4
+    assert room_of(None, world)[0].array[0]["plant"]["model"]["mass_kg"] == 8e-4
     assert world.faults[0].kind == "jump" and world.mocap == LAB.mocap
     path.write_text("base: lab\nfaults:\n- {kind: dropot, at_s: 1}")
     with pytest.raises(InputError, match=r"line 3: faults.kind: .* did you mean 'dropout'"):

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from softfly_bags.flight_log import FlightLog
+from softfly_control.paths.reference_rows import motion
 from softfly_control.profile import Profile
-from softfly_control.reference import motion
 from softfly_description.errors import InputError
+from softfly_description.files.settings import differences
 from softfly_description.robot import Robot
-from softfly_description.settings import differences
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import ancillary_law
-from softfly_sim.flight_log import FlightLog
 
 SAMPLES_PER_STEP = 200
 MAX_SAMPLES_PER_STEP = 10_000

@@ -8,9 +8,10 @@ import numpy as np
 
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
-from softfly_description.files import PathLike, atomic_output, check_version
+from softfly_description.files.reading import PathLike, check_version
+from softfly_description.files.settings import settings_from
+from softfly_description.files.writing import atomic_output
 from softfly_description.robot import Robot
-from softfly_description.settings import settings_from
 from softfly_training.dataset import Dataset
 
 FORMAT_VERSION = 1

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from softfly_control.paths.tasks import PATH_STARTS_S
 from softfly_control.policy import Policy
-from softfly_control.tasks import PATH_STARTS_S
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from softfly_control.capacity import MAX_WIDTH
+from softfly_control.capacity import MAX_LAYERS, MAX_WIDTH
 from softfly_description.errors import InputError
 
 
@@ -10,7 +10,7 @@ from softfly_description.errors import InputError
 class Recipe:
     """The learning rate falls from `learning_rate` to zero along half a cosine."""
 
-    hidden: tuple[int, int] = (32, 32)
+    hidden: tuple[int, ...] = (32, 32)
     epochs: int = 15
     learning_rate: float = 1e-3
     batch_size: int = 256
@@ -18,6 +18,8 @@ class Recipe:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        if len(self.hidden) >= MAX_LAYERS:
+            raise InputError(f"--hidden takes at most {MAX_LAYERS - 1} layers")
         for name, values, low, high in (
             ("hidden", self.hidden, 2, MAX_WIDTH),
             ("epochs", [self.epochs], 1, 100_000),

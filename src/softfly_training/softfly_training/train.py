@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from torch import nn
 
-from softfly_control.policy import Policy, TrainedFor
+from softfly_control.policy import Policy
+from softfly_control.policy_file import TrainedFor
 from softfly_description.errors import SoftFlyError
 from softfly_rtmpc_expert.design import make_design
 from softfly_training.dataset import Dataset
-from softfly_training.net import Net
+from softfly_training.net import layers_of, make_net
 from softfly_training.recipe import Recipe
 
 _HELD_OUT_RUN = 5
@@ -76,8 +78,7 @@ def _one_thread() -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.inference_mode():
-            yield
+        yield
     finally:
         torch.set_num_threads(threads)
 
@@ -104,29 +105,31 @@ class _Samples:
             targets = self._actions.index_select(0, chosen)
             yield from zip(inputs.split(size), targets.split(size), strict=True)
 
-    def loss(self, net: Net) -> float:
+    def loss(self, net: nn.Sequential) -> float:
         batches = self.batches(torch.arange(self.count), 1024)
-        return sum(float((net.forward(x)[2] - y).square().sum()) for x, y in batches) / (
-            3 * self.count
-        )
+        with torch.no_grad():
+            return sum(float((net(x) - y).square().sum()) for x, y in batches) / (3 * self.count)
 
 
 def fit(
     dataset: Dataset, recipe: Recipe, scaling: Scaling, on_epoch: Callable[[], object]
-) -> tuple[Net, float, float]:
+) -> tuple[nn.Sequential, float, float]:
     """Return the trained net, and its loss on the training steps and on those held out."""
     with _one_thread():
         steps = split_steps(len(dataset.windows), recipe)
         training, validation = (_Samples(dataset, scaling, chosen) for chosen in steps)
         generator = torch.Generator().manual_seed(recipe.seed)
-        net = Net([10 + scaling.window.shape[1], *recipe.hidden, 3], generator)
-        done, updates = 0, recipe.epochs * math.ceil(training.count / recipe.batch_size)
+        net = make_net([10 + scaling.window.shape[1], *recipe.hidden, 3], generator)
+        updates = recipe.epochs * math.ceil(training.count / recipe.batch_size)
+        optimiser = torch.optim.Adam(net.parameters(), recipe.learning_rate, fused=True)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, updates)
         for _ in range(recipe.epochs):
             order = torch.randperm(training.count, generator=generator)
             for inputs, targets in training.batches(order, recipe.batch_size):
-                net.backward(inputs, targets)
-                net.adam_step(recipe.learning_rate * (1 + math.cos(math.pi * done / updates)) / 2)
-                done += 1
+                optimiser.zero_grad()
+                nn.functional.mse_loss(net(inputs), targets).backward()
+                optimiser.step()
+                schedule.step()
             on_epoch()
         return net, training.loss(net), validation.loss(net)
 
@@ -146,12 +149,17 @@ def train(
     return Training(policy, training_loss, validation_loss, time.perf_counter() - started)
 
 
-def to_policy(net: Net, scaling: Scaling, dataset: Dataset) -> Policy:
+def to_policy(net: nn.Sequential, scaling: Scaling, dataset: Dataset) -> Policy:
     """Fold the scaling into the weights, and pin the action at hover to the expert's zero."""
-    w1, b1, w2, b2, w3, _ = (parameter.double().numpy().T for parameter in net.parameters)
-    w1 = np.hstack([w1[:, :10] / scaling.state, w1[:, 10:] @ scaling.window.T])
-    w3 = w3 * scaling.action[:, None]
-    b3 = -w3 @ np.maximum(w2 @ np.maximum(b1, 0) + b2, 0)
+    weights = [layer.weight.detach().double().numpy() for layer in layers_of(net)]
+    biases = [layer.bias.detach().double().numpy() for layer in layers_of(net)]
+    first = weights[0]
+    weights[0] = np.hstack([first[:, :10] / scaling.state, first[:, 10:] @ scaling.window.T])
+    weights[-1] = weights[-1] * scaling.action[:, None]
+    at_hover = np.zeros(weights[0].shape[1])
+    for matrix, bias in zip(weights[:-1], biases[:-1], strict=True):
+        at_hover = np.maximum(matrix @ at_hover + bias, 0.0)
+    biases[-1] = -weights[-1] @ at_hover
     design = make_design(dataset.robot, dataset.profile)
     trained_for = TrainedFor(
         dataset.robot,
@@ -161,6 +169,9 @@ def to_policy(net: Net, scaling: Scaling, dataset: Dataset) -> Policy:
         tuple(dataset.error_range().tolist()),
         *dataset.motion_range(),
     )
-    weights = tuple(np.ascontiguousarray(w, np.float32) for w in (w1, w2, w3))
-    biases = tuple(b.ravel().astype(np.float32) for b in (b1, b2, b3))
-    return Policy(weights, biases, design.limits[4:].astype(np.float32), trained_for)
+    return Policy(
+        tuple(np.ascontiguousarray(matrix, np.float32) for matrix in weights),
+        tuple(bias.astype(np.float32) for bias in biases),
+        design.limits[4:].astype(np.float32),
+        trained_for,
+    )

@@ -7,8 +7,8 @@ import numpy as np
 import onnx
 import pytest
 
-from softfly_control.policy import SHIPPED
-from softfly_control.policy_file import read_policy, to_onnx, write_policy
+from softfly_control.policy import SHIPPED, read_policy
+from softfly_control.policy_file import to_onnx, write_policy
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_training.export.c_source import HEADER, SOURCE, TEST, VECTORS, export_policy
 from softfly_training.export.targets import missing_packages, run_on_cortex_m4, run_on_host

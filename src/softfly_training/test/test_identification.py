@@ -7,14 +7,14 @@ import pytest
 from scipy.signal import lsim
 from scipy.spatial.transform import Rotation
 
-from softfly_control.records import FRAME, SETPOINT, Mode
+from softfly_bags.flight_log import FlightLog
+from softfly_bags.logs import write_log
+from softfly_control.records import FrameRecord, Mode, SetpointRecord
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import Robot
 from softfly_sim.direct import fly
-from softfly_sim.flight_log import FlightLog
 from softfly_sim.world import World
-from softfly_training.bags.logs import write_log
 from softfly_training.identification.identify import identify, robot_text
 from softfly_training.identification.response import fit_response
 
@@ -145,7 +145,10 @@ def test_tau_and_k_of_a_known_lag(profile):
     times = np.arange(0.0, 12.0, 0.001)
     asked = 0.05 * np.sin(2 * np.pi * 1.5 * times) + 0.03 * np.sin(2 * np.pi * 3.5 * times)
     actual = lsim(([0.9], [0.04, 1.0]), asked, times)[1]
-    log = FlightLog(frames=np.zeros(len(times), FRAME), setpoints=np.zeros(len(times), SETPOINT))
+    log = FlightLog(
+        frames=np.zeros(len(times), FrameRecord.dtype),
+        setpoints=np.zeros(len(times), SetpointRecord.dtype),
+    )
     for records, angle in ((log.frames, actual), (log.setpoints, asked)):
         angles = np.column_stack([angle, -angle, times])
         records["orientation_xyzw"] = Rotation.from_euler("xyz", angles).as_quat()

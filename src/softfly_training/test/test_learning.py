@@ -5,20 +5,22 @@ import onnxruntime
 import pytest
 import torch
 
+from softfly_bags.logs import write_log
 from softfly_control import Trajectory
 from softfly_control.kernels import stages
-from softfly_control.policy_file import read_policy, write_policy
+from softfly_control.paths.plan import Plan
+from softfly_control.policy import read_policy
+from softfly_control.policy_file import write_policy
 from softfly_control.stack import Stack
-from softfly_description.errors import InputError
+from softfly_description.errors import InputError, SoftFlyError
 from softfly_rtmpc_expert.design import make_design
-from softfly_rtmpc_expert.plan import Plan
 from softfly_sim.direct import fly
 from softfly_sim.world import World
-from softfly_training.bags.logs import write_log
 from softfly_training.dataset import augment
 from softfly_training.dataset_file import read_dataset, write_dataset
 from softfly_training.evaluation.campaign import Pilot
-from softfly_training.net import Net
+from softfly_training.export.targets import run_on_host
+from softfly_training.net import layers_of, make_net
 from softfly_training.recipe import Recipe
 from softfly_training.train import Scaling, fit, split_steps, to_policy, train
 
@@ -92,26 +94,6 @@ def test_a_wrong_dataset_file_is_refused_and_never_unpickled(dataset, tmp_path, 
         read_dataset(tmp_path / "e.npz")
 
 
-def test_our_gradient_and_adam_are_torchs():
-    generator = torch.Generator().manual_seed(0)
-    net = Net([7, 5, 6, 3], generator)
-    net.flat.add_(0.3 * torch.randn(len(net.flat), generator=generator))
-    w1, b1, w2, b2, w3, b3 = theirs = [
-        parameter.clone().requires_grad_() for parameter in net.parameters
-    ]
-    optimiser = torch.optim.Adam(theirs, 0.01)
-    for _ in range(20):
-        x, y = torch.randn(16, 10, generator=generator).split([7, 3], dim=1)
-        optimiser.zero_grad()
-        torch.nn.functional.mse_loss(
-            ((x @ w1 + b1).relu() @ w2 + b2).relu() @ w3 + b3, y
-        ).backward()
-        optimiser.step()
-        net.backward(x, y)
-        net.adam_step(0.01)
-    assert all(torch.allclose(a, b, atol=1e-5) for a, b in zip(net.parameters, theirs, strict=True))
-
-
 def test_validation_is_on_whole_time_steps_that_training_never_sees():
     training, held_out = split_steps(375, Recipe())
     assert sorted([*training, *held_out]) == list(range(375)) and len(held_out) == 40
@@ -122,24 +104,24 @@ def test_training_is_seeded(dataset):
     assert np.array_equal(a, b) and not np.array_equal(a, c)
 
 
-@pytest.mark.parametrize("hidden", [(32, 32), (47, 10)])
+@pytest.mark.parametrize("hidden", [(), (20,), (32, 32), (47, 10), (128, 6, 33, 64, 16)])
 def test_torch_onnxruntime_and_the_flight_kernel_agree_on_the_file(dataset, tmp_path, hidden):
     scaling = Scaling.of(dataset)
-    net, _, _ = fit(dataset, Recipe(hidden, epochs=2), scaling, lambda: None)
+    net, _, _ = fit(dataset, Recipe(hidden, epochs=2, learning_rate=3e-3), scaling, lambda: None)
     write_policy(to_policy(net, scaling, dataset), tmp_path / "p.onnx")
     inputs = np.vstack(
         [np.zeros((1, 310)), np.hstack([3 * dataset.states[:, 1], dataset.windows])]
     ).astype(np.float32)
 
     scaled = np.hstack([inputs[:, :10] / scaling.state, inputs[:, 10:] @ scaling.window])
-    raw = net.forward(torch.tensor(scaled, dtype=torch.float32))[2].numpy() * scaling.action
+    raw = net(torch.tensor(scaled, dtype=torch.float32)).detach().numpy() * scaling.action
     limit = np.array([15, 15, 0.8 * 9.81])
     from_torch = np.clip(raw - raw[0], -limit, limit)
     (from_onnx,) = onnxruntime.InferenceSession(tmp_path / "p.onnx").run(None, {"input": inputs})
     stack, from_kernel = Stack(dataset.robot, dataset.profile), []
     stack.use_policy(read_policy(tmp_path / "p.onnx"))
     for row in inputs:
-        stack.record["outer"]["network"]["inputs"][:310] = row
+        stack.array[0]["outer"]["network"]["inputs"][:310] = row
         from_kernel.append(stages.network(stack.array))
     assert (np.abs(from_torch) == limit).any() and (np.abs(from_torch[1:]) < limit).any()
     assert (
@@ -153,3 +135,25 @@ def test_an_unfit_policy_fails_loudly_and_is_not_saved(cli, dataset, tmp_path, o
     status, result, err = cli("train", tmp_path / "d.npz", "--out", tmp_path / "p.onnx", *options)
     assert (status, result["fit"]) == (1, False) and "unfit to fly" in err
     assert not (tmp_path / "p.onnx").exists()
+
+
+@pytest.mark.parametrize("hidden", [(8,), (32, 32), (16, 24, 16, 8)])
+def test_a_new_net_of_any_depth_is_linear(hidden):
+    net, (a, b) = make_net([7, *hidden, 3], torch.Generator().manual_seed(0)), torch.randn(2, 50, 7)
+    assert net(a).abs().max() > 0.01 and torch.allclose(net(a - b), net(a) - net(b), atol=1e-5)
+
+
+def test_a_net_that_the_flight_kernel_cannot_run_is_refused():
+    net = make_net([7, 8, 3], torch.Generator())
+    net[1] = torch.nn.Tanh()
+    with pytest.raises(SoftFlyError, match="only linear layers"):
+        layers_of(net)
+
+
+def test_a_deeper_net_is_trained_flown_and_exported(cli, dataset, tmp_path):
+    data, policy = tmp_path / "d.npz", tmp_path / "p.onnx"
+    write_dataset(dataset, data)
+    assert cli("train", "--hidden", 32, 24, 30, 16, data, "--out", policy)[1]["fit"]
+    assert [len(bias) for bias in read_policy(policy).biases] == [32, 24, 30, 16, 3]
+    assert cli("export", policy, "--out", tmp_path / "c")[0] == 0
+    assert run_on_host(tmp_path / "c").worst_error < 1e-5

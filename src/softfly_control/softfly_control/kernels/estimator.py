@@ -6,8 +6,6 @@ from six one-axis Kalman filters, whose biases are the external force and torque
 
 import math
 
-import numpy as np
-
 from softfly_control.kernels import kalman
 from softfly_control.kernels.geometry import (
     ZERO,
@@ -23,14 +21,15 @@ from softfly_control.kernels.geometry import (
     turned,
     vector,
 )
-from softfly_control.kernels.history import HISTORY, forget_after, propagate, remember
+from softfly_control.kernels.history import History, forget_after, propagate, remember
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.rigid_body import BODY, Body, load_body, moved, store_body
+from softfly_control.kernels.record import Floats3, Record, UInt32
+from softfly_control.kernels.rigid_body import Body, BodyRecord, Model, load_body, moved, store_body
 from softfly_control.kernels.screening import (
     MAX_AHEAD_S,
     REJECT,
     RELOCATE,
-    SCREEN,
+    Screen,
     arrival_time,
     is_noisy,
     is_pose,
@@ -38,7 +37,7 @@ from softfly_control.kernels.screening import (
     judge,
     listen_for_noise,
 )
-from softfly_control.records import FRAME, Cause, Mode, Record, record
+from softfly_control.records import Cause, FrameRecord, Mode, StateRecord, VoltagesRecord
 
 _AT_ORIGIN_M = 1e-3
 _LIFT_OFF_M = 3e-4
@@ -50,37 +49,37 @@ _FORGET_AFTER_S = 0.5
 _NEVER_S = 1e9
 _TOGETHER_S = 2e-4
 
-ESTIMATOR = record(
-    history=HISTORY,
-    screen=SCREEN,
-    waiting=FRAME,
-    x=kalman.AXIS,
-    y=kalman.AXIS,
-    z=kalman.AXIS,
-    roll=kalman.AXIS,
-    pitch=kalman.AXIS,
-    yaw=kalman.AXIS,
-    latency_s=float,
-    lead_s=float,
-    filtered=BODY,
-    filtered_s=float,
-    force_n=3,
-    bias_nm=3,
-    predicted=BODY,
-    predicted_s=float,
-    accepted_s=float,
-    tick_s=float,
-    powered_since_s=float,
-    rest_height_m=float,
-    rest_axis=3,
-    frames=np.uint32,
-    rejected_frames=np.uint32,
-    frame_waits=bool,
-    was_reset=bool,
-    powered=bool,
-    airborne=bool,
-    prediction_stale=bool,
-)
+
+class Estimator(Record):
+    history: History
+    screen: Screen
+    waiting: FrameRecord
+    x: kalman.Axis
+    y: kalman.Axis
+    z: kalman.Axis
+    roll: kalman.Axis
+    pitch: kalman.Axis
+    yaw: kalman.Axis
+    latency_s: float
+    lead_s: float
+    filtered: BodyRecord
+    filtered_s: float
+    force_n: Floats3
+    bias_nm: Floats3
+    predicted: BodyRecord
+    predicted_s: float
+    accepted_s: float
+    tick_s: float
+    powered_since_s: float
+    rest_height_m: float
+    rest_axis: Floats3
+    frames: UInt32
+    rejected_frames: UInt32
+    frame_waits: bool
+    was_reset: bool
+    powered: bool
+    airborne: bool
+    prediction_stale: bool
 
 
 @kernel
@@ -89,12 +88,12 @@ def is_powered(mode: int) -> bool:
 
 
 @kernel
-def _axes(estimator: Record) -> tuple[Record, ...]:
+def _axes(estimator: Estimator) -> tuple[kalman.Axis, ...]:
     return estimator.x, estimator.y, estimator.z, estimator.roll, estimator.pitch, estimator.yaw
 
 
 @kernel
-def _carried(model: Record, estimator: Record, body: Body, start_s: float, end_s: float) -> Body:
+def _carried(model: Model, estimator: Estimator, body: Body, start_s: float, end_s: float) -> Body:
     """Move a body through time: by the model in the air, at constant velocity on the floor."""
     if not estimator.airborne:
         dt = min(end_s - start_s, _MAX_FILTER_LAG_S)
@@ -104,13 +103,13 @@ def _carried(model: Record, estimator: Record, body: Body, start_s: float, end_s
 
 
 @kernel
-def _filter_at(model: Record, estimator: Record, time_s: float) -> Body:
+def _filter_at(model: Model, estimator: Estimator, time_s: float) -> Body:
     start_s = max(estimator.filtered_s, time_s - _FORGET_AFTER_S)
     return _carried(model, estimator, load_body(estimator.filtered), start_s, time_s)
 
 
 @kernel
-def _advance_filter(estimator: Record, body: Body, time_s: float) -> None:
+def _advance_filter(estimator: Estimator, body: Body, time_s: float) -> None:
     if time_s > estimator.filtered_s:
         store_body(estimator.filtered, body)
         for axis in _axes(estimator):
@@ -119,14 +118,14 @@ def _advance_filter(estimator: Record, body: Body, time_s: float) -> None:
 
 
 @kernel
-def _restart(estimator: Record, body: Body) -> None:
+def _restart(estimator: Estimator, body: Body) -> None:
     store_body(estimator.filtered, body)
     for axis in _axes(estimator):
         kalman.restart(axis, _LIFT_OFF_SEEN_AFTER_S)
 
 
 @kernel
-def _correct(model: Record, estimator: Record, offset_m: Vector, angle_rad: Vector) -> None:
+def _correct(model: Model, estimator: Estimator, offset_m: Vector, angle_rad: Vector) -> None:
     body, axes = estimator.filtered, _axes(estimator)
     if not estimator.airborne:
         for axis in axes:
@@ -147,7 +146,7 @@ def _correct(model: Record, estimator: Record, offset_m: Vector, angle_rad: Vect
 
 
 @kernel
-def _watch_for_lift_off(estimator: Record) -> None:
+def _watch_for_lift_off(estimator: Estimator) -> None:
     body = load_body(estimator.filtered)
     if not estimator.powered:
         estimator.rest_height_m = body.position[2]
@@ -162,7 +161,7 @@ def _watch_for_lift_off(estimator: Record) -> None:
 
 @kernel
 def _fuse(
-    model: Record, estimator: Record, time_s: float, position: Vector, orientation: Quaternion
+    model: Model, estimator: Estimator, time_s: float, position: Vector, orientation: Quaternion
 ) -> bool:
     coasted_s, exposed_s = time_s - estimator.accepted_s, time_s - estimator.latency_s
     if coasted_s > _FORGET_AFTER_S and not estimator.powered:
@@ -187,7 +186,7 @@ def _fuse(
 
 
 @kernel
-def _is_occluded(estimator: Record, position: Vector, orientation: Quaternion) -> bool:
+def _is_occluded(estimator: Estimator, position: Vector, orientation: Quaternion) -> bool:
     """A repeated pose or a zero position is only believed of a robot that can be standing there."""
     if not is_pose(position, orientation):
         return True
@@ -208,7 +207,7 @@ def _is_occluded(estimator: Record, position: Vector, orientation: Quaternion) -
 
 
 @kernel
-def observe(model: Record, estimator: Record, frame: Record) -> None:
+def observe(model: Model, estimator: Estimator, frame: FrameRecord) -> None:
     """Hold a frame until the next one or the tick: of those that come together, the last counts."""
     estimator.frames += 1
     if not 0.0 <= frame.time_s - estimator.waiting.time_s < _TOGETHER_S:
@@ -218,7 +217,7 @@ def observe(model: Record, estimator: Record, frame: Record) -> None:
 
 
 @kernel
-def take_in(model: Record, estimator: Record) -> None:
+def take_in(model: Model, estimator: Estimator) -> None:
     """Use the frame that waits, unless it is occluded, repeated, out of order or a glitch."""
     if not estimator.frame_waits:
         return
@@ -244,14 +243,14 @@ def take_in(model: Record, estimator: Record) -> None:
 
 
 @kernel
-def frame_age_s(estimator: Record, time_s: float) -> float:
+def frame_age_s(estimator: Estimator, time_s: float) -> float:
     """A frame from the future says nothing about now, so it is as good as none."""
     age_s = time_s - estimator.accepted_s
     return age_s if -MAX_AHEAD_S <= age_s < _NEVER_S else _NEVER_S
 
 
 @kernel
-def feed_back(state: Record, sent: Record) -> None:
+def feed_back(state: StateRecord, sent: VoltagesRecord) -> None:
     """Hand the last tick's mode and applied torque down the chain with the new state."""
     state.mode = sent.mode
     state.applied_torque_nm[0] = sent.torque_nm[0]
@@ -259,7 +258,9 @@ def feed_back(state: Record, sent: Record) -> None:
 
 
 @kernel
-def estimate(model: Record, estimator: Record, sent: Record, time_s: float, state: Record) -> None:
+def estimate(
+    model: Model, estimator: Estimator, sent: VoltagesRecord, time_s: float, state: StateRecord
+) -> None:
     """Write the state for `lead_s` after this tick. `sent` is the mixer's latest output."""
     take_in(model, estimator)
     powered = is_powered(sent.mode)

@@ -1,23 +1,31 @@
 """The commands already sent, and the motion that the model expects from them."""
 
+from typing import Annotated
+
 import numpy as np
 
 from softfly_control.kernels.geometry import Vector
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.rigid_body import Body, integrate
-from softfly_control.records import Record, record
+from softfly_control.kernels.record import Record
+from softfly_control.kernels.rigid_body import Body, Model, integrate
+from softfly_control.records import VoltagesRecord
 
 DEPTH = 2048
 _MAX_STEP_S = 2.6e-3
 _TOLERANCE_S = 1e-9
 
-HISTORY = record(
-    acts_at_s=DEPTH, thrust_n=DEPTH, roll_nm=DEPTH, pitch_nm=DEPTH, count=np.int64, delay_s=float
-)
+
+class History(Record):
+    acts_at_s: Annotated[np.ndarray, np.float64, DEPTH]
+    thrust_n: Annotated[np.ndarray, np.float64, DEPTH]
+    roll_nm: Annotated[np.ndarray, np.float64, DEPTH]
+    pitch_nm: Annotated[np.ndarray, np.float64, DEPTH]
+    count: int
+    delay_s: float
 
 
 @kernel
-def remember(history: Record, sent: Record) -> None:
+def remember(history: History, sent: VoltagesRecord) -> None:
     """Note the mixer's output, which acts from one actuator delay later until the next one does."""
     acts_at_s = sent.time_s + history.delay_s
     if history.count > 0 and not acts_at_s > history.acts_at_s[(history.count - 1) % DEPTH]:
@@ -31,14 +39,14 @@ def remember(history: Record, sent: Record) -> None:
 
 
 @kernel
-def forget_after(history: Record, sent: Record) -> None:
+def forget_after(history: History, sent: VoltagesRecord) -> None:
     """Empty a history that runs past this output, as it does once the clock was set back."""
     if history.acts_at_s[(history.count - 1) % DEPTH] > sent.time_s + history.delay_s:
         history.count = 0
 
 
 @kernel
-def acting(history: Record, time_s: float) -> int:
+def acting(history: History, time_s: float) -> int:
     """Return the number of the command that acts at a time, or of the oldest one kept."""
     number = max(history.count - 1, 0)
     oldest = max(history.count - DEPTH, 0)
@@ -49,8 +57,8 @@ def acting(history: Record, time_s: float) -> int:
 
 @kernel
 def propagate(
-    model: Record,
-    history: Record,
+    model: Model,
+    history: History,
     body: Body,
     force_n: Vector,
     bias_nm: Vector,

@@ -20,18 +20,19 @@ from softfly_control.kernels.geometry import (
 )
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer_loop import MAX_TICK_S
-from softfly_control.kernels.rigid_body import gyroscopic_torque
-from softfly_control.records import FLAG_HOP, Record, record
+from softfly_control.kernels.record import Floats3, Record
+from softfly_control.kernels.rigid_body import Model, gyroscopic_torque
+from softfly_control.records import FLAG_HOP, SetpointRecord, StateRecord, WrenchRecord
 
-INNER = record(
-    stiffness_nm=3,
-    damping_nm_s=3,
-    rate_gain_per_s=float,
-    torque_gain_per_s2=float,
-    rate_rad_s=3,
-    disturbance_nm=3,
-    time_s=float,
-)
+
+class InnerLoop(Record):
+    stiffness_nm: Floats3
+    damping_nm_s: Floats3
+    rate_gain_per_s: float
+    torque_gain_per_s2: float
+    rate_rad_s: Floats3
+    disturbance_nm: Floats3
+    time_s: float
 
 
 def observer_gains(
@@ -49,7 +50,7 @@ def attitude_error(relative: Quaternion) -> Vector:
 
 
 @kernel
-def attitude_torque(model: Record, inner: Record, setpoint: Record) -> Vector:
+def attitude_torque(model: Model, inner: InnerLoop, setpoint: SetpointRecord) -> Vector:
     """Equation (3), with no angular acceleration asked for."""
     desired = quaternion(setpoint.orientation_xyzw)
     relative = product(inverse(desired), quaternion(setpoint.state.orientation_xyzw))
@@ -63,7 +64,7 @@ def attitude_torque(model: Record, inner: Record, setpoint: Record) -> Vector:
 
 
 @kernel
-def observe_torque(model: Record, inner: Record, state: Record, dt: float) -> None:
+def observe_torque(model: Model, inner: InnerLoop, state: StateRecord, dt: float) -> None:
     """The steady-state Kalman filter on equation (5), fed the torque that the mixer did apply."""
     rate = vector(state.angular_velocity_rad_s)
     if not state.airborne:
@@ -84,7 +85,9 @@ def observe_torque(model: Record, inner: Record, state: Record, dt: float) -> No
 
 
 @kernel
-def stabilise(model: Record, inner: Record, setpoint: Record, wrench: Record) -> None:
+def stabilise(
+    model: Model, inner: InnerLoop, setpoint: SetpointRecord, wrench: WrenchRecord
+) -> None:
     """Write the thrust and torque for one setpoint."""
     state = setpoint.state
     observe_torque(model, inner, state, clip(state.time_s - inner.time_s, 0.0, MAX_TICK_S))

@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 import numba
 
 from softfly_description import robot
-from softfly_description.files import cache_folder
+from softfly_description.files.writing import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _HERE = Path(__file__).resolve().parent
-_LAYOUTS = (_HERE.parent / "records.py", _HERE.parent / "capacity.py")
+_CONSTANTS = (_HERE.parent / "records.py", _HERE.parent / "capacity.py")
 
 
 @cache
@@ -25,7 +25,7 @@ def _cache_for(folder: Path) -> str:
 
     numba alone would miss a change in a callee that lives in another file.
     """
-    sources = [*_HERE.glob("*.py"), *folder.glob("*.py"), *_LAYOUTS]
+    sources = [*_HERE.glob("*.py"), *folder.glob("*.py"), *_CONSTANTS]
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sorted({*sources, Path(robot.__file__)}):
         digest.update(source.read_bytes())

@@ -2,25 +2,26 @@
 
 from softfly_control.kernels.geometry import Vector
 from softfly_control.kernels.jit import kernel
-from softfly_control.records import Record, record
+from softfly_control.kernels.record import Record
 
-AXIS = record(
-    # The covariance: x is the coordinate, v its rate and b the bias.
-    xx=float,
-    xv=float,
-    xb=float,
-    vv=float,
-    vb=float,
-    bb=float,
-    measurement_variance=float,
-    acceleration_density=float,
-    drift_density=float,
-    initial_bias_variance=float,
-)
+
+class Axis(Record):
+    """First the covariance: x is the coordinate, v its rate and b the bias."""
+
+    xx: float
+    xv: float
+    xb: float
+    vv: float
+    vb: float
+    bb: float
+    measurement_variance: float
+    acceleration_density: float
+    drift_density: float
+    initial_bias_variance: float
 
 
 @kernel
-def predict(axis: Record, dt: float) -> None:
+def predict(axis: Axis, dt: float) -> None:
     """P <- F P F' + Q for a triple integrator, with white noise into the rate and into the bias."""
     h = 0.5 * dt * dt
     xv = axis.xv + dt * axis.vv + h * axis.vb
@@ -36,7 +37,7 @@ def predict(axis: Record, dt: float) -> None:
 
 
 @kernel
-def correct(axis: Record, innovation: float) -> Vector:
+def correct(axis: Axis, innovation: float) -> Vector:
     """Take in a measurement of the coordinate, and return what to add to the three states."""
     scale = 1.0 / (axis.xx + axis.measurement_variance)
     gain_x, gain_v, gain_b = axis.xx * scale, axis.xv * scale, axis.xb * scale
@@ -50,13 +51,13 @@ def correct(axis: Record, innovation: float) -> Vector:
 
 
 @kernel
-def hold_bias(axis: Record) -> None:
+def hold_bias(axis: Axis) -> None:
     """Declare the bias known, so that measurements leave it alone."""
     axis.xb = axis.vb = axis.bb = 0.0
 
 
 @kernel
-def restart(axis: Record, unknown_for_s: float) -> None:
+def restart(axis: Axis, unknown_for_s: float) -> None:
     """Forget the past, as if an unknown bias had been acting for some time."""
     axis.xv = axis.xb = axis.vb = 0.0
     axis.xx = axis.measurement_variance

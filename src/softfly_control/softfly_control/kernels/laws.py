@@ -1,26 +1,31 @@
 """The outer loop's linear laws. States and inputs are those of equations (8) and (9)."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
 from softfly_control.kernels.geometry import Vector, clip
 from softfly_control.kernels.jit import kernel
-from softfly_control.records import Record, record
+from softfly_control.kernels.record import Floats3, Record
 
 STATES, INPUTS = 10, 3
 POSITION, VELOCITY, TILT, COMMANDED_TILT = 0, 3, 6, 8
 """Where each part of the state starts."""
 
-PLAN = record(
-    states=(np.float64, (2, STATES)), inputs=(np.float64, (2, INPUTS)), origin_m=3, time_s=float
-)
-"""The first step of the expert's safe plan, with positions relative to `origin_m`."""
+
+class PlanStep(Record):
+    """The first step of the expert's safe plan, with positions relative to `origin_m`."""
+
+    states: Annotated[np.ndarray, np.float64, 2, STATES]
+    inputs: Annotated[np.ndarray, np.float64, 2, INPUTS]
+    origin_m: Floats3
+    time_s: float
 
 
 @kernel
 def ancillary_input(
-    gain: np.ndarray, plan: Record, state: np.ndarray, origin_m: Vector, share: float, row: int
+    gain: np.ndarray, plan: PlanStep, state: np.ndarray, origin_m: Vector, share: float, row: int
 ) -> float:
     """One row of u = u_safe + K (x - x_safe), equation (14), `share` of a step into the plan."""
     action = plan.inputs[0, row] + share * (plan.inputs[1, row] - plan.inputs[0, row])

@@ -2,22 +2,24 @@
 
 import math
 
+import numpy as np
+
 from softfly_control.kernels.geometry import Vector, clip, store
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.rigid_body import allocate, module_lift_n
-from softfly_control.records import Record
+from softfly_control.kernels.rigid_body import Model, allocate, module_lift_n
+from softfly_control.records import VoltagesRecord
 from softfly_description.robot import MODULE_SIGNS
 
 
 @kernel
-def _torque_share_n(model: Record, module: int, roll_nm: float, pitch_nm: float) -> float:
+def _torque_share_n(model: Model, module: int, roll_nm: float, pitch_nm: float) -> float:
     """The torque columns of the allocation matrix's pseudo-inverse."""
     sign_x, sign_y = MODULE_SIGNS[module]
     return 0.25 * (sign_y * roll_nm / model.arm_y_m - sign_x * pitch_nm / model.arm_x_m)
 
 
 @kernel
-def wrench_of(model: Record, volts: Record) -> Vector:
+def wrench_of(model: Model, volts: np.ndarray) -> Vector:
     """Return the thrust, roll torque and pitch torque that four amplitudes give."""
     lifts_n = (
         module_lift_n(model, 0, volts[0]),
@@ -29,7 +31,9 @@ def wrench_of(model: Record, volts: Record) -> Vector:
 
 
 @kernel
-def mix(model: Record, thrust_n: float, roll_nm: float, pitch_nm: float, out: Record) -> bool:
+def mix(
+    model: Model, thrust_n: float, roll_nm: float, pitch_nm: float, out: VoltagesRecord
+) -> bool:
     """Write the amplitudes and what they apply; return whether the request did not fit.
 
     Thrust gives way first. Only a torque that fits at no thrust is scaled down, keeping its axis.
@@ -64,7 +68,7 @@ def mix(model: Record, thrust_n: float, roll_nm: float, pitch_nm: float, out: Re
 
 
 @kernel
-def switch_off(out: Record) -> None:
+def switch_off(out: VoltagesRecord) -> None:
     store(out.amplitude_v, (0.0, 0.0, 0.0, 0.0))
     store(out.torque_nm, (0.0, 0.0))
     out.thrust_n = 0.0

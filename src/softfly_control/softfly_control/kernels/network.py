@@ -1,34 +1,35 @@
-"""The policy's forward pass: two ReLU layers and a clipped linear one, in float32."""
+"""The policy's forward pass: ReLU layers and a clipped linear one, in float32."""
+
+from typing import Annotated
 
 import numpy as np
 
-from softfly_control.capacity import MAX_HORIZON, MAX_WIDTH
+from softfly_control.capacity import MAX_HORIZON, MAX_LAYERS, MAX_WIDTH
 from softfly_control.kernels.geometry import Vector, clip
 from softfly_control.kernels.jit import kernel, vector_kernel
-from softfly_control.records import Record, record
+from softfly_control.kernels.record import Floats3, Record
 
 LANES = 32
 """Layers are padded with zeros to a multiple of this, so that no loop has a remainder."""
 
 MAX_INPUTS = (10 + 6 * MAX_HORIZON) // LANES * LANES + LANES
 
+
 # Fixed capacities keep this one type, so a policy of another size needs no new compilation.
-NETWORK = record(
-    weights_1=(np.float32, (MAX_WIDTH * MAX_INPUTS,)),
-    weights_2=(np.float32, (MAX_WIDTH * MAX_WIDTH,)),
-    weights_3=(np.float32, (4 * MAX_WIDTH,)),
-    biases_1=(np.float32, (MAX_WIDTH,)),
-    biases_2=(np.float32, (MAX_WIDTH,)),
-    biases_3=(np.float32, (4,)),
-    inputs=(np.float32, (MAX_INPUTS,)),
-    hidden_1=(np.float32, (MAX_WIDTH,)),
-    hidden_2=(np.float32, (MAX_WIDTH,)),
-    outputs=(np.float32, (4,)),
-    output_limit=3,
-    input_size=np.uint64,
-    width_1=np.uint64,
-    width_2=np.uint64,
-)
+
+
+class Network(Record):
+    """`weights` holds the matrices in turn. `sizes` are padded, and begin with the input's."""
+
+    weights: Annotated[
+        np.ndarray, np.float32, MAX_WIDTH * (MAX_INPUTS + (MAX_LAYERS - 1) * MAX_WIDTH)
+    ]
+    biases: Annotated[np.ndarray, np.float32, MAX_LAYERS, MAX_WIDTH]
+    inputs: Annotated[np.ndarray, np.float32, MAX_INPUTS]
+    outputs: Annotated[np.ndarray, np.float32, MAX_LAYERS, MAX_WIDTH]
+    sizes: Annotated[np.ndarray, np.uint64, MAX_LAYERS + 1]
+    layers: int
+    output_limit: Floats3
 
 
 @vector_kernel
@@ -59,16 +60,17 @@ def _layer(
 
 
 @kernel
-def forward(net: Record) -> Vector:
+def forward(net: Network) -> Vector:
     """Return the action for `net.inputs`."""
-    _layer(net.weights_1, net.biases_1, net.inputs, net.input_size, net.hidden_1, net.width_1, 0.0)
-    _layer(net.weights_2, net.biases_2, net.hidden_1, net.width_1, net.hidden_2, net.width_2, 0.0)
-    _layer(
-        net.weights_3, net.biases_3, net.hidden_2, net.width_2, net.outputs, np.uint64(4), -np.inf
-    )
+    start, values = np.uint64(0), net.inputs[:]
+    for layer in range(net.layers):
+        columns, rows, outputs = net.sizes[layer], net.sizes[layer + 1], net.outputs[layer]
+        floor = 0.0 if layer < net.layers - 1 else -np.inf
+        _layer(net.weights[start:], net.biases[layer], values, columns, outputs, rows, floor)
+        start, values = start + rows * columns, outputs
     limit = net.output_limit
     return (
-        clip(np.float64(net.outputs[0]), -limit[0], limit[0]),
-        clip(np.float64(net.outputs[1]), -limit[1], limit[1]),
-        clip(np.float64(net.outputs[2]), -limit[2], limit[2]),
+        clip(np.float64(values[0]), -limit[0], limit[0]),
+        clip(np.float64(values[1]), -limit[1], limit[1]),
+        clip(np.float64(values[2]), -limit[2], limit[2]),
     )

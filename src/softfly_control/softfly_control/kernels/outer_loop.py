@@ -1,6 +1,7 @@
 """The outer loop: from the state and the reference to thrust, R_d and omega_d."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
@@ -19,17 +20,27 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.landing import Landing, plan_landing
 from softfly_control.kernels.laws import (
     INPUTS,
-    PLAN,
     STATES,
+    PlanStep,
     ancillary_input,
     bounded_input,
     in_range,
 )
-from softfly_control.kernels.network import NETWORK, forward
-from softfly_control.kernels.reference import LANDING, ROW, plan_landing, sample
-from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, FLAG_HOP, Mode, Record, record
+from softfly_control.kernels.network import Network, forward
+from softfly_control.kernels.record import Floats2, Record, UInt32
+from softfly_control.kernels.rigid_body import Model
+from softfly_control.kernels.window import ROW, sample
+from softfly_control.records import (
+    FLAG_ARM,
+    FLAG_FALLBACK,
+    FLAG_HOP,
+    Mode,
+    SetpointRecord,
+    StateRecord,
+)
 from softfly_description.robot import GRAVITY_M_S2
 
 MAX_TICK_S = 0.01
@@ -37,32 +48,32 @@ HOP_S = 0.035
 _ARM_REQUEST_LASTS_S = 0.25
 _PLAN_LASTS_STEPS = 3.0
 
-OUTER = record(
-    network=NETWORK,
-    plan=PLAN,
-    landing=LANDING,
-    gain=(np.float64, (INPUTS, STATES)),
-    error_range=STATES,
-    horizon=np.int64,
-    period_s=float,
-    attitude_gain=float,
-    max_tilt_rad=float,
-    max_tilt_rate_rad_s=float,
-    max_thrust_change_m_s2=float,
-    max_speed_m_s=float,
-    reference_start_s=float,
-    linear_state=STATES,
-    commanded_tilt_rad=2,
-    floor_m=float,
-    hop_weights=float,
-    rested_s=float,
-    time_s=float,
-    trajectory_id=np.uint32,
-    mode=np.uint32,
-    arm=bool,
-    cancel_force=bool,
-    follows_plan=bool,
-)
+
+class OuterLoop(Record):
+    network: Network
+    plan: PlanStep
+    landing: Landing
+    gain: Annotated[np.ndarray, np.float64, INPUTS, STATES]
+    error_range: Annotated[np.ndarray, np.float64, STATES]
+    horizon: int
+    period_s: float
+    attitude_gain: float
+    max_tilt_rad: float
+    max_tilt_rate_rad_s: float
+    max_thrust_change_m_s2: float
+    max_speed_m_s: float
+    reference_start_s: float
+    linear_state: Annotated[np.ndarray, np.float64, STATES]
+    commanded_tilt_rad: Floats2
+    floor_m: float
+    hop_weights: float
+    rested_s: float
+    time_s: float
+    trajectory_id: UInt32
+    mode: UInt32
+    arm: bool
+    cancel_force: bool
+    follows_plan: bool
 
 
 @kernel
@@ -84,7 +95,7 @@ def desired_body_rate(roll: float, roll_rate: float, pitch_rate: float) -> Vecto
 
 
 @kernel
-def cancelling_input(model: Record, outer: Record, force_n: Vector) -> Vector:
+def cancelling_input(model: Model, outer: OuterLoop, force_n: Vector) -> Vector:
     """The roll, pitch and thrust change that balance a force, as far as the limits allow."""
     if not outer.cancel_force:
         return ZERO
@@ -95,7 +106,7 @@ def cancelling_input(model: Record, outer: Record, force_n: Vector) -> Vector:
 
 
 @kernel
-def integrate_tilt(outer: Record, axis: int, rate: float, dt: float) -> float:
+def integrate_tilt(outer: OuterLoop, axis: int, rate: float, dt: float) -> float:
     """Advance a commanded angle within its limits, and return the rate at which it did move."""
     rate = clip(rate, -outer.max_tilt_rate_rad_s, outer.max_tilt_rate_rad_s)
     free = outer.commanded_tilt_rad[axis] + rate * dt
@@ -105,7 +116,7 @@ def integrate_tilt(outer: Record, axis: int, rate: float, dt: float) -> float:
 
 
 @kernel
-def _reference(outer: Record, rows: np.ndarray, state: Record) -> tuple[Vector, Vector]:
+def _reference(outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> tuple[Vector, Vector]:
     """Sample the trajectory, or the descent when landing; the window goes to the net's input."""
     time_s, landing = state.time_s + state.lead_s, outer.landing
     window = outer.network.inputs[STATES:]
@@ -121,7 +132,7 @@ def _reference(outer: Record, rows: np.ndarray, state: Record) -> tuple[Vector, 
 
 
 @kernel
-def _act(outer: Record, time_s: float, origin: Vector, velocity: Vector) -> tuple[Vector, bool]:
+def _act(outer: OuterLoop, time_s: float, origin: Vector, velocity: Vector) -> tuple[Vector, bool]:
     """Return the input for `outer.linear_state`, and whether the bounded law had to give it."""
     x, gain = outer.linear_state, outer.gain
     for i in range(STATES):
@@ -144,7 +155,7 @@ def _act(outer: Record, time_s: float, origin: Vector, velocity: Vector) -> tupl
 
 
 @kernel
-def _rest(outer: Record, state: Record, setpoint: Record) -> None:
+def _rest(outer: OuterLoop, state: StateRecord, setpoint: SetpointRecord) -> None:
     outer.commanded_tilt_rad[0] = outer.commanded_tilt_rad[1] = 0.0
     outer.floor_m = state.position_m[2]
     outer.rested_s = state.time_s
@@ -156,7 +167,7 @@ def _rest(outer: Record, state: Record, setpoint: Record) -> None:
 
 
 @kernel
-def _hop(model: Record, outer: Record, state: Record, setpoint: Record) -> None:
+def _hop(model: Model, outer: OuterLoop, state: StateRecord, setpoint: SetpointRecord) -> None:
     """Ask for one pulse of thrust, whatever the robot does. A request to land cuts it short."""
     pushing = state.mode == Mode.FLYING.value and state.time_s - outer.rested_s <= HOP_S
     setpoint.thrust_n = outer.hop_weights * model.mass_kg * GRAVITY_M_S2 if pushing else 0.0
@@ -165,7 +176,12 @@ def _hop(model: Record, outer: Record, state: Record, setpoint: Record) -> None:
 
 @kernel
 def _fly(
-    model: Record, outer: Record, rows: np.ndarray, state: Record, dt: float, setpoint: Record
+    model: Model,
+    outer: OuterLoop,
+    rows: np.ndarray,
+    state: StateRecord,
+    dt: float,
+    setpoint: SetpointRecord,
 ) -> bool:
     origin, velocity = _reference(outer, rows, state)
     roll, pitch, yaw = euler_angles(quaternion(state.orientation_xyzw))
@@ -203,7 +219,9 @@ def _fly(
 
 
 @kernel
-def track(model: Record, outer: Record, rows: np.ndarray, state: Record, setpoint: Record) -> None:
+def track(
+    model: Model, outer: OuterLoop, rows: np.ndarray, state: StateRecord, setpoint: SetpointRecord
+) -> None:
     """Write the setpoint for one state. `rows` is the flat reference, a row every `period_s`."""
     dt = clip(state.time_s - outer.time_s, 0.0, MAX_TICK_S)
     setpoint.state = state

@@ -1,6 +1,8 @@
 """The robot's equations of motion and its actuators, shared by the estimator and the plant."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from softfly_control.kernels.geometry import (
     Quaternion,
@@ -16,22 +18,37 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.records import Record, record
+from softfly_control.kernels.record import Floats3, Floats4, Record
 from softfly_description.robot import GRAVITY_M_S2, MODULE_SIGNS, Four
 
-MODEL = record(
-    mass_kg=float,
-    inertia_kg_m2=3,
-    inverse_inertia=3,
-    arm_x_m=float,
-    arm_y_m=float,
-    linear_drag_n_s_m=float,
-    rotational_drag_n_m_s=float,
-    lift_gain_n_v=4,
-    lift_at_zero_n=4,
-    voltage_ceiling_v=float,
-)
-BODY = record(position_m=3, velocity_m_s=3, orientation_xyzw=4, angular_velocity_rad_s=3)
+
+class Model(Record):
+    mass_kg: float
+    inertia_kg_m2: Floats3
+    inverse_inertia: Floats3
+    arm_x_m: float
+    arm_y_m: float
+    linear_drag_n_s_m: float
+    rotational_drag_n_m_s: float
+    lift_gain_n_v: Floats4
+    lift_at_zero_n: Floats4
+    voltage_ceiling_v: float
+
+
+class BodyRecord(Record):
+    position_m: Floats3
+    velocity_m_s: Floats3
+    orientation_xyzw: Floats4
+    angular_velocity_rad_s: Floats3
+
+
+class HoldsBody(Protocol):
+    """Any record that has a BodyRecord's fields."""
+
+    position_m: np.ndarray
+    velocity_m_s: np.ndarray
+    orientation_xyzw: np.ndarray
+    angular_velocity_rad_s: np.ndarray
 
 
 class Body(NamedTuple):
@@ -42,7 +59,7 @@ class Body(NamedTuple):
 
 
 @kernel
-def load_body(source: Record) -> Body:
+def load_body(source: HoldsBody) -> Body:
     return Body(
         vector(source.position_m),
         vector(source.velocity_m_s),
@@ -52,7 +69,7 @@ def load_body(source: Record) -> Body:
 
 
 @kernel
-def store_body(target: Record, body: Body) -> None:
+def store_body(target: HoldsBody, body: Body) -> None:
     store(target.position_m, body.position)
     store(target.velocity_m_s, body.velocity)
     store(target.orientation_xyzw, body.orientation)
@@ -60,13 +77,13 @@ def store_body(target: Record, body: Body) -> None:
 
 
 @kernel
-def module_lift_n(model: Record, module: int, volts: float) -> float:
+def module_lift_n(model: Model, module: int, volts: float) -> float:
     """f = alpha v + beta, never below 0."""
     return max(0.0, model.lift_gain_n_v[module] * volts + model.lift_at_zero_n[module])
 
 
 @kernel
-def allocate(model: Record, lifts_n: Four) -> Vector:
+def allocate(model: Model, lifts_n: Four) -> Vector:
     """The allocation matrix, equation (1): thrust, roll torque and pitch torque."""
     thrust_n = roll_nm = pitch_nm = 0.0
     for module in range(4):
@@ -78,14 +95,14 @@ def allocate(model: Record, lifts_n: Four) -> Vector:
 
 
 @kernel
-def gyroscopic_torque(model: Record, rate: Vector) -> Vector:
+def gyroscopic_torque(model: Model, rate: Vector) -> Vector:
     """omega x J omega."""
     return cross(rate, times(vector(model.inertia_kg_m2), rate))
 
 
 @kernel
 def accelerations(
-    model: Record, body: Body, thrust_n: float, torque_nm: Vector, force_n: Vector
+    model: Model, body: Body, thrust_n: float, torque_nm: Vector, force_n: Vector
 ) -> tuple[Vector, Vector]:
     """The Newton-Euler equations (2). The force is in the world frame, the torque in the body's."""
     total_n = plus(force_n, body_z(body.orientation), thrust_n)
@@ -111,7 +128,7 @@ def moved(
 
 @kernel
 def integrate(
-    model: Record, body: Body, thrust_n: float, torque_nm: Vector, force_n: Vector, dt: float
+    model: Model, body: Body, thrust_n: float, torque_nm: Vector, force_n: Vector, dt: float
 ) -> Body:
     """One step of the midpoint rule."""
     linear, angular = accelerations(model, body, thrust_n, torque_nm, force_n)

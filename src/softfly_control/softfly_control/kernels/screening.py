@@ -17,7 +17,7 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.records import Record, record
+from softfly_control.kernels.record import Floats3, Floats4, Record
 
 REJECT, ACCEPT, RELOCATE = 0, 1, 2
 
@@ -29,21 +29,21 @@ _FAR_AWAY_M = 1e4
 _NOISY_AFTER_FRAMES = 8
 _LEAST_NOISE, _MOST_NOISE_M, _MOST_NOISE_RAD = 1e-7, 2e-3, 0.05
 
-SCREEN = record(
-    jump_m=float,
-    jump_rad=float,
-    lasting_change_s=float,
-    last_position=3,
-    last_orientation=4,
-    last_step_m=3,
-    last_turn_rad=3,
-    jitters=np.int64,
-    last_time_s=float,
-    bad_times=np.int64,
-    suspect_position=3,
-    suspect_orientation=4,
-    suspect_since_s=float,
-)
+
+class Screen(Record):
+    jump_m: float
+    jump_rad: float
+    lasting_change_s: float
+    last_position: Floats3
+    last_orientation: Floats4
+    last_step_m: Floats3
+    last_turn_rad: Floats3
+    jitters: int
+    last_time_s: float
+    bad_times: int
+    suspect_position: Floats3
+    suspect_orientation: Floats4
+    suspect_since_s: float
 
 
 @kernel
@@ -53,7 +53,7 @@ def is_pose(position: Vector, orientation: Quaternion) -> bool:
 
 
 @kernel
-def is_noisy(screen: Record) -> bool:
+def is_noisy(screen: Screen) -> bool:
     """Tell whether this mocap has shown noise. One that has never repeats a pose that it sees."""
     return screen.jitters >= _NOISY_AFTER_FRAMES
 
@@ -66,7 +66,7 @@ def _reverses(last: np.ndarray, change: Vector, most: float) -> bool:
 
 
 @kernel
-def listen_for_noise(screen: Record, position: Vector, orientation: Quaternion) -> None:
+def listen_for_noise(screen: Screen, position: Vector, orientation: Quaternion) -> None:
     """Noise makes small steps that keep changing direction, as no motion does."""
     if not is_noisy(screen):
         step = plus(position, vector(screen.last_position), -1.0)
@@ -77,7 +77,7 @@ def listen_for_noise(screen: Record, position: Vector, orientation: Quaternion) 
 
 
 @kernel
-def is_repeat(screen: Record, position: Vector, orientation: Quaternion) -> bool:
+def is_repeat(screen: Screen, position: Vector, orientation: Quaternion) -> bool:
     """Tell whether a pose is the last one again, to the bit and up to the quaternion's sign."""
     x, y, z, w = quaternion(screen.last_orientation)
     same = position == vector(screen.last_position) and (
@@ -89,7 +89,7 @@ def is_repeat(screen: Record, position: Vector, orientation: Quaternion) -> bool
 
 
 @kernel
-def arrival_time(screen: Record, claimed_s: float, tick_s: float, powered: bool) -> float:
+def arrival_time(screen: Screen, claimed_s: float, tick_s: float, powered: bool) -> float:
     """Return when a frame arrived, or NaN to drop it.
 
     One frame out of order is dropped. If the times stay wrong, the last tick's time stands in.
@@ -108,7 +108,7 @@ def arrival_time(screen: Record, claimed_s: float, tick_s: float, powered: bool)
 
 @kernel
 def judge(
-    screen: Record,
+    screen: Screen,
     time_s: float,
     position: Vector,
     orientation: Quaternion,

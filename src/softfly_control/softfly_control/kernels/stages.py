@@ -9,38 +9,45 @@ import numpy as np
 
 from softfly_control.kernels import estimator, supervisor
 from softfly_control.kernels.geometry import quaternion
-from softfly_control.kernels.inner_loop import INNER, stabilise
+from softfly_control.kernels.inner_loop import InnerLoop, stabilise
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.network import forward
-from softfly_control.kernels.outer_loop import OUTER, track
-from softfly_control.kernels.rigid_body import MODEL
-from softfly_control.records import FRAME, SETPOINT, STATE, VOLTAGES, WRENCH, record
-
-STACK = record(
-    outer=OUTER,
-    model=MODEL,
-    estimator=estimator.ESTIMATOR,
-    inner=INNER,
-    supervisor=supervisor.SUPERVISOR,
-    frame=FRAME,
-    state=STATE,
-    setpoint=SETPOINT,
-    wrench=WRENCH,
-    voltages=VOLTAGES,
+from softfly_control.kernels.outer_loop import OuterLoop, track
+from softfly_control.kernels.record import Record
+from softfly_control.kernels.rigid_body import Model
+from softfly_control.records import (
+    FrameRecord,
+    SetpointRecord,
+    StateRecord,
+    VoltagesRecord,
+    WrenchRecord,
 )
+
+
+class StackRecord(Record):
+    outer: OuterLoop
+    model: Model
+    estimator: estimator.Estimator
+    inner: InnerLoop
+    supervisor: supervisor.Supervisor
+    frame: FrameRecord
+    state: StateRecord
+    setpoint: SetpointRecord
+    wrench: WrenchRecord
+    voltages: VoltagesRecord
 
 
 @kernel
 def observe(stacks: np.ndarray) -> None:
     """Take in `stack.frame`."""
-    stack = stacks[0]
+    stack: StackRecord = stacks[0]
     estimator.observe(stack.model, stack.estimator, stack.frame)
 
 
 @kernel
 def mocap(stacks: np.ndarray, time_s: float) -> None:
     """Write `stack.state`. In flight, a tick that is no later than the last keeps the old state."""
-    stack = stacks[0]
+    stack: StackRecord = stacks[0]
     behind_s = stack.estimator.tick_s - time_s
     if math.isfinite(time_s) and (behind_s < 0.0 or not estimator.is_powered(stack.voltages.mode)):
         estimator.estimate(stack.model, stack.estimator, stack.voltages, time_s, stack.state)
@@ -51,19 +58,19 @@ def mocap(stacks: np.ndarray, time_s: float) -> None:
 
 @kernel
 def outer_loop(stacks: np.ndarray, rows: np.ndarray) -> None:
-    stack = stacks[0]
+    stack: StackRecord = stacks[0]
     track(stack.model, stack.outer, rows, stack.state, stack.setpoint)
 
 
 @kernel
 def inner_loop(stacks: np.ndarray) -> None:
-    stack = stacks[0]
+    stack: StackRecord = stacks[0]
     stabilise(stack.model, stack.inner, stack.setpoint, stack.wrench)
 
 
 @kernel
 def mixer(stacks: np.ndarray) -> None:
-    stack = stacks[0]
+    stack: StackRecord = stacks[0]
     supervisor.supervise(stack.model, stack.supervisor, stack.wrench, stack.voltages)
 
 
@@ -77,13 +84,14 @@ def tick(stacks: np.ndarray, rows: np.ndarray, time_s: float) -> None:
 
 @kernel
 def request(stacks: np.ndarray, cause: int) -> None:
-    supervisor.request(stacks[0].supervisor, stacks[0].voltages, cause)
+    stack: StackRecord = stacks[0]
+    supervisor.request(stack.supervisor, stack.voltages, cause)
 
 
 @kernel
 def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
     """Return the cause that the supervisor would give if asked to arm now."""
-    stack = stacks[0]
+    stack: StackRecord = stacks[0]
     estimator.take_in(stack.model, stack.estimator)
     age_s = estimator.frame_age_s(stack.estimator, time_s)
     orientation = quaternion(stack.estimator.filtered.orientation_xyzw)
@@ -93,4 +101,5 @@ def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
 @kernel
 def network(stacks: np.ndarray) -> tuple[float, float, float]:
     """Run the net alone on `stack.outer.network.inputs`."""
-    return forward(stacks[0].outer.network)
+    stack: StackRecord = stacks[0]
+    return forward(stack.outer.network)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from softfly_control.kernels.estimator import is_powered
 from softfly_control.kernels.geometry import (
     Quaternion,
@@ -15,38 +13,49 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.landing import descent_time_s
 from softfly_control.kernels.mixer import mix, switch_off
-from softfly_control.kernels.reference import descent_time_s
-from softfly_control.records import FLAG_ARM, FLAG_FALLBACK, FLAG_HOP, Cause, Mode, Record, record
+from softfly_control.kernels.record import Floats3, Record, UInt32
+from softfly_control.kernels.rigid_body import Model
+from softfly_control.records import (
+    FLAG_ARM,
+    FLAG_FALLBACK,
+    FLAG_HOP,
+    Cause,
+    Mode,
+    StateRecord,
+    VoltagesRecord,
+    WrenchRecord,
+)
 
 _TOUCHDOWN_M = 5e-4
 _LANDING_GRACE_S = 1.0
 _AT_CEILING_V = 0.01
 
-SUPERVISOR = record(
-    fence_m=3,
-    fence_stop_m=float,
-    arm_cos_tilt=float,
-    tipped_cos_tilt=float,
-    fresh_pose_s=float,
-    mocap_land_s=float,
-    mocap_stop_s=float,
-    watchdog_s=float,
-    ceiling_land_s=float,
-    ceiling_stop_s=float,
-    landing_speed_m_s=float,
-    home_m=3,
-    at_ceiling_s=float,
-    land_by_s=float,
-    trajectory_id=np.uint32,
-    ticks=np.uint32,
-    saturated_ticks=np.uint32,
-    fallback_ticks=np.uint32,
-)
+
+class Supervisor(Record):
+    fence_m: Floats3
+    fence_stop_m: float
+    arm_cos_tilt: float
+    tipped_cos_tilt: float
+    fresh_pose_s: float
+    mocap_land_s: float
+    mocap_stop_s: float
+    watchdog_s: float
+    ceiling_land_s: float
+    ceiling_stop_s: float
+    landing_speed_m_s: float
+    home_m: Floats3
+    at_ceiling_s: float
+    land_by_s: float
+    trajectory_id: UInt32
+    ticks: UInt32
+    saturated_ticks: UInt32
+    fallback_ticks: UInt32
 
 
 @kernel
-def _enter(out: Record, mode: Mode, cause: Cause) -> None:
+def _enter(out: VoltagesRecord, mode: Mode, cause: Cause) -> None:
     out.mode = mode.value
     out.cause = cause.value
     if not is_powered(out.mode):
@@ -54,13 +63,13 @@ def _enter(out: Record, mode: Mode, cause: Cause) -> None:
 
 
 @kernel
-def _stop(out: Record, cause: Cause) -> None:
+def _stop(out: VoltagesRecord, cause: Cause) -> None:
     if out.mode != Mode.STOPPED.value:
         _enter(out, Mode.STOPPED, cause)
 
 
 @kernel
-def _land(supervisor: Record, out: Record, cause: Cause) -> None:
+def _land(supervisor: Supervisor, out: VoltagesRecord, cause: Cause) -> None:
     if out.mode == Mode.FLYING.value:
         supervisor.land_by_s = math.nan
         _enter(out, Mode.LANDING, cause)
@@ -69,7 +78,7 @@ def _land(supervisor: Record, out: Record, cause: Cause) -> None:
 
 
 @kernel
-def request(supervisor: Record, out: Record, cause: int) -> None:
+def request(supervisor: Supervisor, out: VoltagesRecord, cause: int) -> None:
     """Act at once on a request to land or to reset; any other cause stops."""
     if cause == Cause.LAND_REQUEST.value:
         _land(supervisor, out, Cause.LAND_REQUEST)
@@ -82,7 +91,7 @@ def request(supervisor: Record, out: Record, cause: int) -> None:
 
 
 @kernel
-def arming_verdict(supervisor: Record, frame_age_s: float, orientation: Quaternion) -> int:
+def arming_verdict(supervisor: Supervisor, frame_age_s: float, orientation: Quaternion) -> int:
     """Return ARMED for a fresh level pose, or else the cause for refusing."""
     if not frame_age_s <= supervisor.fresh_pose_s:
         return Cause.NO_POSE.value
@@ -92,7 +101,7 @@ def arming_verdict(supervisor: Record, frame_age_s: float, orientation: Quaterni
 
 
 @kernel
-def _arm(supervisor: Record, state: Record, out: Record) -> None:
+def _arm(supervisor: Supervisor, state: StateRecord, out: VoltagesRecord) -> None:
     out.cause = arming_verdict(supervisor, state.frame_age_s, quaternion(state.orientation_xyzw))
     if out.cause == Cause.ARMED.value:
         store(supervisor.home_m, vector(state.position_m))
@@ -101,7 +110,7 @@ def _arm(supervisor: Record, state: Record, out: Record) -> None:
 
 
 @kernel
-def _is_finite(wrench: Record) -> bool:
+def _is_finite(wrench: WrenchRecord) -> bool:
     state = wrench.state
     return math.isfinite(
         wrench.thrust_n
@@ -115,7 +124,7 @@ def _is_finite(wrench: Record) -> bool:
 
 
 @kernel
-def _watch(supervisor: Record, wrench: Record, dt: float, out: Record) -> None:
+def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: VoltagesRecord) -> None:
     """Stop for what cannot be flown, and land for what still can."""
     state = wrench.state
     outside_m = -math.inf
@@ -143,7 +152,7 @@ def _watch(supervisor: Record, wrench: Record, dt: float, out: Record) -> None:
 
 
 @kernel
-def _cut_power(out: Record) -> None:
+def _cut_power(out: VoltagesRecord) -> None:
     """End a landing. After a fault the robot stays stopped until it is reset."""
     if out.cause == Cause.LAND_REQUEST.value:
         _enter(out, Mode.IDLE, Cause.LANDED)
@@ -152,7 +161,7 @@ def _cut_power(out: Record) -> None:
 
 
 @kernel
-def _finish_landing(supervisor: Record, state: Record, out: Record) -> None:
+def _finish_landing(supervisor: Supervisor, state: StateRecord, out: VoltagesRecord) -> None:
     height_m = state.position_m[2] - supervisor.home_m[2]
     if math.isnan(supervisor.land_by_s):
         descent_s = descent_time_s(height_m, supervisor.landing_speed_m_s)
@@ -166,7 +175,9 @@ def _finish_landing(supervisor: Record, state: Record, out: Record) -> None:
 
 
 @kernel
-def supervise(model: Record, supervisor: Record, wrench: Record, out: Record) -> None:
+def supervise(
+    model: Model, supervisor: Supervisor, wrench: WrenchRecord, out: VoltagesRecord
+) -> None:
     """Write the voltages for one wrench. One that is no newer than the last changes nothing."""
     state = wrench.state
     if not math.isfinite(state.time_s):

@@ -1,1 +1,1 @@
-"""Thin ROS 2 nodes around the kernels."""
+"""Thin ROS 2 nodes around the kernels, one to a file."""

@@ -4,17 +4,17 @@ from softfly_msgs.msg import BodyWrench, Setpoint, State
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.nodes.parameters import POLICY
-from softfly_control.nodes.supervision import Supervision
-from softfly_control.nodes.ticking import TickingNode
-from softfly_control.nodes.trajectory_input import accept_trajectories
-from softfly_control.nodes.wire import record_publisher
 from softfly_control.policy import Policy
+from softfly_control.ros.parameters import POLICY
+from softfly_control.ros.supervision import Supervision
+from softfly_control.ros.tick_source import TickSourceNode
+from softfly_control.ros.trajectory_input import accept_trajectories
+from softfly_control.ros.wire import record_publisher
 
 
-class AutopilotNode(TickingNode):
+class AutopilotNode(TickSourceNode):
     node_name = "autopilot"
-    parameters = (*TickingNode.parameters, POLICY)
+    parameters = (*TickSourceNode.parameters, POLICY)
 
     def __init__(self) -> None:
         super().__init__()

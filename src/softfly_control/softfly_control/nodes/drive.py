@@ -2,18 +2,17 @@
 
 import time
 
-import numpy as np
 from rclpy.qos import DurabilityPolicy
 from softfly_msgs.msg import DriveBlock, Voltages
 
-from softfly_control.drive import Drive
-from softfly_control.drive_link import DriveLink
-from softfly_control.nodes.base import BaseNode
-from softfly_control.nodes.messages import doubles
-from softfly_control.nodes.parameters import Parameter
-from softfly_control.nodes.wire import stream_publisher, subscribe_record
-from softfly_control.pacing import steady_ns
-from softfly_control.records import VOLTAGES
+from softfly_control.drive.link import DriveLink
+from softfly_control.drive.signals import Drive
+from softfly_control.records import VoltagesRecord
+from softfly_control.ros.base import BaseNode
+from softfly_control.ros.messages import doubles
+from softfly_control.ros.pacing import steady_ns
+from softfly_control.ros.parameters import Parameter
+from softfly_control.ros.wire import stream_publisher, subscribe_record
 from softfly_description.errors import InputError
 
 _HEARTBEAT_NS = 5_000_000
@@ -56,14 +55,14 @@ class DriveNode(BaseNode):
         self._trusted = self._locked = False
         self._topic = self.resolve_topic_name("voltages")
         self._publish_block = stream_publisher(self, DriveBlock, "drive_signal", 100)
-        self._voltages = np.zeros(1, VOLTAGES)
-        subscribe_record(self, Voltages, "voltages", self._voltages, self._on_voltages)
+        self._voltages = VoltagesRecord()
+        subscribe_record(self, Voltages, "voltages", self._voltages.array, self._on_voltages)
         if not self._link:
             self.get_logger().warning("no address is set, so no packets are sent")
 
     def _on_voltages(self) -> None:
-        now_ns, voltages = steady_ns(), self._voltages[0]
-        if not self._drive.is_on(now_ns) and voltages["amplitude_v"].any():
+        now_ns, voltages = steady_ns(), self._voltages
+        if not self._drive.is_on(now_ns) and voltages.amplitude_v.any():
             self._inspect(now_ns)
         if self._trusted:
             self._drive.command(now_ns, voltages)

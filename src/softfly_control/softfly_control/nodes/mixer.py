@@ -4,10 +4,10 @@ from softfly_msgs.msg import BodyWrench
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.nodes.base import BaseNode
-from softfly_control.nodes.supervision import Supervision
-from softfly_control.nodes.wire import subscribe_record
-from softfly_control.pacing import steady_ns
+from softfly_control.ros.base import BaseNode
+from softfly_control.ros.pacing import steady_ns
+from softfly_control.ros.supervision import Supervision
+from softfly_control.ros.wire import subscribe_record
 from softfly_control.stack import Stack
 
 

@@ -4,11 +4,11 @@ from softfly_msgs.msg import State, Voltages
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.nodes.ticking import TickingNode
-from softfly_control.nodes.wire import record_publisher, subscribe_record
+from softfly_control.ros.tick_source import TickSourceNode
+from softfly_control.ros.wire import record_publisher, subscribe_record
 
 
-class MocapNode(TickingNode):
+class MocapNode(TickSourceNode):
     node_name = "mocap"
 
     def __init__(self) -> None:

@@ -9,12 +9,12 @@ from softfly_msgs.msg import Mode as ModeMessage
 from softfly_msgs.msg import Status, Timing
 from tf2_msgs.msg import TFMessage
 
-from softfly_control.health import Health, Level
-from softfly_control.nodes.base import HISTORY, BaseNode
-from softfly_control.nodes.messages import fill, stamp
-from softfly_control.nodes.parameters import WORLD_FRAME
-from softfly_control.nodes.wire import subscribe_record
-from softfly_control.records import STATUS, TIMING
+from softfly_control.records import StatusRecord, TimingRecord
+from softfly_control.ros.base import HISTORY, BaseNode
+from softfly_control.ros.health import Health, Level
+from softfly_control.ros.messages import fill, stamp
+from softfly_control.ros.parameters import WORLD_FRAME
+from softfly_control.ros.wire import subscribe_record
 
 _DIAGNOSE_EVERY_NS = 500_000_000
 _LEVELS = {
@@ -31,7 +31,7 @@ class MonitorNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__()
-        self._status, self._timing = np.zeros(1, STATUS), np.zeros(1, TIMING)
+        self._status, self._timing = StatusRecord(), TimingRecord()
         self._health = Health()
         self._diagnose_ns = 0
         self._odometry, self._transform = Odometry(), TransformStamped()
@@ -41,30 +41,30 @@ class MonitorNode(BaseNode):
         self._odometry_out = self.create_publisher(Odometry, "odom", 10)
         self._tf_out = self.create_publisher(TFMessage, "/tf", 100)
         self._diagnostics_out = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        subscribe_record(self, Status, "status", self._status, self._on_status)
-        subscribe_record(self, Timing, "timing", self._timing, self._on_timing)
+        subscribe_record(self, Status, "status", self._status.array, self._on_status)
+        subscribe_record(self, Timing, "timing", self._timing.array, self._on_timing)
         self.create_subscription(ModeMessage, "mode", self._on_mode, HISTORY)
 
     def _on_timing(self) -> None:
-        self._health.note_timing(self._timing[0])
+        self._health.note_timing(self._timing)
 
     def _on_mode(self, message: ModeMessage) -> None:
         self.get_logger().info(f"{message.mode}: {message.cause}")
 
     def _on_status(self) -> None:
-        state = self._status[0]["state"]
-        self._health.note_status(self._status[0])
-        orientation = state["orientation_xyzw"]
-        if not (np.isfinite(state["position_m"]).all() and 0.5 < np.linalg.norm(orientation) < 2):
+        state = self._status.state
+        self._health.note_status(self._status)
+        orientation = state.orientation_xyzw
+        if not (np.isfinite(state.position_m).all() and 0.5 < np.linalg.norm(orientation) < 2):
             return
         odometry, transform = self._odometry, self._transform
-        odometry.header.stamp = transform.header.stamp = stamp(state["time_s"])
-        fill(odometry.pose.pose.position, state["position_m"])
+        odometry.header.stamp = transform.header.stamp = stamp(state.time_s)
+        fill(odometry.pose.pose.position, state.position_m)
         fill(odometry.pose.pose.orientation, orientation)
         to_world = Rotation.from_quat(orientation)
-        fill(odometry.twist.twist.linear, to_world.apply(state["velocity_m_s"], inverse=True))
-        fill(odometry.twist.twist.angular, state["angular_velocity_rad_s"])
-        fill(transform.transform.translation, state["position_m"])
+        fill(odometry.twist.twist.linear, to_world.apply(state.velocity_m_s, inverse=True))
+        fill(odometry.twist.twist.angular, state.angular_velocity_rad_s)
+        fill(transform.transform.translation, state.position_m)
         fill(transform.transform.rotation, orientation)
         self._odometry_out.publish(odometry)
         self._tf_out.publish(TFMessage(transforms=[transform]))

@@ -6,11 +6,11 @@ from softfly_msgs.msg import Setpoint, State
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.nodes.base import BaseNode
-from softfly_control.nodes.parameters import POLICY, Parameter
-from softfly_control.nodes.trajectory_input import accept_trajectories
-from softfly_control.nodes.wire import record_publisher, subscribe_record
 from softfly_control.policy import Policy
+from softfly_control.ros.base import BaseNode
+from softfly_control.ros.parameters import POLICY, Parameter
+from softfly_control.ros.trajectory_input import accept_trajectories
+from softfly_control.ros.wire import record_publisher, subscribe_record
 from softfly_control.stack import Stack
 
 

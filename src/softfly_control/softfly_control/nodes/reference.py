@@ -12,19 +12,19 @@ from softfly_msgs.msg import Status
 from softfly_msgs.srv import Follow, GoTo, Takeoff
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from softfly_control.feasibility import check_feasible
-from softfly_control.guidance import Guidance, hover_point
 from softfly_control.kernels.supervisor import arming_verdict
-from softfly_control.nodes.base import HISTORY, BaseNode
-from softfly_control.nodes.messages import reference_message, xyz
-from softfly_control.nodes.parameters import POLICY, WORLD_FRAME, Parameter
-from softfly_control.nodes.wire import subscribe_record
-from softfly_control.pacing import steady_ns
+from softfly_control.paths.feasibility import check_feasible
+from softfly_control.paths.guidance import Guidance, hover_point
+from softfly_control.paths.reference_rows import Reference
+from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.policy import Policy
-from softfly_control.records import STATUS, Cause, Mode
-from softfly_control.reference import Reference
+from softfly_control.records import Cause, Mode, StatusRecord
+from softfly_control.ros.base import HISTORY, BaseNode
+from softfly_control.ros.messages import reference_message, xyz
+from softfly_control.ros.pacing import steady_ns
+from softfly_control.ros.parameters import POLICY, WORLD_FRAME, Parameter
+from softfly_control.ros.wire import subscribe_record
 from softfly_control.stack import Stack
-from softfly_control.tasks import PREROLL_S
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 
@@ -62,14 +62,14 @@ class ReferenceNode(BaseNode):
         )
         self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
         self._task_due_s = PREROLL_S if self.lockstep else None
-        self._supervisor = Stack(self.robot, self.profile).record["supervisor"]
-        statuses = np.zeros(1, STATUS)
-        self._status, self._state = statuses[0], statuses[0]["state"]
+        self._supervisor = Stack(self.robot, self.profile).record.supervisor.array[0]
+        self._status = StatusRecord()
+        self._state = self._status.state
         self._heard_ns = 0
         self._verdict()
         self._trajectories = self.create_publisher(ReferenceMessage, "trajectory", HISTORY)
         # Only the newest: behind a queue, commands would be planned for a time that has passed.
-        subscribe_record(self, Status, "status", statuses, self._on_status, depth=1)
+        subscribe_record(self, Status, "status", self._status.array, self._on_status, depth=1)
         for kind, name, plan in (
             (Takeoff, "takeoff", self._take_off),
             (GoTo, "go_to", self._go_to),
@@ -83,7 +83,7 @@ class ReferenceNode(BaseNode):
     def _now_s(self) -> float:
         """The controller's time. On the wall clock it runs on while a command is being read."""
         since_s = 0.0 if self.lockstep else (steady_ns() - self._heard_ns) / 1e9
-        return float(self._state["time_s"]) + since_s
+        return self._state.time_s + since_s
 
     def _load(self, task: str, scale: float) -> Trajectory:
         trajectory = Trajectory.load(task, scale)
@@ -92,7 +92,7 @@ class ReferenceNode(BaseNode):
         return trajectory
 
     def _verdict(self) -> Cause:
-        age_s, orientation = self._state["frame_age_s"], tuple(self._state["orientation_xyzw"])
+        age_s, orientation = self._state.frame_age_s, tuple(self._state.orientation_xyzw)
         return Cause(arming_verdict(self._supervisor, age_s, orientation))
 
     def _on_status(self) -> None:
@@ -103,14 +103,14 @@ class ReferenceNode(BaseNode):
             self._task_due_s = self._now_s + _SETTLE_S
         if self._task_due_s is not None and self._now_s >= self._task_due_s - 1e-6:
             task, self._task = self._task, None
-            self._send(self._guidance.follow(task, self._now_s, self._state["position_m"]))
+            self._send(self._guidance.follow(task, self._now_s, self._state.position_m))
 
     def _standing(self, may_take_off: bool) -> np.ndarray | None:
         """Return the position if a command is to take off, or None if it is to blend in flight."""
         if not self._heard_ns or steady_ns() - self._heard_ns > _STATUS_LASTS_NS:
             raise InputError("the flight stack is not running: no status is coming in")
-        mode, cause = self._status["voltages"]["mode"], self._status["voltages"]["cause"]
-        current, known_id = self._guidance.current, int(self._status["trajectory_id"])
+        mode, cause = self._status.voltages.mode, self._status.voltages.cause
+        current, known_id = self._guidance.current, self._status.trajectory_id
         arming = current.id > known_id and self._now_s - current.start_s < _ARMING_TAKES_S
         if (mode == Mode.FLYING and current.id) or (mode == Mode.IDLE and arming):
             return None
@@ -126,7 +126,7 @@ class ReferenceNode(BaseNode):
         if (verdict := self._verdict()) != Cause.ARMED:
             raise InputError(verdict.text)
         self._guidance.current = replace(current, id=max(current.id, known_id))
-        return self._state["position_m"]
+        return self._state.position_m
 
     def _take_off(self, request: Any) -> Reference:
         standing = self._standing(may_take_off=True)

@@ -2,12 +2,14 @@
 
 import math
 from enum import IntEnum
+from typing import Annotated
 
 import numpy as np
 
 from softfly_control.kernels.geometry import ZERO, plus, product, quaternion, store, vector
 from softfly_control.kernels.jit import kernel
-from softfly_control.records import Record, record
+from softfly_control.kernels.record import Floats3, Record
+from softfly_control.records import FrameRecord
 
 MAX_FAULTS = 64
 _BACKWARDS_S = 0.01
@@ -34,20 +36,19 @@ class Kind(IntEnum):
     INFINITE_WRENCH = 1 << 15
 
 
-FAULTS = record(
-    count=np.int64,
-    kind=(np.int64, (MAX_FAULTS,)),
-    start_s=MAX_FAULTS,
-    end_s=MAX_FAULTS,
-    offset_m=(np.float64, (MAX_FAULTS, 3)),
-    health=(np.float64, (MAX_FAULTS, 4)),
-    active=np.int64,
-    jump_m=3,
-)
+class Faults(Record):
+    count: int
+    kind: Annotated[np.ndarray, np.int64, MAX_FAULTS]
+    start_s: Annotated[np.ndarray, np.float64, MAX_FAULTS]
+    end_s: Annotated[np.ndarray, np.float64, MAX_FAULTS]
+    offset_m: Annotated[np.ndarray, np.float64, MAX_FAULTS, 3]
+    health: Annotated[np.ndarray, np.float64, MAX_FAULTS, 4]
+    active: int
+    jump_m: Floats3
 
 
 @kernel
-def activate(faults: Record, time_s: float, health: np.ndarray) -> None:
+def activate(faults: Faults, time_s: float, health: np.ndarray) -> None:
     """Set `faults.active`, the present jump and the modules' health."""
     faults.active = 0
     store(faults.jump_m, ZERO)
@@ -61,12 +62,12 @@ def activate(faults: Record, time_s: float, health: np.ndarray) -> None:
 
 
 @kernel
-def has(faults: Record, kind: Kind) -> bool:
+def has(faults: Faults, kind: Kind) -> bool:
     return faults.active & kind.value != 0
 
 
 @kernel
-def corrupt(faults: Record, last: Record, number: int, frame: Record) -> None:
+def corrupt(faults: Faults, last: FrameRecord, number: int, frame: FrameRecord) -> None:
     """Spoil the `number`th frame. `last` is the one that was sent before it."""
     position = plus(vector(frame.position_m), vector(faults.jump_m), 1.0)
     orientation = quaternion(frame.orientation_xyzw)

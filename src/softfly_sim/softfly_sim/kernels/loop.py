@@ -8,30 +8,46 @@ from softfly_control.kernels import stages
 from softfly_control.kernels.estimator import is_powered
 from softfly_control.kernels.geometry import body_z, quaternion
 from softfly_control.kernels.jit import kernel
-from softfly_control.records import FRAME, SETPOINT, VOLTAGES, WRENCH, Cause, Record, record
+from softfly_control.kernels.record import Record
+from softfly_control.kernels.stages import StackRecord
+from softfly_control.records import Cause, FrameRecord, SetpointRecord, VoltagesRecord, WrenchRecord
 from softfly_description.robot import GRAVITY_M_S2
 from softfly_sim.kernels.faults import Kind, has
-from softfly_sim.kernels.room import act, now_s, reveal, sense, tell_truth
-from softfly_sim.records import TRUTH_EVERY_TICKS
-
-TRACE = record(
-    frame=FRAME, setpoint=SETPOINT, wrench=WRENCH, voltages=VOLTAGES, has_frame=bool, ticked=bool
+from softfly_sim.kernels.room import (
+    TRUTH_EVERY_TICKS,
+    RoomRecord,
+    act,
+    now_s,
+    reveal,
+    sense,
+    tell_truth,
 )
-"""All that the nodes would publish on one tick."""
 
-AUDIT = record(
-    bad_outputs=np.int64,
-    past_limits=np.int64,
-    highest_v=float,
-    last_powered_s=float,
-    left_flying_s=float,
-)
-"""Checks on every tick's commands, made apart from the code that should keep them."""
+
+class Trace(Record):
+    """All that the nodes would publish on one tick."""
+
+    frame: FrameRecord
+    setpoint: SetpointRecord
+    wrench: WrenchRecord
+    voltages: VoltagesRecord
+    has_frame: bool
+    ticked: bool
+
+
+class Audit(Record):
+    """Checks on every tick's commands, made apart from the code that should keep them."""
+
+    bad_outputs: int
+    past_limits: int
+    highest_v: float
+    last_powered_s: float
+    left_flying_s: float
 
 
 @kernel
-def _control(room: Record, stacks: np.ndarray, rows: np.ndarray) -> None:
-    stack = stacks[0]
+def _control(room: RoomRecord, stacks: np.ndarray, rows: np.ndarray) -> None:
+    stack: StackRecord = stacks[0]
     if room.mocap.present:
         stages.mocap(stacks, now_s(room))
     else:
@@ -48,7 +64,7 @@ def _control(room: Record, stacks: np.ndarray, rows: np.ndarray) -> None:
 
 
 @kernel
-def _audit(stack: Record, audit: Record) -> None:
+def _audit(stack: StackRecord, audit: Audit) -> None:
     out, outer = stack.voltages, stack.outer
     for volts in quaternion(out.amplitude_v):
         if not 0.0 <= volts <= stack.model.voltage_ceiling_v:
@@ -81,7 +97,8 @@ def run(
     traces: np.ndarray,
 ) -> None:
     """Fly until `end_tick`. `truths` is filled, and so is `traces` unless it is empty."""
-    room, stack = rooms[0], stacks[0]
+    room: RoomRecord = rooms[0]
+    stack: StackRecord = stacks[0]
     while room.tick < end_tick:
         if room.tick % TRUTH_EVERY_TICKS == 0:
             tell_truth(room, truths[room.tick // TRUTH_EVERY_TICKS])
@@ -99,7 +116,7 @@ def run(
         ):
             stages.request(stacks, Cause.STALL.value)  # as the mixer does on the wall clock
         if len(traces):
-            trace = traces[room.tick]
+            trace: Trace = traces[room.tick]
             trace.has_frame, trace.ticked = has_frame, ticked
             trace.frame = stack.frame
             trace.setpoint = stack.setpoint

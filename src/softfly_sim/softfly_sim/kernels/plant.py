@@ -1,6 +1,7 @@
 """The simulated robot: delayed actuators, disturbances, the rigid body and the floor."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
@@ -20,17 +21,18 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.record import Floats3, Floats4, Record
 from softfly_control.kernels.rigid_body import (
-    BODY,
-    MODEL,
     Body,
+    BodyRecord,
+    Model,
     allocate,
     integrate,
     load_body,
     module_lift_n,
     store_body,
 )
-from softfly_control.records import Mode, Record, record
+from softfly_control.records import Mode, VoltagesRecord
 from softfly_description.robot import GRAVITY_M_S2
 
 DELAY_LINE = 1024
@@ -41,29 +43,29 @@ _CRASH_SPEED_M_S = 0.5
 _CRASH_COS_TILT = math.cos(math.radians(45.0))
 _IN_FLIGHT_ABOVE_M = 0.008
 
-PLANT = record(
-    model=MODEL,
-    body=BODY,
-    volts=(np.float64, (DELAY_LINE, 4)),
-    delay_ticks=np.int64,
-    health=4,
-    torque_bias_nm=3,
-    steady_force_n=3,
-    spring_n_m=float,
-    gust_n=3,
-    push_count=np.int64,
-    push_start_s=MAX_PUSHES,
-    push_end_s=MAX_PUSHES,
-    push_force_n=(np.float64, (MAX_PUSHES, 3)),
-    push_above_m=MAX_PUSHES,
-    on_floor=bool,
-    in_flight=bool,
-    crashed=bool,
-)
+
+class Plant(Record):
+    model: Model
+    body: BodyRecord
+    volts: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
+    delay_ticks: int
+    health: Floats4
+    torque_bias_nm: Floats3
+    steady_force_n: Floats3
+    spring_n_m: float
+    gust_n: Floats3
+    push_count: int
+    push_start_s: Annotated[np.ndarray, np.float64, MAX_PUSHES]
+    push_end_s: Annotated[np.ndarray, np.float64, MAX_PUSHES]
+    push_force_n: Annotated[np.ndarray, np.float64, MAX_PUSHES, 3]
+    push_above_m: Annotated[np.ndarray, np.float64, MAX_PUSHES]
+    on_floor: bool
+    in_flight: bool
+    crashed: bool
 
 
 @kernel
-def _actuators(plant: Record, tick: int, volts: np.ndarray) -> Vector:
+def _actuators(plant: Plant, tick: int, volts: np.ndarray) -> Vector:
     for module in range(4):
         plant.volts[tick % DELAY_LINE, module] = volts[module]
     acting = plant.volts[(tick - plant.delay_ticks) % DELAY_LINE]
@@ -78,7 +80,7 @@ def _actuators(plant: Record, tick: int, volts: np.ndarray) -> Vector:
 
 @kernel
 def _disturbances(
-    plant: Record, body: Body, thrust_n: float, time_s: float
+    plant: Plant, body: Body, thrust_n: float, time_s: float
 ) -> tuple[Vector, Vector]:
     force_n = plus(vector(plant.steady_force_n), vector(plant.gust_n), 1.0)
     force_n = plus(force_n, body.position, -plant.spring_n_m)
@@ -96,7 +98,7 @@ def _disturbances(
 
 
 @kernel
-def _meet_floor(plant: Record, before: Body, after: Body, mode: int) -> Body:
+def _meet_floor(plant: Plant, before: Body, after: Body, mode: int) -> Body:
     """The floor stops the robot dead and stands it level, keeping its heading."""
     if plant.on_floor:
         return before
@@ -108,7 +110,7 @@ def _meet_floor(plant: Record, before: Body, after: Body, mode: int) -> Body:
 
 
 @kernel
-def advance(plant: Record, tick: int, dt: float, sent: Record) -> None:
+def advance(plant: Plant, tick: int, dt: float, sent: VoltagesRecord) -> None:
     """Take one tick's voltages, and move the robot to the next tick."""
     before = load_body(plant.body)
     thrust_n, roll_nm, pitch_nm = _actuators(plant, tick, sent.amplitude_v)

@@ -1,56 +1,62 @@
 """The whole simulated room as one record: the plant, its mocap, gusts and faults."""
 
+from typing import Annotated
+
 import numpy as np
 
+from softfly_bags.truth import TruthRecord
 from softfly_control.kernels.estimator import feed_back
 from softfly_control.kernels.geometry import quaternion, scaled, store, turned, vector
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.record import Record
 from softfly_control.kernels.rigid_body import load_body, store_body
-from softfly_control.records import FRAME, STATE, VOLTAGES, Record, record
+from softfly_control.records import FrameRecord, StateRecord, VoltagesRecord
 from softfly_sim.kernels import faults
-from softfly_sim.kernels.plant import DELAY_LINE, PLANT, advance
+from softfly_sim.kernels.plant import DELAY_LINE, Plant, advance
 
 NOISE_TICKS = 1000
 """Python draws the random numbers for this many ticks at a time."""
 
 GUST_EVERY_TICKS = 5
+TRUTH_EVERY_TICKS = 5
 
-MOCAP = record(
-    present=bool,
-    period_ticks=float,
-    latency_ticks=np.int64,
-    position_noise_m=float,
-    attitude_noise_rad=float,
-    resolution_m=float,
-    positions=(np.float64, (DELAY_LINE, 3)),
-    orientations=(np.float64, (DELAY_LINE, 4)),
-    exposures=np.int64,
-    last=FRAME,
-    noise=(np.float64, (NOISE_TICKS, 6)),
-    noise_used=np.int64,
-)
-ROOM = record(
-    plant=PLANT,
-    mocap=MOCAP,
-    faults=faults.FAULTS,
-    gust_noise=(np.float64, (NOISE_TICKS // GUST_EVERY_TICKS, 3)),
-    gust_decay=float,
-    gust_step_n=float,
-    tick=np.int64,
-    tick_ns=np.int64,
-    frame=FRAME,
-    state=STATE,
-    voltages=VOLTAGES,
-)
+
+class Cameras(Record):
+    present: bool
+    period_ticks: float
+    latency_ticks: int
+    position_noise_m: float
+    attitude_noise_rad: float
+    resolution_m: float
+    positions: Annotated[np.ndarray, np.float64, DELAY_LINE, 3]
+    orientations: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
+    exposures: int
+    last: FrameRecord
+    noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 6]
+    noise_used: int
+
+
+class RoomRecord(Record):
+    plant: Plant
+    mocap: Cameras
+    faults: faults.Faults
+    gust_noise: Annotated[np.ndarray, np.float64, NOISE_TICKS // GUST_EVERY_TICKS, 3]
+    gust_decay: float
+    gust_step_n: float
+    tick: int
+    tick_ns: int
+    frame: FrameRecord
+    state: StateRecord
+    voltages: VoltagesRecord
 
 
 @kernel
-def now_s(room: Record) -> float:
+def now_s(room: RoomRecord) -> float:
     return room.tick * room.tick_ns / 1e9
 
 
 @kernel
-def _photograph(room: Record, frame: Record) -> bool:
+def _photograph(room: RoomRecord, frame: FrameRecord) -> bool:
     """Write the frame that arrives on this tick, if one does."""
     mocap, body = room.mocap, room.plant.body
     store(mocap.positions[room.tick % DELAY_LINE], vector(body.position_m))
@@ -74,7 +80,7 @@ def _photograph(room: Record, frame: Record) -> bool:
 
 
 @kernel
-def sense(room: Record, frame: Record) -> bool:
+def sense(room: RoomRecord, frame: FrameRecord) -> bool:
     """Start a tick. Returns whether a mocap frame arrives, which is then in `frame`."""
     if room.faults.count:
         faults.activate(room.faults, now_s(room) + 1e-9, room.plant.health)
@@ -87,7 +93,7 @@ def sense(room: Record, frame: Record) -> bool:
 
 
 @kernel
-def reveal(room: Record, sent: Record, state: Record) -> None:
+def reveal(room: RoomRecord, sent: VoltagesRecord, state: StateRecord) -> None:
     """Write the true state, as a world without a mocap gives it in the estimator's place."""
     store_body(state, load_body(room.plant.body))
     state.time_s = now_s(room)
@@ -96,7 +102,7 @@ def reveal(room: Record, sent: Record, state: Record) -> None:
 
 
 @kernel
-def act(room: Record, sent: Record) -> None:
+def act(room: RoomRecord, sent: VoltagesRecord) -> None:
     """End a tick with these voltages."""
     if room.tick % GUST_EVERY_TICKS == 0:
         noise = room.gust_noise[room.tick % NOISE_TICKS // GUST_EVERY_TICKS]
@@ -109,7 +115,7 @@ def act(room: Record, sent: Record) -> None:
 
 
 @kernel
-def tell_truth(room: Record, truth: Record) -> None:
+def tell_truth(room: RoomRecord, truth: TruthRecord) -> None:
     store_body(truth, load_body(room.plant.body))
     truth.time_s = now_s(room)
     truth.on_floor = room.plant.on_floor
@@ -119,7 +125,7 @@ def tell_truth(room: Record, truth: Record) -> None:
 @kernel
 def start_tick(rooms: np.ndarray, truths: np.ndarray) -> bool:
     """The sim node's first half of a tick, on the room's own frame, state and voltages."""
-    room = rooms[0]
+    room: RoomRecord = rooms[0]
     tell_truth(room, truths[0])
     reveal(room, room.voltages, room.state)
     return sense(room, room.frame)
@@ -127,4 +133,5 @@ def start_tick(rooms: np.ndarray, truths: np.ndarray) -> bool:
 
 @kernel
 def end_tick(rooms: np.ndarray) -> None:
-    act(rooms[0], rooms[0].voltages)
+    room: RoomRecord = rooms[0]
+    act(room, room.voltages)

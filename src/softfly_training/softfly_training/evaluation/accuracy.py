@@ -5,13 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from softfly_control.families import unseen
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_sim.direct import fly
 from softfly_sim.world import World
+from softfly_training.dataset import augment
 from softfly_training.evaluation import plots
 from softfly_training.evaluation.campaign import (
     Job,
@@ -23,6 +23,7 @@ from softfly_training.evaluation.campaign import (
     unguarded,
 )
 from softfly_training.evaluation.study import Findings, Row, Setup
+from softfly_training.recipe import Recipe
 
 _GAP_PATHS = 10
 
@@ -52,7 +53,7 @@ def tasks(setup: Setup) -> Findings:
 
 def paths(setup: Setup) -> Findings:
     seeds = setup.seed_range(100)
-    trajectories, ideal = [unseen(seed) for seed in seeds], World.load("ideal")
+    trajectories, ideal = [Trajectory.load(f"unseen-{seed}") for seed in seeds], World.load("ideal")
     rows = []
     for pilot in setup.policies:
         expert = replace(pilot, policy=None)
@@ -86,7 +87,9 @@ def additions(setup: Setup) -> Findings:
         groups = [
             setup.jobs(trajectory, pilot, setup.world, 20) for trajectory in setup.trajectories
         ]
-        groups.append([Job(unseen(seed), pilot, setup.world, seed) for seed in seeds])
+        groups.append(
+            [Job(Trajectory.load(f"unseen-{seed}"), pilot, setup.world, seed) for seed in seeds]
+        )
         names = [*(trajectory.name for trajectory in setup.trajectories), "unseen"]
         for name, flown in zip(names, run_groups(groups, pilot.name, setup.cores), strict=True):
             rows.append({"task": name, "controller": pilot.name, **summarise(flown)})
@@ -94,8 +97,6 @@ def additions(setup: Setup) -> Findings:
 
 
 def _variants(pilot: Pilot) -> list[Pilot]:
-    from softfly_training.dataset import augment
-    from softfly_training.recipe import Recipe
     from softfly_training.train import train
 
     robot, profile = pilot.robot, pilot.profile

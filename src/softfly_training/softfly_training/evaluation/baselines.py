@@ -10,11 +10,11 @@ from itertools import product
 
 import numpy as np
 
+from softfly_bags.flight_log import FlightLog
 from softfly_control.policy import Policy
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import SoftFlyError
 from softfly_sim.direct import Controller, fly
-from softfly_sim.flight_log import FlightLog
 from softfly_sim.world import World
 from softfly_training.dataset import SAMPLES_PER_STEP, augment
 from softfly_training.evaluation import plots

@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 from scipy.special import betaincinv
 from tqdm import tqdm
 
+from softfly_bags.scoring import ON_PATH_WITHIN_CM, Score
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -17,13 +18,10 @@ from softfly_description.robot import Robot
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_sim.direct import Controller, compiled_loop, fly
-from softfly_sim.scoring import Score
 from softfly_sim.world import World
 
 T = TypeVar("T")
 
-SUCCESS_WITHIN_CM = 5.0
-"""A flight succeeds if it completes and never strays further than this on any axis."""
 
 _PATH_EVERY = 8
 _WOBBLE_OVER_S = 0.5
@@ -79,7 +77,7 @@ class Outcome:
     @property
     def succeeded(self) -> bool:
         errors = self.score.max_error_cm
-        return self.score.outcome == "completed" and max(errors or [np.inf]) <= SUCCESS_WITHIN_CM
+        return self.score.outcome == "completed" and max(errors or [np.inf]) <= ON_PATH_WITHIN_CM
 
 
 def run_job(job: Job) -> Outcome:
@@ -88,9 +86,9 @@ def run_job(job: Job) -> Outcome:
     rates = truth["angular_velocity_rad_s"][truth["time_s"] > truth["time_s"][-1] - _WOBBLE_OVER_S]
     return Outcome(
         flight.score,
-        int(audit["bad_outputs"]),
-        int(audit["past_limits"]),
-        float(audit["highest_v"]),
+        audit.bad_outputs,
+        audit.past_limits,
+        audit.highest_v,
         flight.fallback_share,
         float(np.sqrt(np.mean(rates[:, :2] ** 2))),
         truth["position_m"][::_PATH_EVERY].astype(np.float32),

@@ -7,8 +7,10 @@ from string import Template
 import numpy as np
 from numpy.typing import ArrayLike
 
-from softfly_control.policy_file import MAX_MEGABYTES, read_policy
-from softfly_description.files import PathLike, check_output, read_bytes, write_text
+from softfly_control.policy import read_policy
+from softfly_control.policy_file import MAX_MEGABYTES
+from softfly_description.files.reading import PathLike, read_bytes
+from softfly_description.files.writing import check_output, write_text
 from softfly_training.export.vectors import flight_inputs, onnx_actions
 
 HEADER, SOURCE = "softfly_policy.h", "softfly_policy.c"
@@ -48,15 +50,18 @@ def _fields(policy_file: PathLike) -> dict[str, int | str]:
         "inputs": _array(inputs),
         "actions": _array(onnx_actions(model, inputs, str(policy_file))),
     }
-    columns = inputs.shape[1]
-    for number, (weights, biases) in enumerate(zip(policy.weights, policy.biases, strict=True), 1):
-        rows = len(biases) + -len(biases) % _ROWS_AT_ONCE
-        layer = np.zeros((rows, 1 + columns))
+    sizes, parameters = [inputs.shape[1]], []
+    for weights, biases in zip(policy.weights, policy.biases, strict=True):
+        layer = np.zeros((len(biases) + -len(biases) % _ROWS_AT_ONCE, 1 + sizes[-1]))
         layer[: len(biases), : 1 + weights.shape[1]] = np.column_stack([biases, weights])
-        interleaved = layer.reshape(-1, _ROWS_AT_ONCE, 1 + columns).transpose(0, 2, 1)
-        fields |= {f"width_{number}": rows, f"layer_{number}": _array(interleaved)}
-        columns = rows
-    return fields
+        parameters.append(layer.reshape(-1, _ROWS_AT_ONCE, 1 + sizes[-1]).swapaxes(1, 2).ravel())
+        sizes.append(len(layer))
+    return fields | {
+        "layers": len(parameters),
+        "widest": max(sizes[1:]),
+        "sizes": ", ".join(map(str, sizes)),
+        "parameters": _array(np.concatenate(parameters)),
+    }
 
 
 def _literal(value: float) -> str:

@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 
-from softfly_control.families import varied
-from softfly_control.policy import TrainedFor
+from softfly_control.policy_file import TrainedFor
+from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_rtmpc_expert.model import POSITION, STATE_NAMES, VELOCITY
 
@@ -22,7 +22,7 @@ def flight_inputs(trained: TrainedFor) -> np.ndarray:
     corners = _CLIPPING_SHARE * np.sign(np.reshape(trained.gain, (-1, states))) * reach
     errors = np.vstack([ordinary, corners, -corners])
 
-    path, expert = varied(0), trained.profile.expert
+    path, expert = Trajectory.load("varied"), trained.profile.expert
     ahead_s = expert.period_s * np.arange(expert.horizon + 1)
     inputs = [np.zeros(states + 6 * expert.horizon)]
     for time_s, state in zip(np.linspace(0.0, path.duration_s, len(errors)), errors, strict=True):

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.sparse import diags_array
 from scipy.spatial.transform import Slerp
 
-from softfly_control.trajectory import interpolate
+from softfly_control.paths.sampling import interpolate
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 from softfly_training.identification.fitting import Fit, fit

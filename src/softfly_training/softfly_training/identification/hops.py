@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from softfly_control.trajectory import interpolate, sample_times
+from softfly_control.paths.sampling import interpolate, sample_times
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 from softfly_training.identification.fitting import fit

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import yaml
 
+from softfly_bags.flight_log import FlightLog
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError, SoftFlyError
+from softfly_description.files.settings import FORMAT_VERSION, settings_from
 from softfly_description.robot import Robot
-from softfly_description.settings import FORMAT_VERSION, settings_from
-from softfly_sim.flight_log import FlightLog
 from softfly_training.identification.fitting import labels
 from softfly_training.identification.flights import fit_flights
 from softfly_training.identification.hops import fit_hops

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from softfly_control.trajectory import interpolate
+from softfly_control.paths.sampling import interpolate
 from softfly_description.robot import MODULE_SIGNS, Robot
 from softfly_training.identification.stretches import Stretch
 

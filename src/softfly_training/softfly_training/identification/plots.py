@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from softfly_description.files import PathLike, atomic_output
+from softfly_description.files.reading import PathLike
+from softfly_description.files.writing import atomic_output
 from softfly_training.identification.records import Prediction
 
 _MOST_SAMPLES = 300

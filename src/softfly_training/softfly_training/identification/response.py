@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from scipy.stats import t as student
 
+from softfly_bags.flight_log import FlightLog
+from softfly_control.paths.sampling import interpolate
 from softfly_control.profile import Profile
 from softfly_control.records import FLAG_HOP, Mode
-from softfly_control.trajectory import interpolate
 from softfly_sim.attitude_response import fit_first_order
-from softfly_sim.flight_log import FlightLog
 from softfly_training.identification.records import CONFIDENCE, Estimate
 from softfly_training.identification.stretches import seen_frames
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from softfly_bags.flight_log import FlightLog
 from softfly_description.errors import InputError
-from softfly_sim.flight_log import FlightLog
 
 _LONGEST_HOP_S = 0.2
 _LONGEST_HOLD_S = 0.05

@@ -1,8 +1,9 @@
-/* Written by `softfly export`: action = clip(W3 relu(W2 relu(W1 input + b1) + b2) + b3). */
+/* Written by `softfly export`: affine layers with ReLU between them, and a clipped output. */
 #include "softfly_policy.h"
 
 /* Layers are padded with zeros to a multiple of four rows. */
-enum { WIDTH_1 = $width_1, WIDTH_2 = $width_2, WIDTH_3 = $width_3 };
+enum { LAYERS = $layers, WIDEST = $widest };
+static const int sizes[1 + LAYERS] = { $sizes };
 
 const float softfly_policy_limit[SOFTFLY_POLICY_OUTPUTS] = $limit;
 
@@ -11,11 +12,7 @@ const float softfly_policy_error_range[SOFTFLY_POLICY_STATES] = $error_range;
 const float softfly_policy_gain[SOFTFLY_POLICY_OUTPUTS * SOFTFLY_POLICY_STATES] = $gain;
 
 /* In the order of use. For each four rows: their biases, then their weights column by column. */
-static const float layer_1[WIDTH_1 * (1 + SOFTFLY_POLICY_INPUTS)] = $layer_1;
-
-static const float layer_2[WIDTH_2 * (1 + WIDTH_1)] = $layer_2;
-
-static const float layer_3[WIDTH_3 * (1 + WIDTH_2)] = $layer_3;
+static const float parameters[] = $parameters;
 
 /* y = W x + b, four rows at a time so that they share each load of x. */
 static void affine(const float *layer, const float *x, int columns, float *y, int rows)
@@ -36,23 +33,22 @@ static void affine(const float *layer, const float *x, int columns, float *y, in
     }
 }
 
-static void relu(float *x, int count)
-{
-    for (int i = 0; i < count; ++i) {
-        x[i] = x[i] < 0.0f ? 0.0f : x[i];
-    }
-}
-
 void softfly_policy(const float input[SOFTFLY_POLICY_INPUTS], float action[SOFTFLY_POLICY_OUTPUTS])
 {
-    float hidden_1[WIDTH_1], hidden_2[WIDTH_2], sum[WIDTH_3];
-    affine(layer_1, input, SOFTFLY_POLICY_INPUTS, hidden_1, WIDTH_1);
-    relu(hidden_1, WIDTH_1);
-    affine(layer_2, hidden_1, WIDTH_1, hidden_2, WIDTH_2);
-    relu(hidden_2, WIDTH_2);
-    affine(layer_3, hidden_2, WIDTH_2, sum, WIDTH_3);
+    float buffers[2][WIDEST];
+    const float *layer = parameters, *x = input;
+
+    for (int n = 0; n < LAYERS; ++n) {
+        float *y = buffers[n % 2];
+        affine(layer, x, sizes[n], y, sizes[n + 1]);
+        for (int i = 0; n < LAYERS - 1 && i < sizes[n + 1]; ++i) {
+            y[i] = y[i] < 0.0f ? 0.0f : y[i];
+        }
+        layer += sizes[n + 1] * (1 + sizes[n]);
+        x = y;
+    }
     for (int i = 0; i < SOFTFLY_POLICY_OUTPUTS; ++i) {
         const float limit = softfly_policy_limit[i];
-        action[i] = sum[i] < -limit ? -limit : sum[i] > limit ? limit : sum[i];
+        action[i] = x[i] < -limit ? -limit : x[i] > limit ? limit : x[i];
     }
 }

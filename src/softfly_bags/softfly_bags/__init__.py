@@ -1,0 +1,1 @@
+"""The flight log, and reading, writing, recording, playing and importing bags."""

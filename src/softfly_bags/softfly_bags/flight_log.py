@@ -1,0 +1,76 @@
+"""Everything that one flight published, whether it comes from a bag or from a direct flight."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from softfly_bags.scoring import Ending, Score, score_flight
+from softfly_bags.truth import TruthRecord
+from softfly_control.configuration import Configuration
+from softfly_control.paths.plan import Plan
+from softfly_control.paths.reference_rows import Reference
+from softfly_control.records import (
+    Cause,
+    FrameRecord,
+    Mode,
+    SetpointRecord,
+    VoltagesRecord,
+    WrenchRecord,
+)
+
+
+@dataclass(eq=False)
+class FlightLog:
+    """The arrays hold the records of the same names, in time order. Any of them may be empty.
+
+    A log imported from another tool has frames, perhaps voltages, and no configuration.
+    """
+
+    source: str = "the flight"
+    configuration: Configuration | None = None
+    frames: np.ndarray = field(default_factory=lambda: np.zeros(0, FrameRecord.dtype))
+    setpoints: np.ndarray = field(default_factory=lambda: np.zeros(0, SetpointRecord.dtype))
+    wrenches: np.ndarray = field(default_factory=lambda: np.zeros(0, WrenchRecord.dtype))
+    voltages: np.ndarray = field(default_factory=lambda: np.zeros(0, VoltagesRecord.dtype))
+    truth: np.ndarray = field(default_factory=lambda: np.zeros(0, TruthRecord.dtype))
+    references: list[Reference] = field(default_factory=list)
+    plans: list[Plan] = field(default_factory=list)
+
+    @property
+    def path(self) -> np.ndarray:
+        """Where the robot was, as TRUTH records: the simulator's word, or else the mocap's."""
+        if len(self.truth):
+            return self.truth
+        frames = self.frames
+        seen = np.isfinite(frames["position_m"]).all(axis=1) & (
+            np.abs(np.linalg.norm(frames["orientation_xyzw"], axis=1) - 1) < 0.1
+        )
+        path = np.zeros(int(seen.sum()), TruthRecord.dtype)
+        for name in ("time_s", "position_m", "orientation_xyzw"):
+            path[name] = frames[name][seen]
+        if self.configuration:
+            path["time_s"] -= self.configuration.robot.mocap_latency_s
+        return path
+
+    def score(self) -> Score | None:
+        """Return the outcome and the errors, or None if no controller of ours flew this."""
+        if self.configuration is None or not len(self.voltages):
+            return None
+        path, voltages = self.path, self.voltages
+        if ran_out := self._simulation_ran_out():
+            # What the controller did once its simulator had gone is no part of the flight.
+            in_time = voltages["time_s"] <= path["time_s"][-1]
+            voltages = voltages[in_time & (voltages["cause"] != Cause.SHUTDOWN)]
+        latest = np.searchsorted(voltages["time_s"], path["time_s"], side="right") - 1
+        flying = voltages["mode"][np.maximum(latest, 0)] == Mode.FLYING
+        score = score_flight(path, self.references, Ending.of(voltages), flying)
+        if score.outcome == "completed" and voltages["mode"][-1] == Mode.FLYING and not ran_out:
+            return replace(score, outcome="stopped", cause="the recording ends in flight")
+        return score
+
+    def _simulation_ran_out(self) -> bool:
+        if not (len(self.truth) and self.references):
+            return False
+        last, reference = self.truth[-1], self.references[-1]
+        over_s = reference.start_s + reference.duration_s - 3 * reference.period_s
+        return bool(last["crashed"] or last["time_s"] >= over_s)

@@ -1,0 +1,81 @@
+"""Exports whose header takes several rows."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from softfly_description.errors import InputError
+from softfly_description.files.tables import MAX_ROWS, Table
+
+_HEADER = re.compile(r'[ "\']*frame[ "\']*([,;\t|])[ "\']*(sub ?frame|time)\b', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A text whose line number `header` + 1 starts with Frame, and then Sub Frame or Time."""
+
+    source: str
+    lines: list[str]
+    header: int
+    delimiter: str
+
+    @classmethod
+    def find(cls, source: str, text: str) -> "Sheet | None":
+        """Find the first header with poses: one with RX, or one with Rotation above it."""
+        lines = text.split("\n")
+        if len(lines) > MAX_ROWS:
+            raise InputError(f"{source}: has more than the limit of {MAX_ROWS} rows")
+        for index, line in enumerate(lines):
+            if match := _HEADER.match(line):
+                sheet = cls(source, lines, index, match[1])
+                if sheet.is_vicon or sheet.is_motive:
+                    return sheet
+        return None
+
+    @property
+    def names(self) -> list[str]:
+        return [cell.lower() for cell in self.cells(self.header)]
+
+    @property
+    def is_vicon(self) -> bool:
+        return self.names[1].startswith("sub") and "rx" in self.names
+
+    @property
+    def is_motive(self) -> bool:
+        above = next(self.above(), [])
+        return bool({"rotation", "position"} & {cell.lower() for cell in above})
+
+    def cells(self, index: int) -> list[str]:
+        try:
+            row = next(
+                csv.reader([self.lines[index]], delimiter=self.delimiter, skipinitialspace=True)
+            )
+        except csv.Error as error:
+            raise InputError(f"{self.source}: line {index + 1}: {error}") from None
+        return [cell.strip(" \t'") for cell in row]
+
+    def above(self) -> Iterator[list[str]]:
+        """Yield the rows over the header that are not empty, the nearest first."""
+        return filter(any, map(self.cells, range(self.header - 1, -1, -1)))
+
+    def table(self, columns: dict[str, int]) -> Table:
+        """Return some columns under new names, down to the title of the next section."""
+        table = Table(self.source, list(columns), [""] * len(columns), [], [])
+        width = len(self.names)
+        for index in range(self.header + 1, len(self.lines)):
+            cells = self.cells(index)
+            if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
+                continue
+            if cells[0].replace(" ", "").isalpha() and not any(cells[1:]):
+                break
+            if any(cells[width + 1 :]):
+                raise InputError(
+                    f"{self.source}: line {index + 1}: has more values than the {width} columns; "
+                    "decimal commas need ';' between values"
+                )
+            table.rows.append([cells[i] if i < len(cells) else "" for i in columns.values()])
+            table.lines.append(index + 1)
+        if not table.rows:
+            raise InputError(f"{self.source}: line {self.header + 1}: no rows follow the header")
+        return table

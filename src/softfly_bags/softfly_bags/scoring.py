@@ -1,0 +1,112 @@
+"""The figures of one flight: its outcome and the paper's error table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from softfly_control.paths.reference_rows import Reference
+from softfly_control.paths.tasks import TAKEOFF_S
+from softfly_control.records import Cause, Mode
+
+ON_PATH_WITHIN_CM = 5.0
+"""A flight succeeds if it completes and never strays further than this on any axis."""
+
+_DOWN_M = 0.003
+
+
+@dataclass(frozen=True)
+class Score:
+    """Errors are position minus reference on x, y and z, from the end of the take-off.
+
+    They are None if the flight ended before that.
+    """
+
+    outcome: str
+    cause: str
+    rmse_cm: list[float] | None
+    max_error_cm: list[float] | None
+
+    @property
+    def summary_cm(self) -> np.ndarray:
+        """Lateral RMSE, lateral maximum and z RMSE; lateral is the worse of x and y."""
+        if self.rmse_cm is None or self.max_error_cm is None:
+            return np.full(3, np.nan)
+        return np.array([max(self.rmse_cm[:2]), max(self.max_error_cm[:2]), self.rmse_cm[2]])
+
+
+def reference_positions(references: Sequence[Reference], times_s: np.ndarray) -> np.ndarray:
+    """Return where the robot was asked to be. Each reference rules from its start to the next's."""
+    positions = np.empty((len(times_s), 3))
+    edges = [
+        0,
+        *np.searchsorted(times_s, [later.start_s for later in references[1:]]),
+        len(times_s),
+    ]
+    for reference, first, end in zip(references, edges, edges[1:], strict=False):
+        positions[first:end] = reference.at(times_s[first:end])[:, :3]
+    return positions
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The supervisor's last word, when the robot stopped following, and when it lost power."""
+
+    mode: int
+    cause: int
+    left_flying_s: float
+    last_powered_s: float
+
+    @classmethod
+    def of(cls, voltages: np.ndarray) -> "Ending":
+        times, flying = voltages["time_s"], voltages["mode"] == Mode.FLYING
+        after_flying = times[flying].max(initial=-np.inf) < times
+        return cls(
+            int(voltages["mode"][-1]),
+            int(voltages["cause"][-1]),
+            float(times[after_flying].min(initial=np.inf)),
+            float(times[voltages["amplitude_v"].any(axis=1)].max(initial=0.0)),
+        )
+
+
+def _outcome(path: np.ndarray, floor_m: float, ending: Ending) -> str:
+    powered = path[path["time_s"] <= ending.last_powered_s]
+    if ending.cause == Cause.TIPPED or powered["crashed"].any():
+        return "crashed"
+    if ending.mode == Mode.FLYING or ending.cause == Cause.LANDED:
+        return "completed"
+    descended = len(powered) > 0 and ending.left_flying_s < ending.last_powered_s
+    return "landed" if descended and powered["position_m"][-1, 2] < floor_m + _DOWN_M else "stopped"
+
+
+def score_flight(
+    path: np.ndarray,
+    references: Sequence[Reference],
+    ending: Ending,
+    flying: np.ndarray | bool = True,
+) -> Score:
+    """Score TRUTH records from the end of each take-off until the robot stopped following.
+
+    Where it landed in between, `flying` tells which records count.
+    """
+    if not references:
+        return Score("stopped", "never took off", None, None)
+    outcome = _outcome(path, references[0].rows[0, 2], ending)
+    cause = Cause(ending.cause).text
+    if ending.cause == Cause.ARMED:
+        cause = "hit the floor" if outcome == "crashed" else "flew to the end"
+    if outcome == "completed" and path["on_floor"].all():
+        outcome, cause = "stopped", "it never left the floor"
+    if references[-1].hop_weights and path["crashed"].any():
+        outcome, cause = "crashed", "the hop came down hard or on its side"
+    times_s = path["time_s"]
+    scored = flying & (times_s > references[0].start_s) & (times_s < ending.left_flying_s)
+    for start_s in (reference.start_s for reference in references if reference.arm):
+        scored &= (times_s < start_s) | (times_s > start_s + TAKEOFF_S + 1e-9)
+    if not scored.any():
+        return Score(outcome, cause, None, None)
+    errors_cm = 100 * (
+        path["position_m"][scored] - reference_positions(references, times_s[scored])
+    )
+    rmse = np.sqrt(np.mean(errors_cm**2, axis=0))
+    return Score(outcome, cause, rmse.tolist(), np.abs(errors_cm).max(axis=0).tolist())

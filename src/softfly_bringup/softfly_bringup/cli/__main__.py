@@ -1,5 +1,0 @@
-import sys
-
-from softfly_bringup.cli import main
-
-sys.exit(main())

@@ -1,1 +1,0 @@
-"""The nodes that record, replay and display a flight."""

@@ -1,0 +1,1 @@
+"""The `softfly` command, its reports and its benchmarks."""

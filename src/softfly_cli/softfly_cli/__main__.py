@@ -1,0 +1,5 @@
+import sys
+
+from softfly_cli.main import main
+
+sys.exit(main())

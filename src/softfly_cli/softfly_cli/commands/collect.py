@@ -1,0 +1,23 @@
+"""`softfly collect`."""
+
+import argparse
+from contextlib import ExitStack
+
+from softfly_bags.importers.logged_path import as_task
+from softfly_bringup.graph import CollectGraph
+from softfly_cli.commands.fly import flight_result
+from softfly_cli.results import Result
+from softfly_cli.simulated_flight import SimulatedFlight
+from softfly_description.files.writing import check_output
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    settings = {name: getattr(arguments, name) for name in ("profile", "robot", "scale", "storage")}
+    check_output(arguments.out, arguments.force, arguments.tasks)
+    with ExitStack() as paths:
+        task = ",".join(paths.enter_context(as_task(task)) for task in arguments.tasks)
+        graph = CollectGraph(task=task, record=arguments.out, **settings)
+        log = SimulatedFlight(graph, arguments.force).fly(arguments.via)
+    flight, steps = flight_result(log), sum(not plan.failure for plan in log.plans)
+    data = flight.data | {"bag": arguments.out, "steps": steps}
+    return Result(data, f"{flight.text}\nwrote {arguments.out}: {steps} steps", flight.failure)

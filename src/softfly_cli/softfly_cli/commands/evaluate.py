@@ -1,0 +1,92 @@
+"""`softfly evaluate`."""
+
+import argparse
+import math
+import pkgutil
+import time
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from softfly_cli.parser import STUDIES
+from softfly_cli.results import Result, table, to_json
+from softfly_control.paths.feasibility import check_feasible
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
+from softfly_control.trajectory import Trajectory
+from softfly_description.files.writing import atomic_output, check_output, write_text
+from softfly_description.robot import Robot
+from softfly_rtmpc_expert.design import make_design
+from softfly_sim.world import World
+from softfly_training.evaluation.campaign import Pilot
+from softfly_training.evaluation.study import Findings, Row, Setup
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    folder = Path(arguments.out or time.strftime("runs/evaluate-%Y%m%d-%H%M%S"))
+    names = list(dict.fromkeys(arguments.study))
+    for name in ("results.json", "results.txt", *(f"{study}.png" for study in names)):
+        check_output(folder / name, arguments.force)
+    setup = _setup(arguments)
+    studies: dict[str, Findings] = {
+        name: pkgutil.resolve_name(f"softfly_training.evaluation.{STUDIES[name]}:{name}")(setup)
+        for name in names
+    }
+    text = "\n\n".join(
+        f"{found.title} (simulated)\n{_table(found.rows)}" for found in studies.values()
+    )
+    data = {"studies": {name: found.rows for name, found in studies.items()}}
+    files = [folder / "results.json", folder / "results.txt"]
+    write_text(files[0], to_json(data) + "\n", arguments.force)
+    write_text(files[1], text + "\n", arguments.force)
+    for name, found in studies.items():
+        if found.draw:
+            files.append(folder / f"{name}.png")
+            _plot(found, files[-1], arguments.force)
+    return Result({**data, "files": files}, f"{text}\n\nwrote {', '.join(map(str, files))}")
+
+
+def _setup(arguments: argparse.Namespace) -> Setup:
+    robot, pilots = Robot.load(arguments.robot), []
+    tasks = arguments.tasks or ("ramp", "push", "circle")
+    trajectories = [Trajectory.load(task, arguments.scale) for task in tasks]
+    for name in dict.fromkeys(arguments.profile):
+        profile = Profile.load(name)
+        for trajectory in trajectories:
+            check_feasible(trajectory, robot, profile, make_design(robot, profile).tightened)
+        for kind in dict.fromkeys(arguments.controller):
+            policy = Policy.load(arguments.policy, robot, profile) if kind == "policy" else None
+            pilots.append(Pilot(f"{Path(name).stem} {kind}", robot, profile, policy))
+    worlds = {name: World.load(name) for name in arguments.world}
+    return Setup(
+        trajectories, pilots, worlds, arguments.seeds, arguments.seed, arguments.cores or -1
+    )
+
+
+def _table(rows: list[Row]) -> str:
+    def cell(row: Row, key: str) -> str:
+        value = row[key]
+        if key == "success":
+            return f"{value:.1%} ({100 * row['success_low']:.1f}-{100 * row['success_high']:.1f})"
+        if isinstance(value, float):
+            return (
+                "-"
+                if math.isnan(value)
+                else f"{value:.2g}"
+                if abs(value) < 0.01
+                else f"{value:.3f}"
+            )
+        return str(value)
+
+    keys = [key for key in rows[0] if not key.startswith("success_")]
+    return table([keys, *([cell(row, key) for key in keys] for row in rows)])
+
+
+def _plot(found: Findings, path: Path, overwrite: bool) -> None:
+    assert found.draw
+    with rc_context({"text.parse_math": False}), atomic_output(path, overwrite) as draft:
+        figure = Figure(layout="constrained")
+        found.draw(figure, found.rows)
+        figure.suptitle(f"{found.title} (simulated)")
+        figure.savefig(draft, dpi=100)

@@ -1,0 +1,18 @@
+"""`softfly report`."""
+
+import argparse
+from dataclasses import asdict
+
+from softfly_bags.logs import read_log
+from softfly_cli.report.page import render_page
+from softfly_cli.report.timeline import Timeline
+from softfly_cli.results import Result
+from softfly_description.files.writing import check_output, write_text
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    check_output(arguments.out, arguments.force, [arguments.bag], holds_bag=False)
+    flight = Timeline(read_log(arguments.bag, arguments.namespace))
+    write_text(arguments.out, render_page(flight), arguments.force)
+    data = {"report": arguments.out, "simulated": flight.simulated}
+    return Result(data | (asdict(flight.score) if flight.score else {}), f"wrote {arguments.out}")

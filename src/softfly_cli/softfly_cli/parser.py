@@ -1,0 +1,263 @@
+"""Every command's arguments. Nothing here imports what does the work, so `--help` is quick."""
+
+import argparse
+from typing import Any, NoReturn
+
+from softfly_cli.options import TASK_HELP, add_options, count
+from softfly_description.errors import InputError
+from softfly_training.recipe import Recipe
+
+BENCHMARKS = {
+    "step": "step",
+    "expert": "expert",
+    "simulation": "simulation",
+    "ring": "graphs",
+    "training": "training",
+    "startup": "sizes",
+    "growth": "sizes",
+    "wall_clock": "graphs",
+    "watchdog": "failures",
+}
+ONLY_IF_NAMED = ("growth", "wall_clock", "watchdog")
+STUDIES = {
+    "tasks": "accuracy",
+    "sweeps": "robustness",
+    "paths": "accuracy",
+    "forces": "robustness",
+    "faults": "robustness",
+    "additions": "accuracy",
+    "baselines": "baselines",
+}
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    """Run the whole method: collect, dataset, train, fly over ROS 2, report."""
+    parser.add_argument(
+        "task", nargs="?", default="circle", metavar="TASK", help=f"{TASK_HELP} (default: circle)"
+    )
+    parser.add_argument("--out", metavar="DIR", help="default: a new folder under runs/")
+    add_options(parser, "scale", "profile", "robot", "seed", "force")
+
+
+def _tube(parser: argparse.ArgumentParser) -> None:
+    """Print the tube, the tightened limits and the headroom that they leave."""
+    parser.add_argument(
+        "--method", choices=("exact", "monte-carlo"), help="default: the profile's, which is exact"
+    )
+    add_options(parser, "profile", "robot")
+
+
+def _collect(parser: argparse.ArgumentParser) -> None:
+    """Record the expert's demonstrations in the ideal world.
+
+    The tasks are flown one after another. `varied` teaches a policy that flies any path.
+    """
+    parser.add_argument("tasks", nargs="+", metavar="TASK", help=TASK_HELP)
+    parser.add_argument("--out", required=True, metavar="BAG", help="the bag to write")
+    add_options(parser, "profile", "robot", "scale", "via", "storage", "force")
+
+
+def _dataset(parser: argparse.ArgumentParser) -> None:
+    """Turn bags of demonstrations into a dataset, augmented from the tube."""
+    parser.add_argument("bags", nargs="+", metavar="BAG", help="from softfly collect")
+    parser.add_argument("--out", required=True, metavar="FILE.npz", help="the dataset to write")
+    parser.add_argument(
+        "--samples", type=int, metavar="N", help="from the tube, a step (default: 200)"
+    )
+    add_options(parser, "seed", "namespace", "force")
+
+
+def _train(parser: argparse.ArgumentParser) -> None:
+    """Train a policy on a dataset, test it in simulated flight, and save it if it is fit."""
+    parser.add_argument("dataset", nargs="?", metavar="FILE.npz", help="from softfly dataset")
+    parser.add_argument("--out", required=True, metavar="FILE.onnx", help="the policy to write")
+    parser.add_argument(
+        "--hidden",
+        nargs="+",
+        default=Recipe.hidden,
+        metavar="N",
+        help="the width of each hidden layer (default: %(default)s)",
+    )
+    for name, kind, text in (
+        ("epochs", int, "passes over the dataset"),
+        ("learning_rate", float, "of Adam at the start"),
+        ("batch_size", int, "samples for each update"),
+        ("held_out", float, "share of the time steps kept for validation"),
+    ):
+        flag, default = "--" + name.replace("_", "-"), getattr(Recipe, name)
+        parser.add_argument(
+            flag,
+            type=kind,
+            default=default,
+            metavar="N" if kind is int else "X",
+            help=f"{text} (default: {default})",
+        )
+    add_options(parser, "seed", "force")
+
+
+def _fly(parser: argparse.ArgumentParser) -> None:
+    """Fly a task in the simulator, and print its errors."""
+    parser.add_argument("task", metavar="TASK", help=f"{TASK_HELP}; or hop")
+    parser.add_argument(
+        "--controller", choices=("policy", "expert"), default="policy", help="who flies"
+    )
+    parser.add_argument("--world", default="lab", help="ideal, lab (default) or a world file")
+    parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
+    add_options(parser, "policy", "profile", "robot", "seed", "scale", "via", "storage", "force")
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    """Draw a bag as one HTML file: plots, errors and a 3D playback, with no network needed."""
+    parser.add_argument("bag", metavar="BAG", help="a recorded or imported flight")
+    parser.add_argument("--out", required=True, metavar="FILE.html", help="the report to write")
+    add_options(parser, "namespace", "force")
+
+
+def _evaluate(parser: argparse.ArgumentParser) -> None:
+    """Run seeded Monte-Carlo studies in the simulator, and write tables, JSON and plots.
+
+    Studies: tasks (errors by task, world and controller), sweeps (force, delay and mass error),
+    paths (unseen ones), forces (anywhere in W), faults, additions (each taken away in turn) and
+    baselines (other ways to imitate the expert).
+    """
+    parser.add_argument(
+        "tasks", nargs="*", metavar="TASK", help=f"{TASK_HELP} (default: ramp push circle)"
+    )
+    lists: dict[str, dict[str, Any]] = {
+        "study": {"choices": list(STUDIES), "default": ["tasks", "sweeps"], "metavar": "NAME"},
+        "controller": {"choices": ("policy", "expert"), "default": ["policy", "expert"]},
+        "profile": {"default": ["default"]},
+        "world": {"default": ["ideal", "lab"]},
+    }
+    for name, settings in lists.items():
+        usual = " ".join(settings["default"])
+        parser.add_argument(
+            f"--{name}", nargs="+", help=f"one or more (default: {usual})", **settings
+        )
+    parser.add_argument(
+        "--seeds", type=count, metavar="N", help="flights a case (default: the study's)"
+    )
+    parser.add_argument("--cores", type=count, metavar="N", help="default: all")
+    parser.add_argument("--out", metavar="DIR", help="default: a new folder under runs/")
+    add_options(parser, "policy", "robot", "scale", "seed", "force")
+
+
+def _replay(parser: argparse.ArgumentParser) -> None:
+    """Play a bag under /replay to watch it, or check it against today's controller."""
+    parser.add_argument("bag", metavar="BAG")
+    parser.add_argument("--rate", type=float, default=1.0, help="seconds of the bag per second")
+    parser.add_argument(
+        "--recompute",
+        action="store_true",
+        help="feed the poses and commands through the controller, and compare the voltages",
+    )
+    for name in ("robot", "profile", "policy"):
+        parser.add_argument(f"--{name}", help="with --recompute, in place of the bag's own")
+    add_options(parser, "namespace")
+
+
+def _bench(parser: argparse.ArgumentParser) -> None:
+    """Measure speed, each figure beside its peer.
+
+    Run it on an otherwise idle machine. A missed target is shown, and is no failure of the command.
+    """
+    text = f"{', '.join(BENCHMARKS)} (default: all but the last three, which take minutes)"
+    parser.add_argument("names", nargs="*", metavar="NAME", help=text)
+
+
+def _export(parser: argparse.ArgumentParser) -> None:
+    """Write a policy as C99 for a microcontroller, with test vectors."""
+    parser.add_argument(
+        "policy", nargs="?", metavar="POLICY", help="policy file (default: the shipped one)"
+    )
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the C files")
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="also run the vectors here and on an emulated Cortex-M4F, and measure the cost there",
+    )
+    add_options(parser, "force")
+
+
+def _import_log(parser: argparse.ArgumentParser) -> None:
+    """Turn another tool's log into a bag.
+
+    Reads Vicon Tracker and OptiTrack Motive CSV, pose tables, TUM and EuRoC text, ROS 1 and ROS 2
+    bags, and MATLAB files.
+    """
+    parser.add_argument("file", metavar="FILE", help="its format is detected")
+    parser.add_argument("--out", required=True, metavar="BAG", help="the bag to write")
+    parser.add_argument("--body", default="", metavar="NAME", help="which, if it has several")
+    parser.add_argument("--topic", default="", metavar="NAME", help="which, if it has several")
+    parser.add_argument("--unit", choices=("m", "cm", "mm"), help="if it names none (default: m)")
+    parser.add_argument("--up", choices=("z", "y"), help="its vertical axis (default: z)")
+    add_options(parser, "storage", "force")
+    matlab = parser.add_argument_group(
+        "MATLAB files", "VAR is NAME or STRUCT.FIELD, and may end in :COLUMN or :FIRST-LAST"
+    )
+    matlab.add_argument("--time", metavar="VAR", help="in seconds")
+    matlab.add_argument(
+        "--pose", nargs="+", metavar="VAR", help="x, y, z, then three angles or a quaternion"
+    )
+    matlab.add_argument("--voltages", nargs="+", metavar="VAR", help="modules 1 to 4, in volts")
+    matlab.add_argument(
+        "--euler", metavar="ORDER", help="the angles' axes: ZYX are the body's, xyz the room's"
+    )
+    matlab.add_argument("--degrees", action="store_true", help="the angles are not radians")
+    matlab.add_argument("--quaternion", choices=("xyzw", "wxyz"), help="its order")
+
+
+def _identify(parser: argparse.ArgumentParser) -> None:
+    """Fit a robot's parameters to the poses and voltages in bags.
+
+    A hop gives first trims and the delay. A flight of the excite task gives the rest.
+    """
+    parser.add_argument("bags", nargs="+", metavar="BAG", help="recorded or imported")
+    parser.add_argument("--out", required=True, metavar="FILE", help="the robot file to write")
+    parser.add_argument("--plot", metavar="FILE.png", help="the plots (default: beside --out)")
+    parser.add_argument("--profile-out", metavar="FILE", help="write --profile with tau and k")
+    parser.add_argument(
+        "--robot",
+        metavar="FILE",
+        help="the robot so far (default: the last bag's, or the built-in)",
+    )
+    add_options(parser, "profile", "namespace", "force")
+
+
+COMMANDS = {
+    "demo": _demo,
+    "tube": _tube,
+    "collect": _collect,
+    "dataset": _dataset,
+    "train": _train,
+    "fly": _fly,
+    "report": _report,
+    "evaluate": _evaluate,
+    "replay": _replay,
+    "bench": _bench,
+    "export": _export,
+    "import": _import_log,
+    "identify": _identify,
+}
+"""Each function is named after the module under `commands` that runs it."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="softfly", description="Train and fly insect-scale, soft-actuated robots."
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, add_arguments in COMMANDS.items():
+        text = add_arguments.__doc__ or ""
+        command = commands.add_parser(
+            name, help=text.splitlines()[0], description=text, allow_abbrev=False
+        )
+        add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print one JSON object instead")
+        command.set_defaults(module=add_arguments.__name__.removeprefix("_"))
+    return parser

@@ -1,0 +1,147 @@
+"""The paper's plots, each drawn only if the log holds what it needs."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from softfly_cli.report.svg import Line, map_chart, time_chart
+from softfly_cli.report.timeline import Timeline
+from softfly_control.records import Mode
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`legend` names each style of line; `charts` are SVG."""
+
+    title: str
+    note: str
+    legend: dict[str, str]
+    charts: list[str]
+
+
+def draw_figures(flight: Timeline) -> list[Figure]:
+    figures = (draw(flight) for draw in (_position, _error, _attitude, _torque, _voltages, _path))
+    return [figure for figure in figures if figure]
+
+
+def _span_s(flight: Timeline) -> tuple[float, float]:
+    return flight.times_s[0], flight.times_s[-1]
+
+
+def _course_legend(flight: Timeline) -> dict[str, str]:
+    legend = {"flown": "flown"}
+    if flight.log.references:
+        legend["reference"] = "reference"
+    return legend | ({"tube": "tube"} if flight.tube else {})
+
+
+def _position(flight: Timeline) -> Figure:
+    times_s, tube, charts = flight.times_s, flight.tube, []
+    for axis, name in enumerate("xyz"):
+        lines = [
+            Line("flown", times_s, 100 * flight.path["position_m"][:, axis]),
+            Line("reference", times_s, 100 * flight.reference_m[:, axis]),
+        ]
+        if tube:
+            centres, reach = 100 * tube.centres_m[:, axis], 100 * tube.half_widths_m[axis]
+            lines.insert(0, Line("tube", times_s, centres, reach))
+        charts.append(time_chart(f"{name} (cm)", lines, _span_s(flight)))
+    note = "The simulator's true position." if flight.simulated else "As the mocap saw it."
+    return Figure("Position", note, _course_legend(flight), charts)
+
+
+def _error(flight: Timeline) -> Figure | None:
+    errors_cm = 100 * (flight.path["position_m"] - flight.reference_m)
+    if np.isnan(errors_cm).all():
+        return None
+    charts = [
+        time_chart(f"{name} error (cm)", [Line("flown", flight.times_s, error)], _span_s(flight))
+        for name, error in zip("xyz", errors_cm.T, strict=True)
+    ]
+    return Figure("Tracking error", "Position minus reference.", {}, charts)
+
+
+def _euler_deg(quaternions: np.ndarray) -> np.ndarray:
+    """Return roll, pitch and unwrapped yaw; NaN for what is no rotation."""
+    angles = np.full((len(quaternions), 3), np.nan)
+    good = np.abs(np.linalg.norm(quaternions, axis=1) - 1) < 0.1
+    if good.any():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Gimbal lock")  # A crashed robot may lie on its nose.
+            angles[good] = Rotation.from_quat(quaternions[good]).as_euler("xyz", degrees=True)
+        angles[good, 2] = np.unwrap(angles[good, 2], period=360)
+    return angles
+
+
+def _attitude(flight: Timeline) -> Figure:
+    setpoints = flight.log.setpoints
+    powered = np.isin(setpoints["state"]["mode"], (Mode.FLYING, Mode.LANDING))
+    asked_s = setpoints["state"]["time_s"][powered] - flight.origin_s
+    asked = _euler_deg(setpoints["orientation_xyzw"][powered])
+    flown = _euler_deg(flight.path["orientation_xyzw"])
+    charts = []
+    for axis, name in enumerate(("roll", "pitch", "yaw")):
+        lines = [Line("command", asked_s, asked[:, axis])] if name != "yaw" else []
+        lines.append(Line("flown", flight.times_s, flown[:, axis]))
+        charts.append(time_chart(f"{name} (°)", lines, _span_s(flight)))
+    legend = {"flown": "flown"} | ({"command": "commanded"} if powered.any() else {})
+    return Figure("Attitude", "Yaw has no actuator, so it has no command.", legend, charts)
+
+
+def _torque(flight: Timeline) -> Figure | None:
+    wrenches = flight.log.wrenches
+    if not len(wrenches):
+        return None
+    times_s = wrenches["state"]["time_s"] - flight.origin_s
+    charts = [
+        time_chart(f"about {name} (µN m)", [Line("flown", times_s, 1e6 * torque)], _span_s(flight))
+        for name, torque in zip("xyz", wrenches["disturbance_torque_nm"].T, strict=True)
+    ]
+    return Figure("Estimated disturbance torque", "The observer's, in the body frame.", {}, charts)
+
+
+def _voltages(flight: Timeline) -> Figure | None:
+    voltages = flight.log.voltages
+    amplitudes = voltages["amplitude_v"]
+    if not amplitudes.any():
+        return None
+    # Zeros would squeeze the flight into the top tenth of the chart.
+    amplitudes = np.where(amplitudes.any(axis=1, keepdims=True), amplitudes, np.nan)
+    times_s = voltages["time_s"] - flight.origin_s
+    legend = {f"module{number}": f"module {number}" for number in (1, 2, 3, 4)}
+    lines = [Line(style, times_s, v) for style, v in zip(legend, amplitudes.T, strict=True)]
+    if flight.log.configuration:
+        ceiling_v = flight.robot.voltage_ceiling_v
+        legend["ceiling"] = f"ceiling, {ceiling_v:g} V"
+        lines.append(Line("ceiling", np.array(_span_s(flight)), np.full(2, ceiling_v)))
+    chart = time_chart("amplitude (V)", lines, _span_s(flight), width=1130)
+    return Figure("Voltages", "Left blank while all four are zero.", legend, [chart])
+
+
+def _path(flight: Timeline) -> Figure:
+    chosen, tube, charts = flight.samples, flight.tube, []
+    courses = {"flown": flight.path["position_m"], "reference": flight.reference_m}
+    for across, up, view in ((0, 1, "from above"), (0, 2, "from -y"), (1, 2, "from +x")):
+        lines = [
+            Line(style, 100 * rows[chosen, across], 100 * rows[chosen, up])
+            for style, rows in courses.items()
+        ]
+        centre, box = None, np.zeros(2)
+        if tube:
+            centres_cm = 100 * tube.centres_m[chosen]
+            centre = Line("tube", centres_cm[:, across], centres_cm[:, up])
+            box = 100 * tube.half_widths_m[[across, up]]
+        title = f"{'xyz'[up]} (cm), {view}"
+        charts.append(map_chart(title, f"{'xyz'[across]} (cm)", lines, centre, box))
+    return Figure("Path", _tube_note(flight), _course_legend(flight), charts)
+
+
+def _tube_note(flight: Timeline) -> str:
+    if flight.tube is None:
+        return ""
+    size = ", ".join(f"±{100 * half:.2g}" for half in flight.tube.half_widths_m) + " cm"
+    if flight.tube.around_safe_states:
+        return f"The tube's box ({size}) is around the expert's safe states."
+    return f"The expert's tube ({size}) around the reference: a guide, not a bound on a policy."

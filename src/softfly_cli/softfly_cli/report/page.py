@@ -1,0 +1,121 @@
+"""The report's page: one HTML file that loads nothing."""
+
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from softfly_cli.report.figures import Figure, draw_figures
+from softfly_cli.report.scene import scene_json
+from softfly_cli.report.timeline import Timeline
+from softfly_control.paths.tasks import TAKEOFF_S
+from softfly_control.records import FLAG_FALLBACK
+
+_MOST_MODE_CHANGES = 200
+
+
+def render_page(flight: Timeline) -> str:
+    assets = files("softfly_cli.report") / "assets"
+    template, style, script = (
+        (assets / name).read_text("utf-8") for name in ("page.html", "page.css", "playback.js")
+    )
+    page = Template(template).substitute(
+        name=escape(Path(flight.log.source).name or flight.log.source),
+        badges=_badges(flight),
+        summary=_errors(flight) + _modes(flight) + _facts(flight),
+        legend=_legend(_playback_legend(flight)),
+        figures="\n".join(map(_figure, draw_figures(flight))),
+        scene=scene_json(flight),
+        style=style,
+        script=script,
+    )
+    # A file name need not be valid UTF-8.
+    return page.encode("utf-8", "replace").decode("utf-8")
+
+
+def _badges(flight: Timeline) -> str:
+    origin = "simulated" if flight.simulated else "from mocap: no simulator truth in the bag"
+    badges = f'<span class="badge">{origin}</span>'
+    if score := flight.score:
+        style = "good" if score.outcome == "completed" else "bad"
+        badges += f'<span class="badge {style}">{score.outcome}: {escape(score.cause)}</span>'
+    return badges
+
+
+def _table(style: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row(cells, "td") for cells in rows)
+    return f'<table class="{style}">{row(head, "th") if head else ""}{body}</table>'
+
+
+def _errors(flight: Timeline) -> str:
+    score = flight.score
+    if score is None:
+        return "<h2>Errors</h2><p>None: no SoftFly controller is recorded in this bag.</p>"
+    if score.rmse_cm is None or score.max_error_cm is None:
+        return "<h2>Errors</h2><p>None: the flight ended before the take-off did.</p>"
+    errors = {"RMSE": score.rmse_cm, "maximum": score.max_error_cm}
+    rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in errors.items()]
+    note = f"<p>From t = {TAKEOFF_S:g} s, while following the reference.</p>"
+    return "<h2>Errors</h2>" + _table("errors", ["cm", "x", "y", "z"], rows) + note
+
+
+def _modes(flight: Timeline) -> str:
+    rows = [
+        [f"{change.time_s:z.2f} s", change.mode, change.cause] for change in flight.mode_changes
+    ]
+    if not rows:
+        return ""
+    if (extra := len(rows) - _MOST_MODE_CHANGES) > 0:
+        half = _MOST_MODE_CHANGES // 2
+        rows[half:-half] = [["", "", f"and {extra} more"]]
+    return f'<h2>Modes</h2><div class="scroll">{_table("modes", (), rows)}</div>'
+
+
+def _facts(flight: Timeline) -> str:
+    log = flight.log
+    facts = {"bag": log.source}
+    if configuration := log.configuration:
+        policy = f"policy {configuration.policy}" if configuration.policy else "the shipped policy"
+        facts["flown by"] = "the expert" if configuration.controller == "expert" else policy
+        facts["robot"] = f"{flight.robot.name}, {1000 * flight.robot.mass_kg:.3g} g"
+    else:
+        facts["robot"] = "unknown; drawn as the built-in one"
+    event = "take-off" if log.references else "first pose"
+    facts["t = 0"] = f"{event}, at {flight.origin_s:.3f} s in the bag"
+    if shaped := dict.fromkeys(each.shaped for each in log.references if each.shaped):
+        facts["shaped"] = "; ".join(shaped)
+    # The expert has no plan yet on its first tick.
+    if (fallbacks := int((log.wrenches["flags"] & FLAG_FALLBACK != 0).sum())) > bool(log.plans):
+        facts["fallback"] = f"the bounded law flew {fallbacks} ticks"
+    if failures := sum(bool(plan.failure) for plan in log.plans):
+        facts["failed solves"] = f"{failures} of {len(log.plans)}"
+    return "<h2>Flight</h2>" + _table("facts", (), list(facts.items()))
+
+
+def _playback_legend(flight: Timeline) -> dict[str, str]:
+    log = flight.log
+    entries = (
+        ("flown", "flown", True),
+        ("reference", "reference", log.references),
+        ("tube", "tube", flight.tube),
+        ("lift", "lift", log.configuration),
+        ("force", "estimated force", len(log.wrenches)),
+    )
+    return {style: name for style, name, shown in entries if shown}
+
+
+def _legend(names: dict[str, str]) -> str:
+    keys = (f'<span><i class="{style}"></i>{escape(name)}</span>' for style, name in names.items())
+    return f'<div class="legend">{"".join(keys)}</div>'
+
+
+def _figure(figure: Figure) -> str:
+    charts = "".join(figure.charts)
+    return (
+        f'<section><div class="heading"><h2>{figure.title}</h2><p>{escape(figure.note)}</p>'
+        f'{_legend(figure.legend)}</div><div class="charts">{charts}</div></section>'
+    )

@@ -1,0 +1,113 @@
+"""A flight log as the report shows it: one clock, a clean path, and the reference with its tube."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from softfly_bags.flight_log import FlightLog
+from softfly_bags.scoring import reference_positions
+from softfly_cli.report.thinning import drawable, keep_peaks
+from softfly_control.records import Cause, Mode
+from softfly_description.errors import InputError
+from softfly_description.robot import Robot
+from softfly_rtmpc_expert.design import make_design
+
+_SAMPLE_COLUMNS = 800
+_SAMPLE_COLUMN_S = 0.03
+
+
+@dataclass(frozen=True)
+class ModeChange:
+    time_s: float
+    mode: str
+    cause: str
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """A box around a centre for each pose of the path; the centre is NaN where there was none."""
+
+    centres_m: np.ndarray
+    half_widths_m: np.ndarray
+    around_safe_states: bool
+
+
+class Timeline:
+    """`times_s` count from `origin_s`: the first take-off, or without one the first pose."""
+
+    def __init__(self, log: FlightLog) -> None:
+        path = log.path
+        path = path[drawable(path["time_s"]) & drawable(path["position_m"]).all(axis=1)]
+        if not len(path):
+            raise InputError(f"{log.source}: holds no usable pose of the robot, so nothing to draw")
+        self.log, self.score, self.simulated = log, log.score(), len(log.truth) > 0
+        self.robot = log.configuration.robot if log.configuration else Robot.load()
+        self.path = path[np.argsort(path["time_s"], kind="stable")]
+        self.origin_s = float(log.references[0].start_s if log.references else path["time_s"].min())
+        self.times_s = self.path["time_s"] - self.origin_s
+
+    def latest(self, times_s: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return for each pose the last of these rows that came before it, or else NaN."""
+        held = np.concatenate([np.full((1, *rows.shape[1:]), np.nan), rows])
+        return held[np.searchsorted(np.fmax.accumulate(times_s), self.path["time_s"], "right")]
+
+    @cached_property
+    def reference_m(self) -> np.ndarray:
+        """Where the robot was asked to be at each pose; NaN while it was not following."""
+        log = self.log
+        if not log.references:
+            return np.full((len(self.path), 3), np.nan)
+        positions = reference_positions(log.references, self.path["time_s"])
+        positions[self.times_s < 0] = np.nan
+        if self.mode_changes:
+            modes = self.latest(log.voltages["time_s"], log.voltages["mode"])
+            positions[modes != Mode.FLYING] = np.nan
+        return positions
+
+    @cached_property
+    def tube(self) -> Tube | None:
+        configuration = self.log.configuration
+        if configuration is None:
+            return None
+        if configuration.controller == "expert":
+            return self._expert_tube(configuration.profile.expert.period_s)
+        try:
+            design = make_design(configuration.robot, configuration.profile)
+        except InputError:
+            return None  # A policy can fly under a profile that leaves the expert no room.
+        return Tube(self.reference_m, design.half_widths[:3], False)
+
+    def _expert_tube(self, period_s: float) -> Tube | None:
+        plans = [plan for plan in self.log.plans if not plan.failure and len(plan.safe_states) > 1]
+        if not plans:
+            return None
+        leads_s = self.log.setpoints["state"]["lead_s"]
+        # A plan starts from the predicted state, which is for a little later than its own time.
+        starts_s = np.array([plan.time_s for plan in plans]) + (leads_s[-1] if len(leads_s) else 0)
+        steps = self.latest(starts_s, np.array([p.origin_m + p.safe_states[:2, :3] for p in plans]))
+        share = (self.path["time_s"] - self.latest(starts_s, starts_s)) / period_s
+        share[share > 2] = np.nan
+        centres = steps[:, 0] + share[:, None] * (steps[:, 1] - steps[:, 0])
+        return Tube(centres, plans[0].half_widths[:3], True)
+
+    @cached_property
+    def mode_changes(self) -> list[ModeChange]:
+        """None are known in a log that no controller of ours flew."""
+        if self.log.configuration is None:
+            return []
+        records = self.log.voltages[["time_s", "mode", "cause"]]
+        changed = np.ones(len(records), bool)
+        changed[1:] = records[["mode", "cause"]][1:] != records[["mode", "cause"]][:-1]
+        return [
+            ModeChange(time_s - self.origin_s, Mode(mode).name.lower(), Cause(cause).text)
+            for time_s, mode, cause in records[changed].tolist()
+        ]
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """The indices of a bounded number of poses, among them the peaks on each axis."""
+        columns = int(np.clip(np.ptp(self.times_s) / _SAMPLE_COLUMN_S, 1, _SAMPLE_COLUMNS))
+        peaks = [keep_peaks(self.times_s, axis, columns) for axis in self.path["position_m"].T]
+        even = np.linspace(0, len(self.path) - 1, columns, dtype=int)
+        return np.unique(np.concatenate([even, *peaks]))

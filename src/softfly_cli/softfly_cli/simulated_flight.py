@@ -1,0 +1,94 @@
+"""One simulated flight for the `softfly` command, over ROS 2 or direct."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from tqdm import tqdm
+
+from softfly_bags.flight_log import FlightLog
+from softfly_bags.logs import read_log, write_log
+from softfly_bringup.graph import SimGraph
+from softfly_bringup.graph_runner import RunningGraph, private_domain
+from softfly_control.paths.feasibility import check_feasible
+from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
+from softfly_control.trajectory import Trajectory
+from softfly_description.errors import InputError, SoftFlyError
+from softfly_description.files.writing import atomic_output, check_output
+from softfly_description.robot import Robot
+from softfly_rtmpc_expert.design import make_design
+from softfly_rtmpc_expert.expert import Expert
+from softfly_sim.direct import Controller, fly
+from softfly_sim.world import World
+
+
+class SimulatedFlight:
+    """Making one reads and checks every input, so that nothing is started in vain."""
+
+    def __init__(self, graph: SimGraph, overwrite: bool = False) -> None:
+        self._graph, self._overwrite = graph, overwrite
+        self.robot, self.profile = Robot.load(graph.robot), Profile.load(graph.profile)
+        self.world = World.load(graph.world)
+        if self.world.robot:
+            Robot.load(self.world.robot)
+        self.trajectory = Trajectory.load(graph.task, graph.scale)
+        self.policy = None
+        if graph.controller == "policy":
+            self.policy = Policy.load(graph.policy, self.robot, self.profile)
+            limits = self.policy.trained_for.tightened
+        elif graph.policy:
+            raise InputError("--policy has no use with --controller expert")
+        else:
+            limits = make_design(self.robot, self.profile).tightened
+        # The training family goes up to the limits on purpose, and on some robots past them.
+        if self.policy or "varied" not in graph.task or Path(graph.task).exists():
+            check_feasible(self.trajectory, self.robot, self.profile, limits)
+        if graph.record:
+            inputs = (graph.robot, graph.profile, graph.world, graph.policy, *graph.task.split(","))
+            check_output(graph.record, overwrite, inputs)
+
+    def fly(self, via: str) -> FlightLog:
+        return self._direct() if via == "direct" else self._over_ros()
+
+    def _direct(self) -> FlightLog:
+        graph, expert = self._graph, None
+        if self.policy is None:
+            expert = Expert(make_design(self.robot, self.profile))
+        controller = Controller(self.robot, self.profile, self.policy, expert)
+        log = fly(self.trajectory, controller, self.world, graph.seed, trace=True).log
+        if graph.record:
+            write_log(log, graph.record, self._overwrite, graph.storage)
+        return log
+
+    def _over_ros(self) -> FlightLog:
+        total_s = round(PREROLL_S + PATH_STARTS_S + self.trajectory.duration_s, 1)
+        form = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total:.1f} s simulated [{elapsed}]"
+        with self._bag() as bag:
+            graph = replace(self._graph, record=str(bag), rate=0.0, watched=False)
+            with (
+                private_domain() as domain,
+                RunningGraph(graph, domain) as running,
+                tqdm(desc=graph.controller, total=total_s, bar_format=form, disable=None) as bar,
+            ):
+                running.wait(lambda time_s: bar.update(min(time_s, total_s) - bar.n))
+                bar.update(total_s - bar.n)
+            log = read_log(bag)
+        if not (log.configuration and len(log.voltages)):
+            raise SoftFlyError("the graph ended before it flew")
+        return log
+
+    @contextmanager
+    def _bag(self) -> Iterator[Path]:
+        """A new bag is recorded in place, so that an interrupted flight leaves it there."""
+        if not self._graph.record:
+            with tempfile.TemporaryDirectory(prefix="softfly-") as folder:
+                yield Path(folder) / "flight"
+        elif Path(self._graph.record).exists():
+            with atomic_output(self._graph.record, self._overwrite) as draft:
+                yield draft
+        else:
+            yield Path(self._graph.record)

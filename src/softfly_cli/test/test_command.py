@@ -1,0 +1,135 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from softfly_bags.logs import read_log, write_log
+from softfly_cli.parser import COMMANDS
+
+
+def test_the_demo_runs_the_whole_method_over_ros(tmp_path):
+    folder = tmp_path / "a folder; $(with) 'quotes'"
+    command = ["softfly", "demo", "ramp", "--profile", "paper", "--out", folder, "--json"]
+    result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    assert result["outcome"] == "completed" and max(result["rmse_cm"]) < 0.8
+    assert sorted(result["files"].values()) == sorted(map(str, folder.iterdir()))
+    assert read_log(result["files"]["flight"]).configuration.policy == result["files"]["policy"]
+    assert len(read_log(result["files"]["demonstration"]).plans) == 150
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys; from softfly_cli.parser import make_parser;"
+        "print(make_parser().format_help());"
+        "assert not {'numpy', 'numba', 'torch', 'rclpy'} & set(sys.modules)"
+    )
+    text = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert all(name in text for name in COMMANDS)
+
+
+def test_tube_gives_what_is_needed_to_check_it(cli):
+    _, tube, _ = cli("tube")
+    A, B, K, E = (np.array(tube[name]) for name in "ABKE")
+    total = sum(np.abs(np.linalg.matrix_power(A + B @ K, i) @ E).sum(axis=1) for i in range(300))
+    assert tube["half_widths"] == pytest.approx(total * tube["disturbance_bound"], rel=1e-5)
+    assert tube["disturbance_bound"] == pytest.approx(0.15 * 9.81)
+    assert cli("tube", "--method", "monte-carlo")[1]["half_widths"][0] < tube["half_widths"][0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("fly cirle", "neither a file nor a built-in task"),
+        ("fly circle --world moon", "no such world file"),
+        ("fly circle --scale nan", "scale must be a positive number"),
+        ("fly circle --scale 20", "tightened tilt limit"),
+        ("fly circle --seed -1", "--seed"),
+        ("fly circle --via post", "invalid choice"),
+        ("fly circle --policy missing.onnx", "cannot be read"),
+        ("fly circle --record .", "already exists"),
+        ("train missing.npz --out p.onnx", "cannot be read"),
+        ("train missing.npz --out p.onnx --epochs 0", "--epochs must be"),
+        ("dataset missing --out d.npz", "no such bag"),
+        ("replay .", "is not a bag"),
+        ("bench everything", "no benchmark"),
+        ("demo nowhere.csv", "neither a file"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(cli, monkeypatch, tmp_path, arguments, complaint):
+    monkeypatch.chdir(tmp_path)
+    status, result, err = cli(*arguments.split())
+    assert status == 2 and complaint in result["error"] and err == f"softfly: {result['error']}\n"
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "dataset bag --out bag",
+        "dataset bag --out bag/metadata.yaml",
+        "identify bag --out bag",
+        "fly bag --record bag",
+        "collect ramp path.csv --out path.csv",
+        "train path.csv --out path.csv",
+        "fly ramp --world w.yaml --record w.yaml",
+    ],
+)
+def test_force_never_destroys_an_input(cli, direct_bag, monkeypatch, tmp_path, arguments):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(direct_bag, "bag")
+    (tmp_path / "path.csv").write_text("t,x,y,z\n0,0,0,0\n1,0.01,0,0")
+    (tmp_path / "w.yaml").write_text("base: lab")
+    status, result, _ = cli(*arguments.split(), "--force")
+    assert status == 2 and "would destroy" in result["error"]
+
+
+def test_a_flight_that_does_not_complete_has_status_1(cli, tmp_path):
+    (tmp_path / "w.yaml").write_text("base: lab\nfaults: [{kind: dropout, at_s: 2, duration_s: 9}]")
+    status, result, _ = cli("fly", "ramp", "--via", "direct", "--world", tmp_path / "w.yaml")
+    assert (status, result["outcome"], result["cause"]) == (1, "stopped", "mocap lost")
+
+
+def test_recomputing_shows_when_a_changed_controller_first_differs(cli, direct_bag, tmp_path):
+    assert cli("replay", direct_bag, "--recompute")[1]["max_difference_v"] == [0] * 4
+    (tmp_path / "p.yaml").write_text("base: default\ncancel_force: false")
+    _, changed, _ = cli("replay", direct_bag, "--recompute", "--profile", tmp_path / "p.yaml")
+    assert not changed["reproduced"] and 0.1 < changed["first_difference_s"] < 0.3
+
+
+def test_recomputing_tells_a_bag_with_holes_from_a_changed_controller(cli, direct_bag, tmp_path):
+    assert cli("replay", direct_bag, "--recompute")[1]["lost_messages"] == 0
+    log = read_log(direct_bag)
+    log.wrenches = np.delete(log.wrenches, np.s_[2000:2030])
+    write_log(log, tmp_path / "bag")
+    result = cli("replay", tmp_path / "bag", "--recompute")[1]
+    assert (result["reproduced"], result["lost_messages"]) == (False, 30)
+
+
+def test_the_experts_bag_is_reproduced_too(cli, tmp_path):
+    assert cli("collect", "ramp", "--via", "direct", "--out", tmp_path / "bag")[0] == 0
+    assert cli("replay", tmp_path / "bag", "--recompute")[1]["reproduced"]
+
+
+def test_evaluate_writes_tables_json_and_plots_and_repeats_itself(cli, tmp_path):
+    common = ["evaluate", "ramp", "--seeds", 2, "--study", "tasks"]
+    _, first, _ = cli(*common, "--cores", 2, "--out", tmp_path / "a")
+    _, second, _ = cli(*common, "--cores", 1, "--controller", "policy", "--out", tmp_path / "b")
+    assert sorted(path.name for path in (tmp_path / "a").iterdir()) == [
+        "results.json",
+        "results.txt",
+        "tasks.png",
+    ]
+    assert json.loads((tmp_path / "a" / "results.json").read_text())["studies"] == first["studies"]
+    policy, expert = first["studies"]["tasks"][2:]
+    assert policy["lateral_rmse_cm"] == second["studies"]["tasks"][1]["lateral_rmse_cm"]
+    assert 0 < policy["gap_to_expert_cm"] < 0.1 and expert["success"] == 1
+
+
+def test_bench_measures_beside_its_peers_and_finds_no_heap_growth():
+    # In a process of its own: the heap of this one also grows with the test runner's threads.
+    step = json.loads(subprocess.check_output(["softfly", "bench", "step", "--json"]))["step"]
+    assert {"Autopilot.step", "onnxruntime, the net alone"} <= set(step["figures"])
+    assert step["checks"][1]["measured"] == 0

@@ -1,0 +1,66 @@
+"""Records: C structures that kernels read and write in place, declared as annotated classes."""
+
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_type_hints
+
+import numpy as np
+
+UInt32 = Annotated[int, np.uint32]
+UInt64 = Annotated[int, np.uint64]
+Floats2 = Annotated[np.ndarray, np.float64, 2]
+Floats3 = Annotated[np.ndarray, np.float64, 3]
+Floats4 = Annotated[np.ndarray, np.float64, 4]
+
+
+class Record:
+    """A subclass's annotations are its fields, in order, and make its aligned `dtype`.
+
+    A field is a float, an int, a bool, another record, or `Annotated` with a numpy type and then
+    any shape. A kernel is passed one element of an array of that dtype. Python gets the same
+    fields from an instance, which is a view of a one-element `array`, or else of new zeros.
+    """
+
+    dtype: ClassVar[np.dtype]
+    array: np.ndarray
+    _parts: ClassVar[dict[str, type["Record"]]]
+
+    def __init_subclass__(cls) -> None:
+        hints = get_type_hints(cls, include_extras=True)
+        kinds = {name: kind for name, kind in hints.items() if name not in Record.__annotations__}
+        cls.dtype = np.dtype([(name, _dtype(kind)) for name, kind in kinds.items()], align=True)
+        cls._parts = {name: kind for name, kind in kinds.items() if _is_record(kind)}
+
+    def __init__(self, array: np.ndarray | None = None) -> None:
+        array = np.zeros(1, self.dtype) if array is None else array
+        object.__setattr__(self, "array", array)
+
+    def copy(self) -> Self:
+        return type(self)(self.array.copy())
+
+    if not TYPE_CHECKING:  # or the checker would take any name for a field
+
+        def __getattr__(self, name: str) -> Any:
+            field = self._field(name)
+            if name not in self._parts and field.ndim == 1:
+                return field.item()
+            # Views stay valid, so they are made once.
+            self.__dict__[name] = self._parts[name](field) if name in self._parts else field[0]
+            return self.__dict__[name]
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            self._field(name)[0] = value.array[0] if isinstance(value, Record) else value
+
+    def _field(self, name: str) -> np.ndarray:
+        if name not in (self.dtype.fields or ()):
+            raise AttributeError(f"{type(self).__name__} has no field {name!r}")
+        return self.array[name]
+
+
+def _is_record(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Record)
+
+
+def _dtype(kind: Any) -> np.dtype:
+    if _is_record(kind):
+        return kind.dtype
+    element, *shape = getattr(kind, "__metadata__", [kind])
+    return np.dtype((element, tuple(shape)))

@@ -1,0 +1,1 @@
+"""From tasks, files and commands to the reference that is flown."""

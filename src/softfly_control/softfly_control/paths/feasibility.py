@@ -1,0 +1,88 @@
+"""Whether the tube MPC can follow a path without leaving its tightened limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from softfly_control.paths.reference_rows import motion, smoothed_rate
+from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S
+from softfly_control.profile import Profile
+from softfly_control.trajectory import Trajectory
+from softfly_description.errors import InputError
+from softfly_description.robot import GRAVITY_M_S2, Robot
+
+_ENDS_S = 0.5
+
+
+@dataclass(frozen=True)
+class TightenedLimits:
+    """What is left for following the reference once the tube has taken its share."""
+
+    tilt_rad: float
+    tilt_rate_rad_s: float
+    thrust_change_m_s2: float
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a path needs of one limit at each time."""
+
+    limit_name: str
+    unit: str
+    needed: np.ndarray
+    allowed: float
+
+
+def demands(
+    trajectory: Trajectory, robot: Robot, profile: Profile, limits: TightenedLimits
+) -> tuple[np.ndarray, list[Demand]]:
+    """Invert the linear model along the path. Times count from the start of the path.
+
+    A path may begin and end in motion: joining it to the hover is the guidance's job.
+    """
+    period_s = profile.expert.period_s
+    count, beyond = max(int(trajectory.duration_s / period_s + 1e-6), 1), round(_ENDS_S / period_s)
+    times = period_s * np.arange(count + 1)
+    rows = trajectory.sample(times)
+    carried_on = np.pad(rows, ((beyond, beyond), (0, 0)), mode="reflect", reflect_type="odd")
+    velocity, acceleration = motion(carried_on, period_s)
+    push = acceleration + robot.linear_drag_n_s_m / robot.mass_kg * velocity
+    tilt_rate = np.abs(smoothed_rate(push[:, :2], period_s)).max(axis=1) / GRAVITY_M_S2
+    push, tilt_rate = (values[beyond : beyond + len(times)] for values in (push, tilt_rate))
+    tilt = push[:, :2] / GRAVITY_M_S2
+    offset = rows[:, :3] + [0.0, 0.0, HOVER_HEIGHT_M]
+    reach = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
+    return times, [
+        Demand(
+            "tightened tilt",
+            "deg",
+            np.degrees(np.abs(tilt).max(axis=1)),
+            float(np.degrees(limits.tilt_rad)),
+        ),
+        Demand("tightened tilt rate", "rad/s", tilt_rate, limits.tilt_rate_rad_s),
+        Demand("tightened thrust", "m/s^2", np.abs(push[:, 2]), limits.thrust_change_m_s2),
+        Demand("floor", "m below the hover point", -rows[:, 2], HOVER_HEIGHT_M),
+        *(
+            Demand(f"{axis} fence", "m", np.abs(offset[:, i]), float(reach[i]))
+            for i, axis in enumerate("xyz")
+        ),
+    ]
+
+
+def check_feasible(
+    trajectory: Trajectory, robot: Robot, profile: Profile, limits: TightenedLimits
+) -> None:
+    """Refuse a path that breaks a limit, naming the first one and when."""
+    times, needs = demands(trajectory, robot, profile, limits)
+    broken = [need for need in needs if need.needed.max() > need.allowed]
+    if not broken:
+        return
+    first = min(broken, key=lambda need: int((need.needed > need.allowed).argmax()))
+    when_s = times[(first.needed > first.allowed).argmax()]
+    scale = min(need.allowed / need.needed.max() for need in broken)
+    raise InputError(
+        f"{trajectory.name}: at t = {when_s:.2f} s of the path ({when_s + PATH_STARTS_S:.2f} s of "
+        f"the flight) it passes the {first.limit_name} limit, needing up to "
+        f"{first.needed.max():.3g} {first.unit} of {first.allowed:.3g}; slow it down, or take "
+        f"at most {0.95 * scale:.2g} times the present --scale"
+    )

@@ -1,0 +1,77 @@
+"""The built-in tasks, from the take-off that all of them share to their paths."""
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from softfly_control.paths.families import FAMILIES, excitation
+from softfly_control.paths.sampling import sample_times
+
+PREROLL_S = 0.1
+"""On the simulator's clock a task starts at this time, once the mocap has seen the robot."""
+
+HOVER_HEIGHT_M = 0.01
+TAKEOFF_S = 0.5
+PATH_STARTS_S = 1.0
+
+_RAMP_M, _RAMP_S = 0.03, 1.0
+_CIRCLE_RADIUS_M, _CIRCLE_SPEED_M_S = 0.05, 0.052
+_FAMILY_MEMBER = re.compile(rf"({'|'.join(FAMILIES)})(?:-(\d{{1,9}}))?")
+
+Motion = tuple[np.ndarray, np.ndarray]
+
+
+def takeoff_rows(times_s: np.ndarray) -> np.ndarray:
+    """Return the smoothstep from the floor to the hover point, as position and velocity."""
+    s = np.clip(times_s / TAKEOFF_S, 0.0, 1.0)
+    rows = np.zeros((len(s), 6))
+    rows[:, 2] = HOVER_HEIGHT_M * s * s * (3 - 2 * s)
+    rows[:, 5] = HOVER_HEIGHT_M * 6 * s * (1 - s) / TAKEOFF_S
+    return rows
+
+
+def _hover(t: np.ndarray) -> Motion:
+    return np.zeros((len(t), 3)), np.zeros((len(t), 3))
+
+
+def _ramp(t: np.ndarray) -> Motion:
+    slope = np.full(3, _RAMP_M / _RAMP_S)
+    return np.outer(np.minimum(t, _RAMP_S), slope), np.outer(t < _RAMP_S - 1e-9, slope)
+
+
+def _circle(t: np.ndarray) -> Motion:
+    angle = np.minimum(t * _CIRCLE_SPEED_M_S / _CIRCLE_RADIUS_M, 2 * math.pi)
+    speed = _CIRCLE_SPEED_M_S * (angle < 2 * math.pi)
+    position = _CIRCLE_RADIUS_M * np.column_stack([np.sin(angle), 0 * t, 1 - np.cos(angle)])
+    return position, np.column_stack([speed * np.cos(angle), 0 * t, speed * np.sin(angle)])
+
+
+TASKS: dict[str, tuple[Callable[[np.ndarray], Motion], float]] = {
+    "hover": (_hover, 10.0),
+    "ramp": (_ramp, 3.0),
+    "push": (_ramp, 7.0),
+    "circle": (_circle, 7.5),
+}
+"""Each task's path, and its length in seconds from the start of the take-off."""
+
+
+TASK_NAMES = (*TASKS, "hop", "excite", *(f"{family}-N" for family in FAMILIES))
+
+
+def is_built_in(name: str) -> bool:
+    """Tell whether a name is a task's, which goes before a file or a bag of that name."""
+    return name in (*TASKS, "hop", "excite") or _FAMILY_MEMBER.fullmatch(name) is not None
+
+
+def task_rows(name: str) -> np.ndarray | None:
+    """Return a built-in path as rows of position and velocity, or None if there is no such path."""
+    if name in TASKS:
+        motion, length_s = TASKS[name]
+        return np.hstack(motion(sample_times(length_s - PATH_STARTS_S)))
+    if name == "excite":
+        return excitation()
+    if member := _FAMILY_MEMBER.fullmatch(name):
+        return FAMILIES[member[1]](int(member[2] or 0))
+    return None

@@ -1,0 +1,1 @@
+"""What nodes are made of: processes, parameters, clocks, topics and diagnostics."""

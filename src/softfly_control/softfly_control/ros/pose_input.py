@@ -1,0 +1,153 @@
+"""Listening to a mocap driver, whichever message and quality of service it uses."""
+
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from softfly_msgs.msg import Frame
+
+from softfly_control.kernels import stages
+from softfly_control.kernels.jit import bound
+from softfly_control.ros.base import BaseNode
+from softfly_control.ros.messages import xyz
+from softfly_control.ros.mocap_adapter import PoseConverter, StampClock
+from softfly_control.ros.pacing import steady_ns
+from softfly_control.ros.parameters import Parameter
+from softfly_control.ros.wire import record_publisher
+from softfly_control.stack import Stack
+from softfly_description.errors import InputError
+
+POSE_PARAMETERS = (
+    Parameter(
+        "pose_topic", "pose", "The driver's PoseStamped, TransformStamped or Odometry topic."
+    ),
+    Parameter(
+        "position_unit",
+        "m",
+        "The driver's unit of length. Millimetres taken for metres make frames look like jumps.",
+        choices=("m", "mm"),
+    ),
+    Parameter(
+        "y_up",
+        False,
+        "Whether the room's vertical axis is y, as in Motive. If this is wrong, arming is refused "
+        "or the robot flies sideways.",
+    ),
+    Parameter(
+        "marker_position_m",
+        [0.0, 0.0, 0.0],
+        "Origin of the tracked rigid body, from the centre of mass, in the body frame.",
+        (-0.2, 0.2),
+    ),
+    Parameter(
+        "marker_rpy_deg",
+        [0.0, 0.0, 0.0],
+        "Roll, pitch and yaw of the tracked rigid body in the body frame. A wrong yaw swaps roll "
+        "with pitch, and the robot flips at take-off.",
+        (-360.0, 360.0),
+    ),
+)
+
+_TYPES: dict[str, tuple[Any, Callable[[Any], tuple[Any, Any]]]] = {
+    "geometry_msgs/msg/PoseStamped": (PoseStamped, lambda m: (m.pose.position, m.pose.orientation)),
+    "geometry_msgs/msg/TransformStamped": (
+        TransformStamped,
+        lambda m: (m.transform.translation, m.transform.rotation),
+    ),
+    "nav_msgs/msg/Odometry": (Odometry, lambda m: (m.pose.pose.position, m.pose.pose.orientation)),
+}
+_LOOK_EVERY_NS = 100_000_000
+_COMPLAIN_EVERY_NS = 3_000_000_000
+_DEPTH = 200
+
+
+class PoseInput:
+    """Queues poses as they arrive, and hands them to the estimator at the start of a tick."""
+
+    def __init__(self, node: BaseNode, stack: Stack, on_pose: Callable[[], None]) -> None:
+        settings = node.settings
+        self._node, self._stack, self._on_pose = node, stack, on_pose
+        try:
+            self._topic = node.resolve_topic_name(settings["pose_topic"])
+        except RuntimeError:
+            raise InputError(
+                f"{node.get_name()}: parameter 'pose_topic' needs a topic name, "
+                f"not {settings['pose_topic']!r}"
+            ) from None
+        self._converter = PoseConverter(
+            1e-3 if settings["position_unit"] == "mm" else 1.0,
+            settings["y_up"],
+            tuple(settings["marker_position_m"]),
+            tuple(settings["marker_rpy_deg"]),
+        )
+        self._clock = StampClock()
+        self._observe = bound(stages.observe, stack.array)
+        self._frame = stack.array["frame"].view("f8")
+        self._publish_frame = record_publisher(node, Frame, "frame", stack.array["frame"])
+        self._queue: list[tuple[Any, int]] = []
+        self.received = 0
+        self._type = ""
+        self._heard_ns = self._look_ns = steady_ns()
+        if node.lockstep:
+            self._subscribe("geometry_msgs/msg/PoseStamped", node.stream_qos(_DEPTH))
+
+    def feed(self, tick_ns: int) -> None:
+        """Give the estimator every queued pose."""
+        queue, self._queue = self._queue, []
+        for index, (message, received_ns) in enumerate(queue, 1):
+            stamp = message.header.stamp
+            received_ns = tick_ns if self._node.lockstep else received_ns
+            time_ns = self._clock.arrival_ns(stamp.sec * 10**9 + stamp.nanosec, received_ns)
+            if time_ns is None and index < len(queue):
+                continue  # Of a burst without usable stamps, only the last frame's time is known.
+            point, turn = self._parts(message)
+            position, orientation = self._converter.convert(xyz(point), (*xyz(turn), turn.w))
+            self._frame[:] = ((time_ns or received_ns) / 1e9, *position, *orientation)
+            self._observe(self._stack.array)
+            self._publish_frame()
+
+    def look_for_driver(self, now_ns: int) -> None:
+        """While no poses come: subscribe with the type that is published, or say what is amiss."""
+        if now_ns < self._look_ns:
+            return
+        self._look_ns = now_ns + _LOOK_EVERY_NS
+        if not self._type:
+            for info in self._node.get_publishers_info_by_topic(self._topic):
+                if info.topic_type in _TYPES and not self._type:
+                    # A best-effort subscriber hears both reliable and best-effort publishers.
+                    qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+                    self._subscribe(info.topic_type, qos)
+        if now_ns - self._heard_ns > _COMPLAIN_EVERY_NS:
+            self._heard_ns = now_ns
+            self._node.get_logger().warning(self._complaint())
+
+    def _subscribe(self, type_name: str, qos: QoSProfile) -> None:
+        self._type = type_name
+        kind, self._parts = _TYPES[type_name]
+        self._node.create_subscription(kind, self._topic, self._receive, qos)
+
+    def _receive(self, message: Any) -> None:
+        self._heard_ns = steady_ns()
+        self._queue.append((message, self._heard_ns))
+        if len(self._queue) > _DEPTH:
+            del self._queue[0]
+        self.received += 1
+        self._on_pose()
+
+    def _complaint(self) -> str:
+        node = self._node
+        here = sorted({info.topic_type for info in node.get_publishers_info_by_topic(self._topic)})
+        elsewhere = [
+            name
+            for name, types in node.get_topic_names_and_types()
+            if name != self._topic
+            and name != node.resolve_topic_name("odom")
+            and _TYPES.keys() & set(types)
+            and node.count_publishers(name)
+        ]
+        return (
+            f"waiting for poses on {self._topic}; published there: {', '.join(here) or 'nothing'}; "
+            f"other topics with poses: {', '.join(elsewhere) or 'none'} (set pose_topic)"
+        )

@@ -1,0 +1,15 @@
+"""Compile every kernel into the cache, so that no command or node has to when it starts."""
+
+import numpy as np
+
+from softfly_bags.truth import TruthRecord
+from softfly_control.autopilot import Autopilot
+from softfly_control.kernels.jit import bound
+from softfly_sim.direct import compiled_loop
+from softfly_sim.kernels import room
+
+if __name__ == "__main__":
+    compiled_loop()
+    Autopilot()
+    bound(room.start_tick, np.zeros(1, room.RoomRecord.dtype), np.zeros(1, TruthRecord.dtype))
+    bound(room.end_tick, np.zeros(1, room.RoomRecord.dtype))

@@ -1,1 +1,0 @@
-"""rosbag2 files: the only way from a demonstration to a dataset."""
