@@ -101,7 +101,9 @@ def _fly(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--controller", choices=("policy", "expert"), default="policy", help="who flies"
     )
-    parser.add_argument("--world", default="lab", help="ideal, lab (default) or a world file")
+    parser.add_argument(
+        "--world", default="lab", help="ideal, lab (default), measured or a world file"
+    )
     parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
     add_options(parser, "policy", "profile", "robot", "seed", "scale", "via", "storage", "force")
 

@@ -12,15 +12,12 @@ from softfly_description.robot import Robot
 
 SHIPPED = Path(__file__).parent / "policies"
 
-# What the expert's model and gain rest on. Trims, delays and filters may change without retraining.
-_ROBOT_KEYS = ("mass_kg", "inertia_kg_m2", "arm_", "linear_drag", "rotational_drag")
-_PROFILE_KEYS = ("expert.", "limits.", "attitude.")
 _RANGE_MARGIN = 1.25
 
 
 @dataclass(frozen=True, eq=False)
 class Policy(StoredPolicy):
-    """A net that knows where it came from, and which robots and tunings it can fly."""
+    """A net that knows where it came from, and which tunings it can fly."""
 
     source: str = "the policy"
 
@@ -31,16 +28,15 @@ class Policy(StoredPolicy):
         return str(path) if path.is_file() and path.parent != SHIPPED.absolute() else ""
 
     def mismatches(self, robot: Robot, profile: Profile) -> list[str]:
-        """Describe each difference that calls for retraining."""
-        trained = self.trained_for
+        """Describe each difference that calls for retraining. None is the robot's.
+
+        The expert knows a robot only by its drag over mass, and the outer loop makes up for
+        another value of that.
+        """
         return [
             f"{name} is {ours} here but was {theirs}"
-            for pair, keys in (
-                ((robot, trained.robot), _ROBOT_KEYS),
-                ((profile, trained.profile), _PROFILE_KEYS),
-            )
-            for name, ours, theirs in differences(*pair)
-            if name.startswith(keys)
+            for name, ours, theirs in differences(profile, self.trained_for.profile)
+            if name.startswith(("expert.", "limits."))
         ]
 
     def never_in_range(self) -> "Policy":
@@ -71,7 +67,7 @@ class Policy(StoredPolicy):
         if found := policy.mismatches(robot, profile):
             raise InputError(
                 f"{policy.source if source else 'the shipped policy'}: was trained for another "
-                f"robot or tuning: {'; '.join(found)}. Train one with softfly collect, dataset "
+                f"tuning: {'; '.join(found)}. Train one with softfly collect, dataset "
                 "and train, and pass it as the policy"
             )
         return policy

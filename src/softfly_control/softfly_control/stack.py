@@ -34,6 +34,9 @@ def fill_model(model: Model, robot: Robot) -> None:
     model.lift_gain_n_v[:] = gains
     model.lift_at_zero_n[:] = robot.lift_offset_n - gains * robot.trim_v
     model.voltage_ceiling_v = robot.voltage_ceiling_v
+    for module, (volts, newtons) in enumerate(robot.lift_curves() if robot.lift_tables else ()):
+        model.table_points[module] = len(volts)
+        model.table_v[module, : len(volts)], model.table_n[module, : len(volts)] = volts, newtons
 
 
 class Stack:
@@ -73,6 +76,9 @@ class Stack:
         outer.gain[:] = gain
         outer.error_range[:] = trained.error_range
         outer.follows_plan = False
+        heavier = self.robot.mass_kg / trained.robot.mass_kg
+        expected_n_s_m = heavier * trained.robot.linear_drag_n_s_m
+        outer.missing_drag_n_s_m = expected_n_s_m - self.robot.linear_drag_n_s_m
 
     def use_plans(self, gain: np.ndarray) -> None:
         """Make the outer loop follow the expert's plans with this ancillary gain."""

@@ -27,15 +27,15 @@ def test_each_profile_gets_its_own_shipped_policy(robot, name):
     assert Policy.load(None, robot, Profile.load(name)).source == str(SHIPPED / f"{name}.onnx")
 
 
-def test_a_policy_for_another_robot_or_tuning_is_refused_by_the_difference(robot, profile):
-    with pytest.raises(InputError, match=r"mass_kg is 0.0008 here but was 0.00072"):
-        Policy.load(None, replace(robot, mass_kg=8e-4), profile)
+def test_a_policy_for_another_tuning_is_refused_by_the_difference(robot, profile):
+    with pytest.raises(InputError, match=r"limits.tilt_deg is 20 here but was 25"):
+        Policy.load(None, robot, replace(profile, limits=replace(profile.limits, tilt_deg=20)))
     with pytest.raises(InputError, match=r"expert.position_weight is"):
         Policy.load(SHIPPED / "paper.onnx", robot, profile)
 
 
-def test_trims_and_delays_need_no_new_policy(robot, profile):
-    trimmed = replace(robot, trim_v=(-50.0, 0.0, 10.0, 0.0), actuator_delay_s=0.02)
+def test_another_robot_needs_no_new_policy(robot, profile):
+    trimmed = replace(robot, trim_v=(-50.0, 0.0, 10.0, 0.0), mass_kg=8e-4, arm_x_m=0.03)
     assert Policy.load(None, trimmed, profile).mismatches(trimmed, profile) == []
 
 

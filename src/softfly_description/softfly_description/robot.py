@@ -1,7 +1,11 @@
 """The robot's parameters."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
@@ -13,6 +17,44 @@ MODULE_SIGNS = ((1.0, -1.0), (1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0))
 
 Four = tuple[float, float, float, float]
 Three = tuple[float, float, float]
+
+
+MAX_LIFT_POINTS = 64
+
+
+@dataclass(frozen=True)
+class LiftTable:
+    """One module's lift as a balance shows it. Straight lines join the points, and carry on."""
+
+    volts: tuple[float, ...] = within(0.0, 5000.0)
+    newtons: tuple[float, ...] = within(0.0, 0.5)
+
+    def __post_init__(self) -> None:
+        if len(self.volts) != len(self.newtons) or not 2 <= len(self.volts) <= MAX_LIFT_POINTS:
+            raise InputError(
+                f"a lift table needs 2 to {MAX_LIFT_POINTS} volts and as many newtons, "
+                f"not {len(self.volts)} and {len(self.newtons)}"
+            )
+        for (low_v, low_n), (high_v, high_n) in pairwise(
+            zip(self.volts, self.newtons, strict=True)
+        ):
+            if high_v <= low_v or not (high_n > low_n or high_n == low_n == 0.0 < self.newtons[-1]):
+                raise InputError(
+                    f"a lift table must rise, but {low_n:g} N at {low_v:g} V is followed by "
+                    f"{high_n:g} N at {high_v:g} V"
+                )
+
+    @property
+    def rising(self) -> tuple[np.ndarray, np.ndarray]:
+        """The volts and newtons from the last point without lift on."""
+        first = max(self.newtons.count(0.0) - 1, 0)
+        return np.array(self.volts[first:]), np.array(self.newtons[first:])
+
+
+def _along(x: ArrayLike, known_x: np.ndarray, known_y: np.ndarray) -> np.ndarray:
+    """Interpolate linearly, and carry the first and the last line on."""
+    low = np.clip(np.searchsorted(known_x, x) - 1, 0, len(known_x) - 2)
+    return known_y[low] + (np.diff(known_y) / np.diff(known_x))[low] * (x - known_x[low])
 
 
 @dataclass(frozen=True)
@@ -36,10 +78,12 @@ class Robot:
     amplifier_gain: float = within(1.0, 1e4)
     mocap_rate_hz: float = within(50.0, 2000.0)
     mocap_latency_s: float = within(0.0, 0.04)
+    lift_tables: tuple[LiftTable, ...] = ()
 
     def __post_init__(self) -> None:
-        for module, (gain, trim) in enumerate(zip(self.lift_gain_n_v, self.trim_v, strict=True), 1):
-            hover_v = (self.weight_n / 4 - self.lift_offset_n) / gain + trim
+        if len(self.lift_tables) not in (0, 1, 4):
+            raise InputError("lift_tables needs one table for all modules, or one for each")
+        for module, hover_v in enumerate(self.amplitudes_v(self.weight_n / 4), 1):
             if not 0.0 < hover_v < self.voltage_ceiling_v:
                 raise InputError(
                     f"module {module} would hover at {hover_v:.0f} V, outside 0 to "
@@ -49,6 +93,24 @@ class Robot:
     @property
     def weight_n(self) -> float:
         return self.mass_kg * GRAVITY_M_S2
+
+    def lift_curves(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return points on each module's lift, as volts and newtons, with its trim applied."""
+        tables = self.lift_tables * (4 if len(self.lift_tables) == 1 else 1)
+        ends_v = np.array([0.0, self.voltage_ceiling_v])
+        lines = [(ends_v, gain * ends_v + self.lift_offset_n) for gain in self.lift_gain_n_v]
+        curves = [table.rising for table in tables] or lines
+        return [(v + trim, n) for (v, n), trim in zip(curves, self.trim_v, strict=True)]
+
+    def lifts_n(self, amplitudes_v: ArrayLike) -> np.ndarray:
+        """Return the modules' lifts for rows of four amplitudes."""
+        columns = zip(np.transpose(amplitudes_v), self.lift_curves(), strict=True)
+        return np.maximum(np.transpose([_along(v, *curve) for v, curve in columns]), 0.0)
+
+    def amplitudes_v(self, lifts_n: ArrayLike) -> np.ndarray:
+        """Return the modules' amplitudes for four lifts, or for one that each is to give."""
+        pairs = zip(np.broadcast_to(lifts_n, 4), self.lift_curves(), strict=True)
+        return np.array([_along(lift, newtons, volts) for lift, (volts, newtons) in pairs])
 
     @classmethod
     def load(cls, source: "PathLike | Robot | None" = None) -> "Robot":

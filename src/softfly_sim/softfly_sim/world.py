@@ -12,6 +12,9 @@ from softfly_description.robot import Three
 
 MAX_EVENTS = 64
 
+Drawn = float | tuple[float, float]
+"""A number, or the two between which each seed draws one uniformly."""
+
 FaultKind = Literal[
     "dropout",
     "zero_position",
@@ -38,10 +41,11 @@ STAGE_FAULTS = FAULT_KINDS[-3:]
 @dataclass(frozen=True)
 class Mocap:
     position_noise_m: float = within(0.0, 0.01, 0.0)
-    attitude_noise_deg: float = within(0.0, 10.0, 0.0)
+    attitude_noise_deg: Drawn = within(0.0, 10.0, 0.0)
     resolution_m: float = within(0.0, 0.01, 0.0)
     rate_hz: float | None = within(20.0, 2000.0, None)
     latency_s: float | None = within(0.0, 0.09, None)
+    attitude_step_rad: float = within(0.0, 0.1, 0.0)
 
 
 @dataclass(frozen=True)
@@ -67,12 +71,32 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Tilting:
+    """How the robot rolls, or pitches. `worlds/measured.yaml` explains the fields."""
+
+    gain: Drawn | None = within(0.1, 10.0, None)
+    damping_per_s: Drawn | None = within(0.0, 200.0, None)
+    white_noise: Drawn = within(0.0, 100.0, 0.0)
+    wander_rad_s2: Drawn = within(0.0, 1e3, 0.0)
+    wander_time_s: Drawn = within(0.01, 100.0, 0.1)
+    trim_nm: Drawn = within(0.0, 1e-2, 0.0)
+    sideslip_rad_m_s: Drawn = within(-1e4, 1e4, 0.0)
+
+
+@dataclass(frozen=True)
+class Yawing:
+    damping_per_s: Drawn | None = within(0.0, 200.0, None)
+    bias_rad_s2: Drawn = within(0.0, 1e3, 0.0)
+    spring_per_s2: Drawn = within(0.0, 1e4, 0.0)
+
+
+@dataclass(frozen=True)
 class World:
-    """`worlds/lab.yaml` explains the fields. Without `mocap` the controller gets the true state."""
+    """The files in `worlds` explain the fields. Without `mocap` the controller gets the truth."""
 
     robot: str | None = None
     mocap: Mocap | None = None
-    actuator_delay_s: float | None = within(0.0, 0.09, None)
+    actuator_delay_s: Drawn | None = within(0.0, 0.09, None)
     mass_factor: float = within(0.2, 5.0, 1.0)
     mass_spread: float = within(0.0, 0.9, 0.0)
     inertia_spread: float = within(0.0, 0.9, 0.0)
@@ -81,11 +105,22 @@ class World:
     torque_bias_nm: Three = within(0.0, 1e-2, (0.0, 0.0, 0.0))
     tether_force_weights: float = within(0.0, 2.0, 0.0)
     tether_spring_n_m: float = within(0.0, 1.0, 0.0)
-    gust_weights: float = within(0.0, 1.0, 0.0)
+    gust_weights: Drawn = within(0.0, 1.0, 0.0)
     gust_time_s: float = within(0.01, 100.0, 0.5)
     force_weights: Three = within(-10.0, 10.0, (0.0, 0.0, 0.0))
     pushes: tuple[Push, ...] = ()
     faults: tuple[Fault, ...] = ()
+    inertia_factor: Drawn = within(0.1, 10.0, 1.0)
+    lift_factor: Drawn = within(0.2, 5.0, 1.0)
+    lift_slope_factor: Drawn = within(0.2, 5.0, 1.0)
+    lift_exponent: Drawn | None = within(1.0, 12.0, None)
+    actuator_lag_s: Drawn = within(0.0, 0.05, 0.0)
+    linear_damping_per_s: Drawn | None = within(0.0, 100.0, None)
+    body_force_m_s2: Drawn = within(0.0, 10.0, 0.0)
+    gust_vertical_share: float = within(0.0, 10.0, 1.0)
+    roll: Tilting = Tilting()
+    pitch: Tilting = Tilting()
+    yaw: Yawing = Yawing()
 
     def __post_init__(self) -> None:
         if max(len(self.pushes), len(self.faults)) > MAX_EVENTS:
@@ -96,7 +131,7 @@ class World:
 
     @classmethod
     def load(cls, source: "PathLike | World" = "lab") -> "World":
-        """Read `ideal`, `lab` or a world file. Its `robot` is relative to that file."""
+        """Read a built-in world or a file. Its `robot` is relative to that file."""
         if isinstance(source, World):
             return source
         world = load_settings(cls, source, Path(__file__).parent / "worlds")

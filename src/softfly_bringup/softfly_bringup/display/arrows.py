@@ -14,8 +14,7 @@ def arrow_m(robot: Robot, force_n: np.ndarray) -> np.ndarray:
 
 def lift_arrows_m(robot: Robot, amplitudes_v: np.ndarray) -> np.ndarray:
     """Return the length of each module's lift, by the nominal lift map, for rows of four."""
-    lifts_n = (amplitudes_v - robot.trim_v) * robot.lift_gain_n_v + robot.lift_offset_n
-    return arrow_m(robot, np.maximum(lifts_n, 0.0))
+    return arrow_m(robot, robot.lifts_n(amplitudes_v))
 
 
 def lift_origins_m(robot: Robot) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from softfly_control.kernels.geometry import Vector, clip, store
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.rigid_body import Model, allocate, module_lift_n
+from softfly_control.kernels.rigid_body import Model, allocate, module_amplitude_v, module_lift_n
 from softfly_control.records import VoltagesRecord
 from softfly_description.robot import MODULE_SIGNS
 
@@ -58,7 +58,7 @@ def mix(
     mean_n = clip(0.25 * thrust_n, -scale * least_n, highest_n)
     for module in range(4):
         lift_n = mean_n + scale * shares_n[module]
-        volts = (lift_n - model.lift_at_zero_n[module]) / model.lift_gain_n_v[module]
+        volts = module_amplitude_v(model, module, lift_n)
         # Written so that NaN gives zero.
         out.amplitude_v[module] = min(volts, ceiling_v) if volts > 0.0 else 0.0
     applied = wrench_of(model, out.amplitude_v)

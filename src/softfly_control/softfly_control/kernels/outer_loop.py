@@ -58,6 +58,7 @@ class OuterLoop(Record):
     horizon: int
     period_s: float
     attitude_gain: float
+    missing_drag_n_s_m: float
     max_tilt_rad: float
     max_tilt_rate_rad_s: float
     max_thrust_change_m_s2: float
@@ -97,8 +98,6 @@ def desired_body_rate(roll: float, roll_rate: float, pitch_rate: float) -> Vecto
 @kernel
 def cancelling_input(model: Model, outer: OuterLoop, force_n: Vector) -> Vector:
     """The roll, pitch and thrust change that balance a force, as far as the limits allow."""
-    if not outer.cancel_force:
-        return ZERO
     x, y, z = scaled(force_n, 1.0 / model.mass_kg)
     tilt, thrust = outer.max_tilt_rad, outer.max_thrust_change_m_s2
     roll, pitch = clip(y / GRAVITY_M_S2, -tilt, tilt), clip(-x / GRAVITY_M_S2, -tilt, tilt)
@@ -189,7 +188,10 @@ def _fly(
     fixed_roll, fixed_pitch = turn_tilt(roll, pitch, cos_yaw, -sin_yaw)
 
     # Seen from the attitude that balances the external force, the robot is undisturbed.
-    trim_roll, trim_pitch, trim_thrust = cancelling_input(model, outer, vector(state.force_n))
+    # Drag that the policy expects and this robot lacks is such a force too.
+    force_n = vector(state.force_n) if outer.cancel_force else ZERO
+    force_n = plus(force_n, vector(state.velocity_m_s), outer.missing_drag_n_s_m)
+    trim_roll, trim_pitch, trim_thrust = cancelling_input(model, outer, force_n)
     commanded = outer.commanded_tilt_rad
     tilts = (
         fixed_roll - trim_roll,

@@ -1,6 +1,6 @@
 """The robot's equations of motion and its actuators, shared by the estimator and the plant."""
 
-from typing import NamedTuple, Protocol
+from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,10 +19,12 @@ from softfly_control.kernels.geometry import (
 )
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.record import Floats3, Floats4, Record
-from softfly_description.robot import GRAVITY_M_S2, MODULE_SIGNS, Four
+from softfly_description.robot import GRAVITY_M_S2, MAX_LIFT_POINTS, MODULE_SIGNS, Four
 
 
 class Model(Record):
+    """A module that has points in its table follows them instead of its gain."""
+
     mass_kg: float
     inertia_kg_m2: Floats3
     inverse_inertia: Floats3
@@ -33,6 +35,9 @@ class Model(Record):
     lift_gain_n_v: Floats4
     lift_at_zero_n: Floats4
     voltage_ceiling_v: float
+    table_points: Annotated[np.ndarray, np.int64, 4]
+    table_v: Annotated[np.ndarray, np.float64, 4, MAX_LIFT_POINTS]
+    table_n: Annotated[np.ndarray, np.float64, 4, MAX_LIFT_POINTS]
 
 
 class BodyRecord(Record):
@@ -77,8 +82,30 @@ def store_body(target: HoldsBody, body: Body) -> None:
 
 
 @kernel
+def _along(x: float, known_x: np.ndarray, known_y: np.ndarray, points: int) -> float:
+    """Interpolate linearly, and carry the first and the last line on."""
+    low = points - 2
+    while low > 0 and known_x[low] > x:
+        low -= 1
+    slope = (known_y[low + 1] - known_y[low]) / (known_x[low + 1] - known_x[low])
+    return known_y[low] + slope * (x - known_x[low])
+
+
+@kernel
+def module_amplitude_v(model: Model, module: int, lift_n: float) -> float:
+    """The inverse of `module_lift_n`."""
+    points = model.table_points[module]
+    if points:
+        return _along(lift_n, model.table_n[module], model.table_v[module], points)
+    return (lift_n - model.lift_at_zero_n[module]) / model.lift_gain_n_v[module]
+
+
+@kernel
 def module_lift_n(model: Model, module: int, volts: float) -> float:
-    """f = alpha v + beta, never below 0."""
+    """f = alpha v + beta, or the table's value; never below 0."""
+    points = model.table_points[module]
+    if points:
+        return max(0.0, _along(volts, model.table_v[module], model.table_n[module], points))
     return max(0.0, model.lift_gain_n_v[module] * volts + model.lift_at_zero_n[module])
 
 

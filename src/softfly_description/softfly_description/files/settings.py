@@ -78,7 +78,12 @@ def _resolve(kind: str, source: PathLike, builtins: Path, folder: Path, depth: i
 def _convert(kind: Any, entry: Entry, name: str, bounds: tuple[float, float] | None = None) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
-        return None if entry.value is None else _convert(arguments[0], entry, name, bounds)
+        if entry.value is None and type(None) in arguments:
+            return None
+        # Of a number and a list of numbers, take the one that was written.
+        lists = [each for each in arguments if typing.get_origin(each) is tuple]
+        chosen = lists[0] if lists and isinstance(entry.value, list) else arguments[0]
+        return _convert(chosen, entry, name, bounds)
     if dataclasses.is_dataclass(kind):
         return _record(kind, entry, name)
     if origin is tuple:

@@ -16,6 +16,10 @@ rotational_drag_n_m_s: 7.0e-7   # the lab's simulator uses 9e-7
 lift_gain_n_v: [7.84e-6, 7.84e-6, 7.84e-6, 7.84e-6]
 lift_offset_n: -1.078e-2
 trim_v: [0.0, 0.0, 0.0, 0.0]    # the lab's real modules needed -166 to +30 V
+# What a balance shows can replace the gain and the offset: one table for all modules, or four.
+#   lift_tables:
+#     - volts: [1000, 1400, 1600, 1800]
+#       newtons: [2.1e-4, 9.7e-4, 1.77e-3, 3.0e-3]
 voltage_ceiling_v: 1800.0       # an actuator breaks down above this
 actuator_delay_s: 0.015         # from a voltage to its lift
 

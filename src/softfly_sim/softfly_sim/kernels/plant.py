@@ -16,12 +16,14 @@ from softfly_control.kernels.geometry import (
     norm,
     normalised,
     plus,
+    quaternion,
     rotate,
     scaled,
+    times,
     vector,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.record import Floats3, Floats4, Record
+from softfly_control.kernels.record import Floats2, Floats3, Floats4, Record
 from softfly_control.kernels.rigid_body import (
     Body,
     BodyRecord,
@@ -45,6 +47,8 @@ _IN_FLIGHT_ABOVE_M = 0.008
 
 
 class Plant(Record):
+    """The fields from `lift_exponent` on are effects that the controller's model lacks."""
+
     model: Model
     body: BodyRecord
     volts: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
@@ -62,6 +66,25 @@ class Plant(Record):
     on_floor: bool
     in_flight: bool
     crashed: bool
+    lift_exponent: float
+    hover_v: Floats4
+    hover_lift_n: Floats4
+    lag_share: float
+    lifts_n: Floats4
+    body_force_n: Floats3
+    damping_nm_s: Floats3
+    sideslip_n_s: Floats2
+    yaw_spring_nm: float
+    rest_yaw_rad: float
+    torque_noise_nm: Floats3
+
+
+@kernel
+def _steady_lift_n(plant: Plant, module: int, volts: float) -> float:
+    if not plant.lift_exponent:
+        return module_lift_n(plant.model, module, volts)
+    share = max(volts, 0.0) / plant.hover_v[module]
+    return plant.hover_lift_n[module] * share**plant.lift_exponent
 
 
 @kernel
@@ -69,13 +92,29 @@ def _actuators(plant: Plant, tick: int, volts: np.ndarray) -> Vector:
     for module in range(4):
         plant.volts[tick % DELAY_LINE, module] = volts[module]
     acting = plant.volts[(tick - plant.delay_ticks) % DELAY_LINE]
-    lifts_n = (
-        plant.health[0] * module_lift_n(plant.model, 0, acting[0]),
-        plant.health[1] * module_lift_n(plant.model, 1, acting[1]),
-        plant.health[2] * module_lift_n(plant.model, 2, acting[2]),
-        plant.health[3] * module_lift_n(plant.model, 3, acting[3]),
+    for module in range(4):
+        lift_n = plant.health[module] * _steady_lift_n(plant, module, acting[module])
+        plant.lifts_n[module] = lift_n + plant.lag_share * (plant.lifts_n[module] - lift_n)
+    return allocate(plant.model, quaternion(plant.lifts_n))
+
+
+@kernel
+def _body_torque(plant: Plant, body: Body) -> Vector:
+    """Noise, damping on each axis, the lean against sideslip and the tether's twist."""
+    torque_nm = plus(
+        vector(plant.torque_noise_nm), times(vector(plant.damping_nm_s), body.rate), -1.0
     )
-    return allocate(plant.model, lifts_n)
+    forward, left, _ = rotate(inverse(body.orientation), body.velocity)
+    twist_rad = 0.0
+    if plant.yaw_spring_nm:
+        twist_rad = euler_angles(body.orientation)[2] - plant.rest_yaw_rad
+        twist_rad = (twist_rad + math.pi) % (2 * math.pi) - math.pi
+    restoring_nm = (
+        plant.sideslip_n_s[0] * left,
+        -plant.sideslip_n_s[1] * forward,
+        -plant.yaw_spring_nm * twist_rad,
+    )
+    return plus(torque_nm, restoring_nm, 1.0)
 
 
 @kernel
@@ -86,6 +125,8 @@ def _disturbances(
     force_n = plus(force_n, body.position, -plant.spring_n_m)
     weight_n = plant.model.mass_kg * GRAVITY_M_S2
     torque_nm = scaled(vector(plant.torque_bias_nm), thrust_n / weight_n)
+    force_n = plus(force_n, rotate(body.orientation, vector(plant.body_force_n)), 1.0)
+    torque_nm = plus(torque_nm, _body_torque(plant, body), 1.0)
     for push in range(plant.push_count):
         if plant.push_start_s[push] <= time_s < plant.push_end_s[push]:
             push_n = vector(plant.push_force_n[push])

@@ -6,9 +6,17 @@ import numpy as np
 
 from softfly_bags.truth import TruthRecord
 from softfly_control.kernels.estimator import feed_back
-from softfly_control.kernels.geometry import quaternion, scaled, store, turned, vector
+from softfly_control.kernels.geometry import (
+    euler_angles,
+    from_euler,
+    quaternion,
+    scaled,
+    store,
+    turned,
+    vector,
+)
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.record import Record
+from softfly_control.kernels.record import Floats2, Floats3, Record
 from softfly_control.kernels.rigid_body import load_body, store_body
 from softfly_control.records import FrameRecord, StateRecord, VoltagesRecord
 from softfly_sim.kernels import faults
@@ -28,6 +36,7 @@ class Cameras(Record):
     position_noise_m: float
     attitude_noise_rad: float
     resolution_m: float
+    attitude_step_rad: float
     positions: Annotated[np.ndarray, np.float64, DELAY_LINE, 3]
     orientations: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
     exposures: int
@@ -42,7 +51,12 @@ class RoomRecord(Record):
     faults: faults.Faults
     gust_noise: Annotated[np.ndarray, np.float64, NOISE_TICKS // GUST_EVERY_TICKS, 3]
     gust_decay: float
-    gust_step_n: float
+    gust_step_n: Floats3
+    torque_noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 4]
+    white_nm: Floats2
+    wander_nm: Floats2
+    wander_decay: Floats2
+    wander_step_nm: Floats2
     tick: int
     tick_ns: int
     frame: FrameRecord
@@ -53,6 +67,11 @@ class RoomRecord(Record):
 @kernel
 def now_s(room: RoomRecord) -> float:
     return room.tick * room.tick_ns / 1e9
+
+
+@kernel
+def _rounded(value: float, step: float) -> float:
+    return np.rint(value / step) * step if step > 0.0 else value
 
 
 @kernel
@@ -69,12 +88,14 @@ def _photograph(room: RoomRecord, frame: FrameRecord) -> bool:
     mocap.noise_used += 1
     for i in range(3):
         seen_m = mocap.positions[exposed % DELAY_LINE, i] + mocap.position_noise_m * noise[i]
-        step_m = mocap.resolution_m
-        frame.position_m[i] = np.rint(seen_m / step_m) * step_m if step_m > 0.0 else seen_m
+        frame.position_m[i] = _rounded(seen_m, mocap.resolution_m)
     wobble = scaled(vector(noise[3:]), mocap.attitude_noise_rad)
-    store(
-        frame.orientation_xyzw, turned(quaternion(mocap.orientations[exposed % DELAY_LINE]), wobble)
-    )
+    seen = turned(quaternion(mocap.orientations[exposed % DELAY_LINE]), wobble)
+    step = mocap.attitude_step_rad
+    if step > 0.0:
+        roll, pitch, yaw = euler_angles(seen)
+        seen = from_euler(_rounded(roll, step), _rounded(pitch, step), _rounded(yaw, step))
+    store(frame.orientation_xyzw, seen)
     frame.time_s = now_s(room)
     return True
 
@@ -108,8 +129,13 @@ def act(room: RoomRecord, sent: VoltagesRecord) -> None:
         noise = room.gust_noise[room.tick % NOISE_TICKS // GUST_EVERY_TICKS]
         for i in range(3):
             room.plant.gust_n[i] = (
-                room.gust_decay * room.plant.gust_n[i] + room.gust_step_n * noise[i]
+                room.gust_decay * room.plant.gust_n[i] + room.gust_step_n[i] * noise[i]
             )
+    noise = room.torque_noise[room.tick % NOISE_TICKS]
+    for i in range(2):
+        room.wander_nm[i] *= room.wander_decay[i]
+        room.wander_nm[i] += room.wander_step_nm[i] * noise[2 + i]
+        room.plant.torque_noise_nm[i] = room.white_nm[i] * noise[i] + room.wander_nm[i]
     advance(room.plant, room.tick, room.tick_ns / 1e9, sent)
     room.tick += 1
 
