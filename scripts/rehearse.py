@@ -9,7 +9,6 @@ import io
 import json
 import re
 import shlex
-import shutil
 import sys
 import tempfile
 from dataclasses import asdict, dataclass, replace
@@ -30,12 +29,10 @@ DELAY_TARGET_MS, RATIO_TARGET_PERCENT, CIRCLE_TARGET_CM = 2.0, 10.0, 0.2
 
 @dataclass(frozen=True)
 class Outcome:
-    """Errors against the hidden robot. Each percentage is the worst of its modules and axes."""
+    """Errors against the hidden robot. The percentage is the worse of roll's and pitch's."""
 
     delay_ms: float
     gain_over_inertia_percent: float
-    gain_percent: float
-    inertia_percent: float
     circle_rmse_cm: list[float]
 
     @property
@@ -88,17 +85,14 @@ def run(commands: list[list[str]], folder: Path, seed: int = 0) -> list[dict[str
 
 
 def rehearse(commands: list[list[str]], root: Path, robots: int) -> list[Outcome]:
-    # What comes before the first flight knows nothing of the hidden robot, so it is done once.
-    first_flight = [command[0] for command in commands].index("fly")
-    shared, outcomes = root / "shared", []
-    shared.mkdir(parents=True)
-    write_guide_files(shared)
-    run(commands[:first_flight], shared)
+    outcomes = []
     for seed in range(1, robots + 1):
-        folder = shutil.copytree(shared, root / f"robot-{seed}")
+        folder = root / f"robot-{seed}"
+        folder.mkdir(parents=True)
+        write_guide_files(folder)
         hidden = draw_robot(Robot.load(folder / "robot-0.yaml"), seed)
         (folder / "hidden.yaml").write_text(yaml.safe_dump(asdict(hidden)))
-        results = run(commands[first_flight:], folder, seed)
+        results = run(commands, folder, seed)
         (folder / "results.json").write_text(json.dumps(results, indent=1))
         circle = [result for result in results if "rmse_cm" in result][-1]
         outcomes.append(compare(Robot.load(folder / "robot-3.yaml"), hidden, circle["rmse_cm"]))
@@ -108,11 +102,9 @@ def rehearse(commands: list[list[str]], root: Path, robots: int) -> list[Outcome
 def compare(found: Robot, hidden: Robot, circle_rmse_cm: list[float]) -> Outcome:
     gains = np.divide(found.lift_gain_n_v, hidden.lift_gain_n_v)
     inertias = np.divide(found.inertia_kg_m2, hidden.inertia_kg_m2)[:2]
-    ratio, gain, inertia = (
-        100 * float(np.abs(each - 1).max()) for each in (gains[:, None] / inertias, gains, inertias)
-    )
+    ratio = 100 * float(np.abs(gains.mean() / inertias - 1).max())
     delay_ms = 1e3 * (found.actuator_delay_s - hidden.actuator_delay_s)
-    return Outcome(delay_ms, ratio, gain, inertia, circle_rmse_cm)
+    return Outcome(delay_ms, ratio, circle_rmse_cm)
 
 
 def main() -> int:
@@ -124,14 +116,12 @@ def main() -> int:
         parser.error(f"{arguments.out} already exists")
     with tempfile.TemporaryDirectory(prefix="softfly-") as scratch:
         outcomes = rehearse(guide_commands(), arguments.out or Path(scratch), arguments.robots)
-    header = ["robot", "delay, ms", "gain / inertia, %", "gain, %", "inertia, %", "circle RMSE, cm"]
+    header = ["robot", "delay, ms", "gain / inertia, %", "circle RMSE, cm"]
     rows = [
         [
             number,
             f"{each.delay_ms:+.2f}",
             f"{each.gain_over_inertia_percent:.1f}",
-            f"{each.gain_percent:.1f}",
-            f"{each.inertia_percent:.1f}",
             " ".join(f"{value:.3f}" for value in each.circle_rmse_cm),
         ]
         for number, each in enumerate(outcomes, 1)

@@ -6,12 +6,7 @@ from pathlib import Path
 
 def test_the_guide_leads_from_an_unknown_robot_to_a_tracked_circle(tmp_path):
     script = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "rehearse.py"))
-    # To save time, the last policy learns only the path that it will fly.
-    commands = [
-        ["circle" if word == "varied" else word for word in command]
-        for command in script["guide_commands"]()
-    ]
-    (outcome,) = script["rehearse"](commands, tmp_path, 1)
+    (outcome,) = script["rehearse"](script["guide_commands"](), tmp_path, 1)
     assert abs(outcome.delay_ms) <= 2.0
     assert outcome.gain_over_inertia_percent <= 10.0
     assert max(outcome.circle_rmse_cm) <= 0.2

@@ -14,6 +14,7 @@ from softfly_control.records import (
     FrameRecord,
     Mode,
     SetpointRecord,
+    TuningRecord,
     VoltagesRecord,
     WrenchRecord,
 )
@@ -35,6 +36,7 @@ class FlightLog:
     truth: np.ndarray = field(default_factory=lambda: np.zeros(0, TruthRecord.dtype))
     references: list[Reference] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
+    tunings: np.ndarray = field(default_factory=lambda: np.zeros(0, TuningRecord.dtype))
 
     @property
     def path(self) -> np.ndarray:

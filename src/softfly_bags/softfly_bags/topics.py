@@ -10,7 +10,13 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from softfly_bags.truth import TruthRecord
-from softfly_control.records import FrameRecord, SetpointRecord, VoltagesRecord, WrenchRecord
+from softfly_control.records import (
+    FrameRecord,
+    SetpointRecord,
+    TuningRecord,
+    VoltagesRecord,
+    WrenchRecord,
+)
 from softfly_description.errors import SoftFlyError
 
 TOPICS = {
@@ -24,6 +30,7 @@ TOPICS = {
     "voltages": "softfly_msgs/msg/Voltages",
     "status": "softfly_msgs/msg/Status",
     "timing": "softfly_msgs/msg/Timing",
+    "tuning": "softfly_msgs/msg/Tuning",
     "plan": "softfly_msgs/msg/Plan",
     "truth": "softfly_msgs/msg/Truth",
 }
@@ -36,6 +43,7 @@ RECORD_TOPICS = {
     "setpoint": ("setpoints", SetpointRecord.dtype),
     "wrench": ("wrenches", WrenchRecord.dtype),
     "voltages": ("voltages", VoltagesRecord.dtype),
+    "tuning": ("tunings", TuningRecord.dtype),
     "truth": ("truth", TruthRecord.dtype),
 }
 """The topics whose messages are records, with the FlightLog field that they fill."""

@@ -60,7 +60,16 @@ def assert_holds(message, record):
     [
         *(
             (getattr(msg, n), getattr(records, f"{n}Record").dtype)
-            for n in ("Frame", "State", "Setpoint", "Voltages", "Status", "Tick", "Timing")
+            for n in (
+                "Frame",
+                "State",
+                "Setpoint",
+                "Voltages",
+                "Status",
+                "Tick",
+                "Timing",
+                "Tuning",
+            )
         ),
         (msg.BodyWrench, records.WrenchRecord.dtype),
         (msg.Truth, TruthRecord.dtype),

@@ -26,6 +26,8 @@ STUDIES = {
     "forces": "robustness",
     "faults": "robustness",
     "additions": "accuracy",
+    "margins": "robustness",
+    "linear": "linearity",
     "baselines": "baselines",
 }
 
@@ -119,8 +121,9 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     """Run seeded Monte-Carlo studies in the simulator, and write tables, JSON and plots.
 
     Studies: tasks (errors by task, world and controller), sweeps (force, delay and mass error),
-    paths (unseen ones), forces (anywhere in W), faults, additions (each taken away in turn) and
-    baselines (other ways to imitate the expert).
+    paths (unseen ones), forces (anywhere in W), faults, additions (each taken away in turn),
+    margins (torque gain against delay), linear (the net beside a linear law) and baselines (other
+    ways to imitate the expert).
     """
     parser.add_argument(
         "tasks", nargs="*", metavar="TASK", help=f"{TASK_HELP} (default: ramp push circle)"
@@ -226,6 +229,13 @@ def _identify(parser: argparse.ArgumentParser) -> None:
     add_options(parser, "profile", "namespace", "force")
 
 
+def _tune(parser: argparse.ArgumentParser) -> None:
+    """Save what the controller learnt in a recorded flight as a robot file."""
+    parser.add_argument("bag", metavar="BAG", help="a flight with self_tuning enabled")
+    parser.add_argument("--out", required=True, metavar="FILE", help="the robot file to write")
+    add_options(parser, "namespace", "force")
+
+
 COMMANDS = {
     "demo": _demo,
     "tube": _tube,
@@ -240,6 +250,7 @@ COMMANDS = {
     "export": _export,
     "import": _import_log,
     "identify": _identify,
+    "tune": _tune,
 }
 """Each function is named after the module under `commands` that runs it."""
 

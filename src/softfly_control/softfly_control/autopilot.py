@@ -12,6 +12,7 @@ from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.records import FLAG_FALLBACK, Cause, Mode
+from softfly_control.self_tuning import tuned_robot
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
@@ -88,6 +89,10 @@ class Autopilot:
     def reset(self) -> None:
         """Go from stopped to idle."""
         self._command(self._array, Cause.RESET.value)
+
+    def tuned_robot(self) -> Robot:
+        """Return the robot as the flight so far has shown it, to `save` for the next take-off."""
+        return tuned_robot(self._stack.robot, self._stack.record.tuning)
 
     @property
     def mode(self) -> str:

@@ -91,6 +91,15 @@ class SafetyTuning:
 
 
 @dataclass(frozen=True)
+class SelfTuning:
+    enabled: bool = False
+    memory_s: float = within(0.2, 60.0, 3.0)
+    gain_deviation: float = within(0.01, 1.0, 0.4)
+    delay_deviation_s: float = within(1e-4, 0.02, 0.006)
+    initial_noise: float = within(0.0, 1e3, 20.0)
+
+
+@dataclass(frozen=True)
 class Profile:
     cancel_force: bool
     estimator: EstimatorTuning
@@ -101,6 +110,7 @@ class Profile:
     guidance: GuidanceTuning
     safety: SafetyTuning
     control_rate_hz: float = within(200.0, 10000.0)
+    self_tuning: SelfTuning = SelfTuning()
 
     @property
     def tick_ns(self) -> int:

@@ -66,6 +66,9 @@ CDR_HEADER = b"\x00\x01\x00\x00"
 
 STATUS_PERIOD_S = 0.02
 
+THRUST, ROLL, PITCH = range(3)
+"""The order of a tuning's triples."""
+
 FLAG_ARM = 1
 FLAG_FALLBACK = 2
 FLAG_HOP = 4
@@ -140,3 +143,14 @@ class TimingRecord(Record):
     worst_latency_s: float
     deadlines: UInt32
     missed_deadlines: UInt32
+
+
+class TuningRecord(Record):
+    time_s: float
+    until_s: float
+    total_delay_s: float
+    gains: Floats3
+    offsets: Floats3
+    hover: Floats3
+    drag_n_m_s: Floats2
+    flown_s: float

@@ -15,6 +15,7 @@ from softfly_control.kernels.supervisor import Supervisor
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
+from softfly_control.self_tuning import fill_tuner
 from softfly_control.trajectory import MAX_HOP_WEIGHTS
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
@@ -55,6 +56,8 @@ class Stack:
         self.rows = np.zeros(6)
         fill_model(self.record.model, robot)
         self._fill_estimator(self.record.estimator)
+        fill_tuner(self.record.estimator.tuner, robot, profile)
+        self.record.tuning = self.record.estimator.tuner.tuning
         self._fill_outer(self.record.outer)
         self._fill_inner(self.record.inner)
         self._fill_supervisor(self.record.supervisor)
@@ -124,7 +127,7 @@ class Stack:
         estimator.screen.suspect_since_s = math.inf
         lead_s = robot.actuator_delay_s if tuning.predict_over_delay else -robot.mocap_latency_s
         estimator.latency_s = robot.mocap_latency_s
-        estimator.lead_s = lead_s
+        estimator.lead_s, estimator.predicts = lead_s, tuning.predict_over_delay
         estimator.accepted_s = -math.inf
         estimator.tick_s = -math.inf
         estimator.history.delay_s = robot.actuator_delay_s

@@ -80,7 +80,7 @@ def test_no_flipped_bit_changes_what_flies(tmp_path):
         except InputError:
             refused += 1
         else:
-            assert to_onnx(policy).SerializeToString() == whole
+            assert to_onnx(policy) == to_onnx(read_policy(SHIPPED / "default.onnx"))
     assert refused > 300
 
 

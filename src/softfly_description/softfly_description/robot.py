@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
-from softfly_description.files.settings import load_settings, within
+from softfly_description.files.settings import load_settings, settings_text, within
+from softfly_description.files.writing import write_text
 
 GRAVITY_M_S2 = 9.81
 MODULE_SIGNS = ((1.0, -1.0), (1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0))
@@ -111,6 +112,10 @@ class Robot:
         """Return the modules' amplitudes for four lifts, or for one that each is to give."""
         pairs = zip(np.broadcast_to(lifts_n, 4), self.lift_curves(), strict=True)
         return np.array([_along(lift, newtons, volts) for lift, (volts, newtons) in pairs])
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write a robot file that lists every key."""
+        write_text(path, settings_text(self, "A SoftFly robot."), overwrite)
 
     @classmethod
     def load(cls, source: "PathLike | Robot | None" = None) -> "Robot":

@@ -131,3 +131,31 @@ def test_a_folder_of_recordings_is_not_one_bag(tmp_path):
             (tmp_path / "metadata.yaml").write_text(listing)
         with pytest.raises(InputError, match="folder of other files"):
             write_text(tmp_path, "new", overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("table", "complaint"),
+    [
+        ("{volts: [1000, 1800], newtons: [1e-3]}", "as many newtons"),
+        ("{volts: [1000, 1500, 1800], newtons: [1e-3, 9e-4, 3e-3]}", "must rise, but 0.001 N"),
+        ("{volts: [1000, 1800], newtons: [0, 0]}", "must rise"),
+        ("{volts: [1000, 1800], newtons: [0.2, 3]}", "check the unit"),
+        ("{volts: [1000, 1800], newtons: [0, 1e-3]}", "would hover at 2413 V"),
+    ],
+)
+def test_a_wrong_lift_table_is_refused(tmp_path, table, complaint):
+    (tmp_path / "r.yaml").write_text(f"base: softfly\nlift_tables:\n- {table}")
+    with pytest.raises(InputError, match=complaint):
+        Robot.load(tmp_path / "r.yaml")
+
+
+def test_a_lift_table_is_interpolated_trimmed_and_saved(tmp_path):
+    (tmp_path / "r.yaml").write_text(
+        "base: softfly\ntrim_v: [0, 0, 100, 0]\nlift_tables:\n"
+        "- {volts: [0, 1000, 1400, 1600], newtons: [0, 0, 1e-3, 2e-3]}"
+    )
+    robot = Robot.load(tmp_path / "r.yaml")
+    assert robot.lifts_n([500, 1200, 1600, 1800]) == pytest.approx([0, 5e-4, 1.5e-3, 3e-3])
+    assert robot.amplitudes_v(1.5e-3) == pytest.approx([1500, 1500, 1600, 1500])
+    robot.save(tmp_path / "again.yaml")
+    assert Robot.load(tmp_path / "again.yaml") == robot

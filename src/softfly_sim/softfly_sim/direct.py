@@ -17,7 +17,7 @@ from softfly_control.paths.plan import Plan
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Mode
+from softfly_control.records import Mode, TuningRecord
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
@@ -51,6 +51,7 @@ class Flight:
     audit: loop.Audit
     fallback_share: float
     saturated_share: float
+    tuning: TuningRecord
 
 
 @cache
@@ -159,6 +160,7 @@ class _Run:
             truth=self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1],
             references=[self._guidance.current],
             plans=self._plans,
+            tunings=ticked["tuning"][np.diff(ticked["tuning"]["until_s"], prepend=0.0) != 0],
         )
         times = (audit.left_flying_s, audit.last_powered_s)
         ending = Ending(out.mode, out.cause, *times)
@@ -169,4 +171,5 @@ class _Run:
             audit,
             counts.fallback_ticks / counts.ticks,
             counts.saturated_ticks / counts.ticks,
+            self._stack.record.tuning.copy(),
         )

@@ -1,12 +1,13 @@
 """The shipped policies against the benchmark's figures."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from softfly_control import Autopilot, Trajectory
-from softfly_control.policy import Policy
+from softfly_control.policy import Policy, read_policy
 from softfly_control.profile import Profile
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
@@ -16,7 +17,7 @@ from softfly_sim.world import Push, World
 LAB, IDEAL, RAMP = World.load("lab"), World.load("ideal"), Trajectory.load("ramp")
 FIGURES_CM = {
     "paper": {"ramp": (0.8, 1.5, 0.1), "push": (1.0, 2.5, 0.2), "circle": (1.5, 2.8, 0.3)},
-    "default": {"ramp": (0.1, 0.3, 0.03), "push": (0.3, 1.5, 0.04), "circle": (0.1, 0.3, 0.03)},
+    "default": {"ramp": (0.05, 0.2, 0.02), "push": (0.27, 1.5, 0.04), "circle": (0.05, 0.2, 0.02)},
 }
 
 
@@ -113,3 +114,15 @@ def test_the_public_autopilot_gives_the_direct_flights_voltages(shipped):
         if out["time_s"] == log.references[0].start_s:
             pilot.follow(RAMP, out["time_s"])
     assert pilot.mode == "flying"
+
+
+def test_the_voltages_are_no_noisier_than_under_the_first_releases_tuning(shipped):
+    first = read_policy(Path(__file__).parents[3] / "test/stored/v1/policy.onnx")
+    assert Policy.load(first, shipped.robot, shipped.profile) is first
+
+    def noise_v(pilot):
+        flights = (fly(Trajectory.load("hover"), pilot, LAB, s, trace=True) for s in range(4))
+        volts = np.array([flight.log.voltages["amplitude_v"][4000:] for flight in flights])
+        return np.array([volts.std(axis=1).mean(), np.diff(volts, axis=1).std()])
+
+    assert (noise_v(shipped) <= noise_v(replace(shipped, profile=first.trained_for.profile))).all()

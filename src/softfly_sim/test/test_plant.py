@@ -12,7 +12,7 @@ from softfly_sim.attitude_response import fit_first_order, simulated_response
 from softfly_sim.direct import fly
 from softfly_sim.kernels.room import end_tick
 from softfly_sim.room import Room
-from softfly_sim.world import World
+from softfly_sim.world import Tilting, World, Yawing
 
 LAB = World.load("lab")
 
@@ -126,3 +126,74 @@ def test_the_profiles_hold_the_identified_attitude_model(robot, name):
     profile = Profile.load(name)
     stored = (profile.expert.attitude_tau_s, profile.expert.attitude_gain)
     assert simulated_response(robot, profile) == pytest.approx(stored, rel=3e-3)
+
+
+def plants_of(robot, world, seeds):
+    return [Room(world, robot, seed, 500_000).record for seed in range(seeds)]
+
+
+def test_the_measured_world_draws_what_the_benchmark_says(robot):
+    def spans(values, low, high):
+        reach = 0.04 * (high - low)
+        assert (min(values), max(values)) == pytest.approx((low, high), abs=reach)
+
+    rooms = plants_of(robot, World.load("measured"), 200)
+    plants = [room.plant for room in rooms]
+    inertia = np.array([plant.model.inertia_kg_m2 for plant in plants])
+    slopes = np.array([p.lift_exponent * p.hover_lift_n.mean() / 1600 / 7.84e-6 for p in plants])
+    assert slopes.mean() == pytest.approx(0.63, abs=0.01)
+    spans(slopes * robot.inertia_kg_m2[0] / inertia[:, 0], 0.7, 1.35)
+    spans(slopes * robot.inertia_kg_m2[1] / inertia[:, 1], 0.6, 0.72)
+    spans([abs(p.torque_bias_nm[0]) for p in plants] / slopes, 3e-6, 15e-6)
+    spans([p.damping_nm_s[0] + 7e-7 for p in plants] / inertia[:, 0], 10, 33)
+    spans([np.linalg.norm(p.body_force_n) / p.model.mass_kg for p in plants], 0.5, 0.8)
+    spans([room.white_nm[0] * np.sqrt(5e-4) for room in rooms] / inertia[:, 0], 0.9, 1.8)
+    delays_ms = [4 + 0.5 * (p.delay_ticks + p.lag_share / (1 - p.lag_share)) for p in plants]
+    assert (min(delays_ms), max(delays_ms)) == pytest.approx((13, 15), abs=0.25)
+
+
+def test_the_effects_beyond_the_model_follow_scipys_integration(robot):
+    world = World(
+        actuator_delay_s=0.008,
+        actuator_lag_s=0.008,
+        lift_exponent=4.5,
+        linear_damping_per_s=3.0,
+        body_force_m_s2=0.7,
+        roll=Tilting(damping_per_s=20.0, sideslip_rad_m_s=500.0),
+        pitch=Tilting(damping_per_s=5.0),
+        yaw=Yawing(damping_per_s=4.0, spring_per_s2=30.0),
+    )
+    room, body = room_of(robot, world, height_m=5.0)
+    body["angular_velocity_rad_s"], body["velocity_m_s"] = (0.0, 0.0, 3.0), (0.0, 0.05, 0.0)
+    volts, J = np.array([1600.0, 1610.0, 1605.0, 1590.0]), np.array(robot.inertia_kg_m2)
+    steady = robot.weight_n / 4 * (volts / 1600.2) ** 4.5
+    arms = np.array([(-0.012, 0.012, 0.012, -0.012), (-0.022, -0.022, 0.022, 0.022), (0,) * 4])
+    sideways = room.record.plant.body_force_n / robot.mass_kg
+
+    def rates(t, s):
+        v, w, R = s[3:6], s[6:9], s[9:].reshape(3, 3)
+        lifts = steady * (1 - np.exp(-t / 0.008))
+        linear = lifts.sum() * R[:, 2] / robot.mass_kg + R @ sideways - 3 * v - (0, 0, 9.81)
+        angular = (arms @ lifts - np.cross(w, J * w)) / J - w * (20, 5, 4)
+        angular += (500 * v @ R[:, 1], 0, -30 * np.arctan2(R[1, 0], R[0, 0]))
+        return [*v, *linear, *angular, *(R @ np.cross(np.eye(3), w)).ravel()]
+
+    start = [0, 0, 5, 0, 0.05, 0, 0, 0, 3, *np.eye(3).ravel()]
+    end = solve_ivp(rates, (0, 0.3), start, rtol=1e-9, atol=1e-12).y[:, -1]
+    run(room, volts, 600)
+    ours = [*body["position_m"], *body["velocity_m_s"], *body["angular_velocity_rad_s"]]
+    assert ours == pytest.approx(end[:9], rel=0.01, abs=2e-3)
+
+
+def test_torque_noise_has_its_density(robot):
+    roll = Tilting(damping_per_s=20.0, white_noise=1.5)
+    pitch = Tilting(damping_per_s=20.0, wander_rad_s2=2.0, wander_time_s=0.1)
+    room, body = room_of(robot, World(roll=roll, pitch=pitch), 1e4)
+    rates = []
+    for _ in range(200):
+        room.draw_noise()
+        for _ in range(10):
+            run(room, 0.0, 100)
+            rates.append(body["angular_velocity_rad_s"][:2].copy())
+    # The stationary deviations of a first-order lag under each kind of noise.
+    assert np.std(rates, axis=0) == pytest.approx([1.5 / np.sqrt(40), 2 / np.sqrt(600)], rel=0.1)

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from softfly_cli.report.svg import Line, map_chart, time_chart
 from softfly_cli.report.timeline import Timeline
-from softfly_control.records import Mode
+from softfly_control.records import THRUST, Mode
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Figure:
 
 
 def draw_figures(flight: Timeline) -> list[Figure]:
-    figures = (draw(flight) for draw in (_position, _error, _attitude, _torque, _voltages, _path))
+    kinds = (_position, _error, _attitude, _torque, _gains, _voltages, _path)
+    figures = (draw(flight) for draw in kinds)
     return [figure for figure in figures if figure]
 
 
@@ -100,6 +101,29 @@ def _torque(flight: Timeline) -> Figure | None:
         for name, torque in zip("xyz", wrenches["disturbance_torque_nm"].T, strict=True)
     ]
     return Figure("Estimated disturbance torque", "The observer's, in the body frame.", {}, charts)
+
+
+def _gains(flight: Timeline) -> Figure | None:
+    tunings = flight.log.tunings
+    if not len(tunings):
+        return None
+    times_s = tunings["time_s"] - flight.origin_s
+    legend = {"module1": "thrust", "module2": "roll", "module3": "pitch"}
+    gains = [
+        Line(style, times_s, gain) for style, gain in zip(legend, tunings["gains"].T, strict=True)
+    ]
+    others = {
+        "total delay (ms)": 1e3 * tunings["total_delay_s"],
+        "thrust asked for to hover (weights)": tunings["hover"][:, THRUST] / flight.robot.weight_n,
+    }
+    charts = [
+        time_chart("gain, over the robot file's", gains, _span_s(flight)),
+        *(
+            time_chart(title, [Line("command", times_s, y)], _span_s(flight))
+            for title, y in others.items()
+        ),
+    ]
+    return Figure("Tuning in flight", "softfly tune saves this as a robot file.", legend, charts)
 
 
 def _voltages(flight: Timeline) -> Figure | None:

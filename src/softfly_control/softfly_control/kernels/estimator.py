@@ -13,6 +13,7 @@ from softfly_control.kernels.geometry import (
     Vector,
     angle_between,
     body_z,
+    clip,
     norm,
     normalised,
     plus,
@@ -23,9 +24,11 @@ from softfly_control.kernels.geometry import (
 )
 from softfly_control.kernels.history import History, forget_after, propagate, remember
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.mixer import felt
 from softfly_control.kernels.record import Floats3, Record, UInt32
 from softfly_control.kernels.rigid_body import Body, BodyRecord, Model, load_body, moved, store_body
 from softfly_control.kernels.screening import (
+    ACCEPT,
     MAX_AHEAD_S,
     REJECT,
     RELOCATE,
@@ -34,14 +37,27 @@ from softfly_control.kernels.screening import (
     is_noisy,
     is_pose,
     is_repeat,
+    is_rounding,
     judge,
     listen_for_noise,
 )
+from softfly_control.kernels.tuner import (
+    TUNING_PERIOD_S,
+    Tuner,
+    forget,
+    model_doubt,
+    retune,
+    take_pose,
+    trim_for_take_off,
+)
 from softfly_control.records import Cause, FrameRecord, Mode, StateRecord, VoltagesRecord
+from softfly_description.robot import GRAVITY_M_S2
 
 _AT_ORIGIN_M = 1e-3
 _LIFT_OFF_M = 3e-4
 _LIFT_OFF_RAD = 0.01
+_CLEAR_OF_FLOOR_M = 1.5e-4
+_LIFT_OFF_DUE_S, _MOST_EXTRA_WEIGHTS = 0.1, 0.25
 _LIFT_OFF_SEEN_AFTER_S = 0.015
 _STILL_UNDER_POWER_S = 0.2
 _MAX_FILTER_LAG_S = 0.04
@@ -53,6 +69,7 @@ _TOGETHER_S = 2e-4
 class Estimator(Record):
     history: History
     screen: Screen
+    tuner: Tuner
     waiting: FrameRecord
     x: kalman.Axis
     y: kalman.Axis
@@ -62,6 +79,7 @@ class Estimator(Record):
     yaw: kalman.Axis
     latency_s: float
     lead_s: float
+    predicts: bool
     filtered: BodyRecord
     filtered_s: float
     force_n: Floats3
@@ -99,7 +117,9 @@ def _carried(model: Model, estimator: Estimator, body: Body, start_s: float, end
         dt = min(end_s - start_s, _MAX_FILTER_LAG_S)
         return moved(body, body.velocity, body.rate, ZERO, ZERO, max(dt, 0.0))
     force_n, bias_nm = vector(estimator.force_n), vector(estimator.bias_nm)
-    return propagate(model, estimator.history, body, force_n, bias_nm, start_s, end_s)
+    return propagate(
+        model, estimator.history, estimator.tuner.tuning, body, force_n, bias_nm, start_s, end_s
+    )
 
 
 @kernel
@@ -177,6 +197,12 @@ def _fuse(
     if verdict == REJECT:
         return False
     _advance_filter(estimator, body, exposed_s)
+    if estimator.tuner.enabled:
+        risen = body.position[2] > estimator.rest_height_m + _CLEAR_OF_FLOOR_M
+        free = estimator.airborne and risen and verdict == ACCEPT
+        take_pose(
+            model, estimator.tuner, estimator.history, body, exposed_s, position, orientation, free
+        )
     if verdict == RELOCATE:
         velocity, rate = (body.velocity, body.rate) if estimator.airborne else (ZERO, ZERO)
         _restart(estimator, Body(position, velocity, orientation, rate))
@@ -187,7 +213,7 @@ def _fuse(
 
 @kernel
 def _is_occluded(estimator: Estimator, position: Vector, orientation: Quaternion) -> bool:
-    """A repeated pose or a zero position is only believed of a robot that can be standing there."""
+    """A zero position, or a pose that stays, is only believed of a robot that can be standing."""
     if not is_pose(position, orientation):
         return True
     screen = estimator.screen
@@ -195,7 +221,11 @@ def _is_occluded(estimator: Estimator, position: Vector, orientation: Quaternion
         listen_for_noise(screen, position, orientation)
     under_power_s = estimator.tick_s - estimator.powered_since_s if estimator.powered else 0.0
     standing = not estimator.airborne and under_power_s < _STILL_UNDER_POWER_S
-    if is_repeat(screen, position, orientation) and (is_noisy(screen) or not standing):
+    time_s, body = estimator.waiting.time_s, load_body(estimator.filtered)
+    suspect = is_repeat(screen, time_s, position, orientation) and (
+        is_noisy(screen) or not standing
+    )
+    if suspect and not is_rounding(screen, time_s, norm(body.velocity), norm(body.rate)):
         return True
     if norm(position) != 0.0:
         return False
@@ -228,8 +258,9 @@ def take_in(model: Model, estimator: Estimator) -> None:
     if not estimator.powered and claimed_s < estimator.screen.last_time_s - MAX_AHEAD_S:
         # The clock was set back, as a simulator does between runs: start afresh.
         estimator.screen.last_time_s = estimator.accepted_s = -math.inf
-        estimator.screen.jitters = 0
+        estimator.screen.jitters = estimator.screen.short_repeats = 0
         store(estimator.filtered.position_m, ZERO)
+        forget(model, estimator.tuner, estimator.history)
     if not _is_occluded(estimator, position, orientation):
         time_s = arrival_time(estimator.screen, claimed_s, estimator.tick_s, estimator.powered)
         if math.isfinite(time_s) and _fuse(
@@ -258,6 +289,34 @@ def feed_back(state: StateRecord, sent: VoltagesRecord) -> None:
 
 
 @kernel
+def _tune(model: Model, estimator: Estimator, time_s: float) -> None:
+    """Bring the tuning up to date, at its own rate. A reset makes it start afresh."""
+    tuner, history, tuning = estimator.tuner, estimator.history, estimator.tuner.tuning
+    if tuning.time_s <= time_s < tuning.until_s:
+        return
+    tuning.time_s, tuning.until_s = time_s, time_s + TUNING_PERIOD_S - 1e-6
+    if estimator.airborne:
+        absorbed_n = retune(model, tuner, history, estimator.force_n[2], vector(estimator.bias_nm))
+        up = body_z(quaternion(estimator.filtered.orientation_xyzw))
+        store(estimator.force_n, plus(vector(estimator.force_n), up, -absorbed_n))
+        estimator.prediction_stale = True
+    elif estimator.powered and frame_age_s(estimator, time_s) < _MAX_FILTER_LAG_S:
+        # A robot that is seen to stay down is heavier than its file says, or weaker.
+        overdue = (time_s - estimator.powered_since_s - _LIFT_OFF_DUE_S) / _LIFT_OFF_DUE_S
+        weight_n = model.mass_kg * GRAVITY_M_S2
+        estimator.force_n[2] = -_MOST_EXTRA_WEIGHTS * weight_n * clip(overdue, 0.0, 1.0)
+    elif not estimator.powered:
+        if estimator.was_reset and tuning.flown_s > 0.0:
+            forget(model, tuner, history)
+        trim_for_take_off(model, tuner)
+    # Until the gains are known, the poses count for more than the model.
+    density = estimator.yaw.acceleration_density + model_doubt(tuner)
+    estimator.roll.acceleration_density = estimator.pitch.acceleration_density = density
+    if estimator.predicts:
+        estimator.lead_s = history.delay_s + history.extra_delay_s
+
+
+@kernel
 def estimate(
     model: Model, estimator: Estimator, sent: VoltagesRecord, time_s: float, state: StateRecord
 ) -> None:
@@ -267,7 +326,7 @@ def estimate(
     estimator.was_reset = sent.cause == Cause.RESET.value
     if not powered:
         forget_after(estimator.history, sent)
-    remember(estimator.history, sent)
+    remember(model, estimator.history, sent)
     if powered and not estimator.powered:
         estimator.powered_since_s = time_s
     if not powered:
@@ -276,6 +335,8 @@ def estimate(
         store(estimator.bias_nm, ZERO)
     estimator.powered = powered
     estimator.tick_s = time_s
+    if estimator.tuner.enabled:
+        _tune(model, estimator, time_s)
     lagging_s = time_s - estimator.latency_s - _MAX_FILTER_LAG_S
     if estimator.airborne and lagging_s > estimator.filtered_s:
         _advance_filter(estimator, _filter_at(model, estimator, lagging_s), lagging_s)
@@ -300,3 +361,6 @@ def estimate(
     state.rejected_frames = estimator.rejected_frames
     state.airborne = estimator.airborne
     feed_back(state, sent)
+    if powered:
+        command = (sent.thrust_n, sent.torque_nm[0], sent.torque_nm[1])
+        store(state.applied_torque_nm, felt(estimator.tuner.tuning, command, body.rate)[1:])

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.geometry import Vector, clip, store
+from softfly_control.kernels.geometry import Vector, clip, plus, store, times, vector
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.rigid_body import Model, allocate, module_amplitude_v, module_lift_n
-from softfly_control.records import VoltagesRecord
+from softfly_control.records import TuningRecord, VoltagesRecord
 from softfly_description.robot import MODULE_SIGNS
+
+AT_CEILING_V = 0.01
 
 
 @kernel
@@ -16,6 +18,37 @@ def _torque_share_n(model: Model, module: int, roll_nm: float, pitch_nm: float) 
     """The torque columns of the allocation matrix's pseudo-inverse."""
     sign_x, sign_y = MODULE_SIGNS[module]
     return 0.25 * (sign_y * roll_nm / model.arm_y_m - sign_x * pitch_nm / model.arm_x_m)
+
+
+@kernel
+def _beside_command(tuning: TuningRecord, rate: Vector) -> Vector:
+    drag = (0.0, tuning.drag_n_m_s[0] * rate[0], tuning.drag_n_m_s[1] * rate[1])
+    return plus(vector(tuning.offsets), drag, -1.0)
+
+
+@kernel
+def felt(tuning: TuningRecord, command: Vector, rate: Vector) -> Vector:
+    """The thrust and torques that the robot feels, from those that its file would give."""
+    return plus(times(vector(tuning.gains), command), _beside_command(tuning, rate), 1.0)
+
+
+@kernel
+def command_for(tuning: TuningRecord, wanted: Vector, rate: Vector) -> Vector:
+    """The inverse of `felt`."""
+    thrust, roll, pitch = plus(wanted, _beside_command(tuning, rate), -1.0)
+    return thrust / tuning.gains[0], roll / tuning.gains[1], pitch / tuning.gains[2]
+
+
+@kernel
+def is_saturated(model: Model, out: VoltagesRecord) -> bool:
+    """Tell whether a module is at the ceiling, or gives no lift."""
+    for module in range(4):
+        volts = out.amplitude_v[module]
+        if volts >= model.voltage_ceiling_v - AT_CEILING_V:
+            return True
+        if module_lift_n(model, module, volts - AT_CEILING_V) <= 0.0:
+            return True
+    return False
 
 
 @kernel

@@ -27,6 +27,9 @@ _GATE_RATE_RAD_S = 3.0
 MAX_AHEAD_S = 0.05
 _FAR_AWAY_M = 1e4
 _NOISY_AFTER_FRAMES = 8
+# Rounding repeats a pose for a few frames, and only while the robot moves less than these.
+_ROUNDS_AFTER_REPEATS, _SHORT_REPEAT_FRAMES = 2, 3
+_LONGEST_ROUNDING_S, _ROUNDING_M, _ROUNDING_RAD = 0.03, 2e-4, 4e-3
 _LEAST_NOISE, _MOST_NOISE_M, _MOST_NOISE_RAD = 1e-7, 2e-3, 0.05
 
 
@@ -39,6 +42,9 @@ class Screen(Record):
     last_step_m: Floats3
     last_turn_rad: Floats3
     jitters: int
+    repeats: int
+    repeating_since_s: float
+    short_repeats: int
     last_time_s: float
     bad_times: int
     suspect_position: Floats3
@@ -54,7 +60,7 @@ def is_pose(position: Vector, orientation: Quaternion) -> bool:
 
 @kernel
 def is_noisy(screen: Screen) -> bool:
-    """Tell whether this mocap has shown noise. One that has never repeats a pose that it sees."""
+    """Tell whether this mocap has shown noise, so that a pose which stays the same is suspect."""
     return screen.jitters >= _NOISY_AFTER_FRAMES
 
 
@@ -77,7 +83,7 @@ def listen_for_noise(screen: Screen, position: Vector, orientation: Quaternion) 
 
 
 @kernel
-def is_repeat(screen: Screen, position: Vector, orientation: Quaternion) -> bool:
+def is_repeat(screen: Screen, time_s: float, position: Vector, orientation: Quaternion) -> bool:
     """Tell whether a pose is the last one again, to the bit and up to the quaternion's sign."""
     x, y, z, w = quaternion(screen.last_orientation)
     same = position == vector(screen.last_position) and (
@@ -85,7 +91,23 @@ def is_repeat(screen: Screen, position: Vector, orientation: Quaternion) -> bool
     )
     store(screen.last_position, position)
     store(screen.last_orientation, orientation)
+    if not same:
+        screen.short_repeats += 0 < screen.repeats <= _SHORT_REPEAT_FRAMES
+        screen.repeating_since_s = time_s
+    screen.repeats = screen.repeats + 1 if same else 0
     return same
+
+
+@kernel
+def is_rounding(screen: Screen, time_s: float, speed_m_s: float, rate_rad_s: float) -> bool:
+    """Tell whether a repeated pose can be a new one that was rounded to the last."""
+    held_s = time_s - screen.repeating_since_s
+    return (
+        screen.short_repeats >= _ROUNDS_AFTER_REPEATS
+        and 0.0 < held_s < _LONGEST_ROUNDING_S
+        and speed_m_s * held_s < _ROUNDING_M
+        and rate_rad_s * held_s < _ROUNDING_RAD
+    )
 
 
 @kernel

@@ -19,6 +19,7 @@ from softfly_control.records import (
     FrameRecord,
     SetpointRecord,
     StateRecord,
+    TuningRecord,
     VoltagesRecord,
     WrenchRecord,
 )
@@ -35,6 +36,7 @@ class StackRecord(Record):
     setpoint: SetpointRecord
     wrench: WrenchRecord
     voltages: VoltagesRecord
+    tuning: TuningRecord
 
 
 @kernel
@@ -51,6 +53,7 @@ def mocap(stacks: np.ndarray, time_s: float) -> None:
     behind_s = stack.estimator.tick_s - time_s
     if math.isfinite(time_s) and (behind_s < 0.0 or not estimator.is_powered(stack.voltages.mode)):
         estimator.estimate(stack.model, stack.estimator, stack.voltages, time_s, stack.state)
+        stack.tuning = stack.estimator.tuner.tuning
     elif not 0.0 <= behind_s <= stack.supervisor.watchdog_s:
         # The clock itself is broken. Pass that on, so that the supervisor stops.
         stack.state.time_s = time_s
@@ -71,7 +74,7 @@ def inner_loop(stacks: np.ndarray) -> None:
 @kernel
 def mixer(stacks: np.ndarray) -> None:
     stack: StackRecord = stacks[0]
-    supervisor.supervise(stack.model, stack.supervisor, stack.wrench, stack.voltages)
+    supervisor.supervise(stack.model, stack.supervisor, stack.tuning, stack.wrench, stack.voltages)
 
 
 @kernel

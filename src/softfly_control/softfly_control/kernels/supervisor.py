@@ -14,7 +14,7 @@ from softfly_control.kernels.geometry import (
 )
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.landing import descent_time_s
-from softfly_control.kernels.mixer import mix, switch_off
+from softfly_control.kernels.mixer import AT_CEILING_V, command_for, mix, switch_off
 from softfly_control.kernels.record import Floats3, Record, UInt32
 from softfly_control.kernels.rigid_body import Model
 from softfly_control.records import (
@@ -24,13 +24,13 @@ from softfly_control.records import (
     Cause,
     Mode,
     StateRecord,
+    TuningRecord,
     VoltagesRecord,
     WrenchRecord,
 )
 
 _TOUCHDOWN_M = 5e-4
 _LANDING_GRACE_S = 1.0
-_AT_CEILING_V = 0.01
 
 
 class Supervisor(Record):
@@ -119,6 +119,7 @@ def _is_finite(wrench: WrenchRecord) -> bool:
         + norm(vector(state.position_m))
         + norm(vector(state.velocity_m_s))
         + magnitude(quaternion(state.orientation_xyzw))
+        + norm(vector(state.angular_velocity_rad_s))
         + state.frame_age_s
     )
 
@@ -176,7 +177,11 @@ def _finish_landing(supervisor: Supervisor, state: StateRecord, out: VoltagesRec
 
 @kernel
 def supervise(
-    model: Model, supervisor: Supervisor, wrench: WrenchRecord, out: VoltagesRecord
+    model: Model,
+    supervisor: Supervisor,
+    tuning: TuningRecord,
+    wrench: WrenchRecord,
+    out: VoltagesRecord,
 ) -> None:
     """Write the voltages for one wrench. One that is no newer than the last changes nothing."""
     state = wrench.state
@@ -210,9 +215,12 @@ def supervise(
     if not (is_powered(out.mode) and is_powered(state.mode)):
         switch_off(out)
         return
-    if mix(model, wrench.thrust_n, wrench.torque_nm[0], wrench.torque_nm[1], out):
+    command = (wrench.thrust_n, wrench.torque_nm[0], wrench.torque_nm[1])
+    if not wrench.flags & FLAG_HOP:  # which is a test of the robot file as it stands
+        command = command_for(tuning, command, vector(state.angular_velocity_rad_s))
+    if mix(model, command[0], command[1], command[2], out):
         supervisor.saturated_ticks += 1
     if wrench.flags & FLAG_FALLBACK:
         supervisor.fallback_ticks += 1
-    at_ceiling = max(quaternion(out.amplitude_v)) >= model.voltage_ceiling_v - _AT_CEILING_V
+    at_ceiling = max(quaternion(out.amplitude_v)) >= model.voltage_ceiling_v - AT_CEILING_V
     supervisor.at_ceiling_s = max(0.0, supervisor.at_ceiling_s + (dt if at_ceiling else -dt))

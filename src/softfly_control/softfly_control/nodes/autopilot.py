@@ -34,6 +34,7 @@ class AutopilotNode(TickSourceNode):
         self._supervision.publish()
         if not self.lockstep:
             self.answer()
+        self.publish_tuning()
         for publish in self._telemetry:
             publish()
         if self.lockstep:

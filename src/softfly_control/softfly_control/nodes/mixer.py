@@ -1,6 +1,6 @@
 """The `mixer` node: thrust and torque in, supervised voltages out."""
 
-from softfly_msgs.msg import BodyWrench
+from softfly_msgs.msg import BodyWrench, Tuning
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
@@ -21,9 +21,20 @@ class MixerNode(BaseNode):
         self._array = stack.array
         self._mix = bound(stages.mixer, stack.array)
         self._supervision = Supervision(self, stack)
+        self._tuning, self._state = stack.record.tuning, stack.record.wrench.state
+        self._wrench_waits = False
+        subscribe_record(self, Tuning, "tuning", self._tuning.array, self._on_tuning)
         subscribe_record(self, BodyWrench, "wrench", stack.array["wrench"], self._on_wrench)
 
+    def _on_tuning(self) -> None:
+        if self._wrench_waits:
+            self._on_wrench()
+
     def _on_wrench(self) -> None:
+        # Two topics can overtake each other. A simulation must not depend on that, and can wait.
+        self._wrench_waits = self.lockstep and 0.0 < self._tuning.until_s <= self._state.time_s
+        if self._wrench_waits:
+            return
         # If this process itself was held up, the wrenches that waited are stale.
         self._supervision.watch(steady_ns())
         self._mix(self._array)

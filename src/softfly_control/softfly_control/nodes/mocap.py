@@ -21,6 +21,7 @@ class MocapNode(TickSourceNode):
 
     def run_tick(self, time_s: float) -> None:
         self._estimate(self.stack.array, time_s)
+        self.publish_tuning()
         self._publish()
 
     def _on_voltages(self) -> None:

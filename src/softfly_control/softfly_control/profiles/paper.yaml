@@ -27,6 +27,13 @@ torque_observer:             # steady-state Kalman filter
   angular_acceleration_noise: 0.3     # rad/s^2 per root Hz
   torque_drift: 4.0                   # rad/s^2 per root second
 
+self_tuning:                 # learn the thrust, roll and pitch gains and the delay in flight
+  enabled: false
+  memory_s: 3.0              # older flight is forgotten, so that a weakening actuator is followed
+  gain_deviation: 0.4        # how wrong the robot file may be: each gain, as a share,
+  delay_deviation_s: 0.006   # and the delay
+  initial_noise: 20.0        # joins angular_acceleration_noise until the gains are learnt
+
 expert:
   horizon: 50                # paper
   period_s: 0.02             # paper

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
-from softfly_msgs.msg import Tick, Timing
+from softfly_msgs.msg import Tick, Timing, Tuning
 from std_msgs.msg import String
 
 from softfly_control.records import TickRecord, TimingRecord
@@ -29,6 +29,9 @@ class TickSourceNode(BaseNode):
         super().__init__()
         self.stack = Stack(self.robot, self.profile)
         self._poses = PoseInput(self, self.stack, self._try_lockstep)
+        tuning = self.stack.array["tuning"]
+        self._publish_tuning = record_publisher(self, Tuning, "tuning", tuning)
+        self._tuned_until, self._published_until_s = tuning["until_s"], 0.0
         self._answered = True
         self._tick_waits = False
         if self.lockstep:
@@ -47,6 +50,12 @@ class TickSourceNode(BaseNode):
     @abstractmethod
     def run_tick(self, time_s: float) -> None:
         """Start the chain. `answer` must be called once this tick's voltages are out."""
+
+    def publish_tuning(self) -> None:
+        """Call after the estimate and before it is published, so that a new tuning goes first."""
+        if self._tuned_until.item() != self._published_until_s:
+            self._published_until_s = self._tuned_until.item()
+            self._publish_tuning()
 
     def answer(self) -> None:
         self._answered = True

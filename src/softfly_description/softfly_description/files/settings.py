@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+import yaml
+
 from softfly_description.errors import InputError
 from softfly_description.files.numbers import may_group_thousands, plain_number
 from softfly_description.files.reading import PathLike, check_version
@@ -33,6 +35,15 @@ def load_settings(schema: type[T], source: PathLike, builtins: Path) -> T:
 def settings_from(schema: type[T], values: Any, source: str) -> T:
     """Validate plain data, as `dataclasses.asdict` gives it."""
     return _convert(schema, tree_of(values, source), "")
+
+
+def settings_text(settings: Any, comment: str) -> str:
+    """Return a whole settings file, or raise InputError if it could not be read back."""
+    values = dataclasses.asdict(settings)
+    settings_from(type(settings), values, f"the new {type(settings).__name__.lower()}")
+    content = {"format_version": FORMAT_VERSION, **values}
+    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    return f"# {comment}\n{text}"
 
 
 def differences(ours: Any, theirs: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:

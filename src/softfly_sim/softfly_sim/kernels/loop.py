@@ -10,7 +10,14 @@ from softfly_control.kernels.geometry import body_z, quaternion
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.record import Record
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.records import Cause, FrameRecord, SetpointRecord, VoltagesRecord, WrenchRecord
+from softfly_control.records import (
+    Cause,
+    FrameRecord,
+    SetpointRecord,
+    TuningRecord,
+    VoltagesRecord,
+    WrenchRecord,
+)
 from softfly_description.robot import GRAVITY_M_S2
 from softfly_sim.kernels.faults import Kind, has
 from softfly_sim.kernels.room import (
@@ -31,6 +38,7 @@ class Trace(Record):
     setpoint: SetpointRecord
     wrench: WrenchRecord
     voltages: VoltagesRecord
+    tuning: TuningRecord
     has_frame: bool
     ticked: bool
 
@@ -122,4 +130,5 @@ def run(
             trace.setpoint = stack.setpoint
             trace.wrench = stack.wrench
             trace.voltages = stack.voltages
+            trace.tuning = stack.tuning
         act(room, stack.voltages)

@@ -5,8 +5,6 @@ from itertools import product
 
 import numpy as np
 
-from softfly_control.policy import Policy
-from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_sim.direct import fly
@@ -18,9 +16,11 @@ from softfly_training.evaluation.campaign import (
     Outcome,
     Pilot,
     gap_cm,
+    paper_pilot,
     run_groups,
     summarise,
     unguarded,
+    untuned,
 )
 from softfly_training.evaluation.study import Findings, Row, Setup
 from softfly_training.recipe import Recipe
@@ -109,6 +109,7 @@ def _variants(pilot: Pilot) -> list[Pilot]:
     narrow = unguarded(train(augment([circle]), Recipe()).policy)
     variants = [
         replace(pilot, name="all of it"),
+        untuned(pilot, "no tuning in flight"),
         replace(pilot, name="no force cancelling", profile=replace(profile, cancel_force=False)),
         replace(pilot, name="no delay prediction", profile=late),
         replace(pilot, name="no torque observer", profile=blind),
@@ -116,6 +117,5 @@ def _variants(pilot: Pilot) -> list[Pilot]:
         replace(pilot, name="bounded law, no net", policy=pilot.policy.never_in_range()),
     ]
     if not pilot.policy.user_path:
-        paper = Profile.load("paper")
-        variants.append(Pilot("paper profile", robot, paper, Policy.load(None, robot, paper)))
+        variants.append(paper_pilot(robot, "paper profile"))
     return variants

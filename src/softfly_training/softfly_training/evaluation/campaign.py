@@ -10,7 +10,8 @@ from joblib import Parallel, delayed
 from scipy.special import betaincinv
 from tqdm import tqdm
 
-from softfly_bags.scoring import ON_PATH_WITHIN_CM, Score
+from softfly_bags.flight_log import FlightLog
+from softfly_bags.scoring import ON_PATH_WITHIN_CM, Score, reference_positions
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -25,6 +26,7 @@ T = TypeVar("T")
 
 _PATH_EVERY = 8
 _WOBBLE_OVER_S = 0.5
+_SETTLED_AFTER_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,17 @@ def shared_expert(robot: Robot, profile: Profile) -> Expert:
     return Expert(make_design(robot, profile))
 
 
+def untuned(pilot: Pilot, name: str) -> Pilot:
+    """Return the pilot with its tuning in flight switched off."""
+    off = replace(pilot.profile.self_tuning, enabled=False)
+    return replace(pilot, name=name, profile=replace(pilot.profile, self_tuning=off))
+
+
+def paper_pilot(robot: Robot, name: str) -> Pilot:
+    paper = Profile.load("paper")
+    return Pilot(name, robot, paper, Policy.load(None, robot, paper))
+
+
 def unguarded(policy: Policy) -> Policy:
     """Return the net alone: no shaping of references to its range, and no bounded law behind it."""
     limitless = replace(
@@ -64,7 +77,10 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`wobble_rad_s` is the RMS roll and pitch rate at the end, which shows an oscillation."""
+    """`wobble_rad_s` is the RMS roll and pitch rate at the end, which shows an oscillation.
+
+    `settled_rmse_cm` is that of the worst axis, from the third second on.
+    """
 
     score: Score
     bad_outputs: int
@@ -72,12 +88,19 @@ class Outcome:
     highest_v: float
     fallback_share: float
     wobble_rad_s: float
+    settled_rmse_cm: float
     path_m: np.ndarray
 
     @property
     def succeeded(self) -> bool:
         errors = self.score.max_error_cm
         return self.score.outcome == "completed" and max(errors or [np.inf]) <= ON_PATH_WITHIN_CM
+
+
+def _settled_rmse_cm(log: FlightLog) -> float:
+    truth = log.truth[log.truth["time_s"] > log.references[0].start_s + _SETTLED_AFTER_S]
+    errors_m = truth["position_m"] - reference_positions(log.references, truth["time_s"])
+    return 100 * float(np.sqrt(np.mean(errors_m**2, axis=0)).max()) if len(truth) else np.nan
 
 
 def run_job(job: Job) -> Outcome:
@@ -91,6 +114,7 @@ def run_job(job: Job) -> Outcome:
         audit.highest_v,
         flight.fallback_share,
         float(np.sqrt(np.mean(rates[:, :2] ** 2))),
+        _settled_rmse_cm(flight.log),
         truth["position_m"][::_PATH_EVERY].astype(np.float32),
     )
 
@@ -130,6 +154,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "crashes": sum(outcome.score.outcome == "crashed" for outcome in outcomes),
         "limit_violations": sum(outcome.bad_outputs + outcome.past_limits for outcome in outcomes),
         "fallback_share": float(np.mean([outcome.fallback_share for outcome in outcomes])),
+        "worst_wobble_rad_s": max(outcome.wobble_rad_s for outcome in outcomes),
     }
 
 

@@ -104,3 +104,23 @@ def learning_curves(figure: Any, rows: list[Row]) -> None:
         each.set_xscale("log", base=2)
         each.set(xlabel="demonstrations", xticks=counts, xticklabels=counts)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def margins(figure: Any, rows: list[Row]) -> None:
+    maps = _grouped(rows, "controller")
+    gains, delays = (list(_grouped(rows, key)) for key in ("torque_gain", "delay_ms"))
+    figure.set_size_inches(1 + 3.6 * len(maps), 4.6)
+    axes = figure.subplots(1, len(maps), sharey=True, squeeze=False)[0]
+    for each, (name, cells) in zip(axes, maps.items(), strict=True):
+        success = 100 * _column(cells, "success").reshape(len(gains), len(delays))
+        image = each.imshow(success, "RdYlBu", vmin=0, vmax=100, origin="lower", alpha=0.6)
+        for row in cells:
+            place = delays.index(row["delay_ms"]), gains.index(row["torque_gain"])
+            held = row["success"] == 1
+            text = f"{row['worst_settled_rmse_cm']:.2f}" if held else f"{row['success']:.0%}"
+            each.text(*place, text, ha="center", va="center", fontsize=9)
+        each.set_title(f"{name}\nholds {(success == 100).sum()} of {success.size}", fontsize=11)
+        each.set(xlabel="actuator delay (ms)", xticks=range(len(delays)), xticklabels=delays)
+    axes[0].set(ylabel="torque gain, over nominal", yticks=range(len(gains)), yticklabels=gains)
+    figure.colorbar(image, ax=axes, label="success (%)", shrink=0.8)
+    figure.supxlabel("Where all succeed: the worst RMSE in cm, from the third second on.", size=10)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -9,21 +10,25 @@ from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
 from softfly_sim.world import FAULT_KINDS, Fault, Mocap, World
 from softfly_training.evaluation import plots
-from softfly_training.evaluation.campaign import Job, run_groups, summarise
+from softfly_training.evaluation.campaign import Job, paper_pilot, run_groups, summarise, untuned
 from softfly_training.evaluation.study import Findings, Setup
 
 _SWEEPS = {
     "force (weights, along x)": (0.0, 0.15, 0.25, 0.35, 0.45, 0.55),
-    "delay error (ms)": (-15, -10, -5, 0, 5, 8, 12, 20),
-    "mass error (%)": (-50, -30, -15, 0, 15, 30, 50, 70),
+    "delay error (ms)": (-15, -10, -5, 0, 5, 10, 15, 20, 30, 45),
+    "mass error (%)": (-65, -50, -30, -15, 0, 15, 30, 50, 70),
 }
+
+
+_TORQUE_GAINS, _DELAYS_MS = (0.5, 0.65, 0.8, 1.0, 1.25, 1.5, 2.0), (5, 10, 15, 20, 25)
 
 
 def _swept(world: World, robot: Robot, sweep: str, value: float) -> World:
     if sweep.startswith("force"):
         return replace(world, force_weights=(value, 0.0, 0.0))
     if sweep.startswith("delay"):
-        return replace(world, actuator_delay_s=max(robot.actuator_delay_s + value / 1e3, 0.0))
+        delay_s = max(robot.actuator_delay_s + value / 1e3, 0.0)
+        return replace(world, actuator_delay_s=delay_s, actuator_lag_s=0.0)
     return replace(world, mass_factor=1 + value / 100)
 
 
@@ -45,13 +50,47 @@ def sweeps(setup: Setup) -> Findings:
             "value": value,
             "controller": pilot.name,
             **summarise(flown),
-            "worst_wobble_rad_s": max(outcome.wobble_rad_s for outcome in flown),
         }
         for (sweep, value, pilot), flown in zip(
             cases, run_groups(groups, "sweeps", setup.cores), strict=True
         )
     ]
     return Findings(f"Force, delay and mass error on {trajectory.name}", rows, plots.sweeps)
+
+
+def margins(setup: Setup) -> Findings:
+    """Each policy is flown with and without its tuning in flight, and `paper` beside them."""
+    trajectory, pilots = setup.trajectories[0], list(setup.policies)
+    pilots += [untuned(p, f"{p.name}, tuning off") for p in pilots if p.profile.self_tuning.enabled]
+    paper = paper_pilot(pilots[0].robot, "paper policy")
+    pilots += [] if any(pilot.profile == paper.profile for pilot in pilots) else [paper]
+    cases = list(product(pilots, _TORQUE_GAINS, _DELAYS_MS))
+    groups = [
+        setup.jobs(trajectory, pilot, margin_world(setup.world, gain, delay_ms), 10)
+        for pilot, gain, delay_ms in cases
+    ]
+    rows = [
+        {
+            "controller": pilot.name,
+            "torque_gain": gain,
+            "delay_ms": delay_ms,
+            **summarise(flown),
+            "worst_settled_rmse_cm": max(
+                (outcome.settled_rmse_cm for outcome in flown if outcome.succeeded), default=np.nan
+            ),
+        }
+        for (pilot, gain, delay_ms), flown in zip(
+            cases, run_groups(groups, "margins", setup.cores), strict=True
+        )
+    ]
+    return Findings(f"Torque gain and actuator delay on {trajectory.name}", rows, plots.margins)
+
+
+def margin_world(world: World, gain: float, delay_ms: float) -> World:
+    """Set the torque gain, which is one over the inertia, and the actuator's delay."""
+    roll, pitch = (replace(axis, gain=None) for axis in (world.roll, world.pitch))
+    turning = replace(world, inertia_factor=1 / gain, inertia_spread=0.0, roll=roll, pitch=pitch)
+    return replace(turning, actuator_delay_s=delay_ms / 1e3, actuator_lag_s=0.0)
 
 
 def with_force_in_bounds(world: World, bound_weights: float, seed: int) -> World:
