@@ -97,6 +97,7 @@ class SelfTuning:
     gain_deviation: float = within(0.01, 1.0, 0.4)
     delay_deviation_s: float = within(1e-4, 0.02, 0.006)
     initial_noise: float = within(0.0, 1e3, 20.0)
+    probe_m_s2: float = within(0.0, 5.0, 1.5)
 
 
 @dataclass(frozen=True)

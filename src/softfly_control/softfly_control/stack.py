@@ -142,6 +142,8 @@ class Stack:
         outer.max_tilt_rate_rad_s = limits.tilt_rate_rad_s
         outer.max_thrust_change_m_s2 = limits.thrust_change_weights * GRAVITY_M_S2
         outer.max_speed_m_s = guidance.max_speed_m_s
+        tuning = self.profile.self_tuning
+        outer.probe_m_s2 = tuning.probe_m_s2 if tuning.enabled else 0.0
         outer.cancel_force = self.profile.cancel_force
         outer.landing.speed_m_s = guidance.landing_speed_m_s
 

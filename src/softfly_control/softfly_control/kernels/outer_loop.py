@@ -47,6 +47,7 @@ MAX_TICK_S = 0.01
 HOP_S = 0.035
 _ARM_REQUEST_LASTS_S = 0.25
 _PLAN_LASTS_STEPS = 3.0
+_PROBE_AFTER_S, _PROBE_HZ, _PROBE_CYCLES = 0.17, 8.0, 2.0
 
 
 class OuterLoop(Record):
@@ -59,6 +60,7 @@ class OuterLoop(Record):
     period_s: float
     attitude_gain: float
     missing_drag_n_s_m: float
+    probe_m_s2: float
     max_tilt_rad: float
     max_tilt_rate_rad_s: float
     max_thrust_change_m_s2: float
@@ -174,6 +176,15 @@ def _hop(model: Model, outer: OuterLoop, state: StateRecord, setpoint: SetpointR
 
 
 @kernel
+def _probe_m_s2(outer: OuterLoop, state: StateRecord) -> float:
+    """Bob twice in the take-off, so that the tuner sees the thrust gain: a hover hides it."""
+    cycles = _PROBE_HZ * (state.time_s - outer.rested_s - _PROBE_AFTER_S)
+    if state.frames > 0 and state.airborne and 0.0 < cycles < _PROBE_CYCLES:
+        return outer.probe_m_s2 * math.cos(2.0 * math.pi * cycles)
+    return 0.0
+
+
+@kernel
 def _fly(
     model: Model,
     outer: OuterLoop,
@@ -205,6 +216,7 @@ def _fly(
 
     roll_rate = integrate_tilt(outer, 0, action[0], dt)
     pitch_rate = integrate_tilt(outer, 1, action[1], dt)
+    trim_thrust += _probe_m_s2(outer, state)
     change, tilt = outer.max_thrust_change_m_s2, outer.max_tilt_rad
     thrust_m_s2 = compensated_thrust_m_s2(action[2] + trim_thrust, roll, pitch)
     thrust_m_s2 = clip(thrust_m_s2, GRAVITY_M_S2 - change, GRAVITY_M_S2 + change)
