@@ -96,7 +96,7 @@ class SelfTuning:
     memory_s: float = within(0.2, 60.0, 3.0)
     gain_deviation: float = within(0.01, 1.0, 0.4)
     delay_deviation_s: float = within(1e-4, 0.02, 0.006)
-    initial_noise: float = within(0.0, 1e3, 20.0)
+    caution_s: float = within(0.0, 5.0, 0.2)
     probe_m_s2: float = within(0.0, 5.0, 1.5)
 
 

@@ -22,13 +22,12 @@ _LIFT_NOISES = ((0.001, 0.1), (0.003, 0.3), (0.01, 1.0), (0.04, 5.0))
 _TILT_EFFECTS, _LIFT_EFFECTS = (20.0, 200.0), (2.0, 0.3)
 _INITIAL_LIFT_M_S2 = 2.0
 # Positions are rounded far more coarsely than they scatter, and motion within a step misleads.
-_LEAST_TILT_STIR, _LEAST_LIFT_STIR = 0.02, 2.0
+_LEAST_TILT_STIR, _LEAST_LIFT_STIR = 0.02, 8.0
 
 
 def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:
     settings, noise = profile.self_tuning, profile.estimator
     tuner.enabled, tuner.memory_s = settings.enabled, settings.memory_s
-    tuner.initial_noise = settings.initial_noise
     tuner.delay_deviation_s = settings.delay_deviation_s
     tuner.given_delay_s = robot.actuator_delay_s + robot.mocap_latency_s
     shortest_s = -min(robot.actuator_delay_s, DELAY_STEP_S * (DELAYS // 2))

@@ -155,6 +155,8 @@ class Stack:
         )
         inner.stiffness_nm[:] = inertia * (*attitude.stiffness_per_s2, 0.0)
         inner.damping_nm_s[:] = inertia * (*attitude.damping_per_s, 0.0)
+        tuning = self.profile.self_tuning
+        inner.caution_s = tuning.caution_s if tuning.enabled else 0.0
         inner.rate_gain_per_s = rate_gain
         inner.torque_gain_per_s2 = torque_gain if observer.enabled else 0.0
 

@@ -123,3 +123,9 @@ def test_a_module_stuck_at_the_ceiling_ends_the_flight(shipped):
         replace(LAB, faults=tuple(weak)),
     )
     assert flight.ending.cause == Cause.CEILING and flight.audit.highest_v == 1800
+
+
+def test_a_pose_solved_upside_down_is_a_gap_however_long_it_lasts(shipped):
+    for duration_s, outcome in ((0.1, "completed"), (10.0, "stopped")):
+        flipped, lost = (faulted(shipped, Fault(k, AT_S, duration_s)) for k in ("flip", "dropout"))
+        assert flipped.score.outcome == outcome and distance_cm(flipped, lost) == 0

@@ -45,7 +45,6 @@ from softfly_control.kernels.tuner import (
     TUNING_PERIOD_S,
     Tuner,
     forget,
-    model_doubt,
     retune,
     take_pose,
     trim_for_take_off,
@@ -57,6 +56,8 @@ _AT_ORIGIN_M = 1e-3
 _LIFT_OFF_M = 3e-4
 _LIFT_OFF_RAD = 0.01
 _CLEAR_OF_FLOOR_M = 1.5e-4
+_IMPOSSIBLE_TURN_RAD = 2.5
+"""A flying robot this far from its estimate was solved upside down, however long that lasts."""
 _LIFT_OFF_DUE_S, _MOST_EXTRA_WEIGHTS = 0.1, 0.25
 _LIFT_OFF_SEEN_AFTER_S = 0.015
 _STILL_UNDER_POWER_S = 0.2
@@ -194,7 +195,7 @@ def _fuse(
     verdict = judge(
         estimator.screen, time_s, position, orientation, norm(offset_m), norm(angle_rad), coasted_s
     )
-    if verdict == REJECT:
+    if verdict == REJECT or (estimator.airborne and norm(angle_rad) > _IMPOSSIBLE_TURN_RAD):
         return False
     _advance_filter(estimator, body, exposed_s)
     if estimator.tuner.enabled:
@@ -309,9 +310,6 @@ def _tune(model: Model, estimator: Estimator, time_s: float) -> None:
         if estimator.was_reset and tuning.flown_s > 0.0:
             forget(model, tuner, history)
         trim_for_take_off(model, tuner)
-    # Until the gains are known, the poses count for more than the model.
-    density = estimator.yaw.acceleration_density + model_doubt(tuner)
-    estimator.roll.acceleration_density = estimator.pitch.acceleration_density = density
     if estimator.predicts:
         estimator.lead_s = history.delay_s + history.extra_delay_s
 

@@ -24,8 +24,16 @@ from softfly_control.kernels.record import Floats3, Record
 from softfly_control.kernels.rigid_body import Model, gyroscopic_torque
 from softfly_control.records import FLAG_HOP, SetpointRecord, StateRecord, WrenchRecord
 
+_CAUTIOUS_SOFTENING = 0.4
+
 
 class InnerLoop(Record):
+    """`caution` is 1 at lift-off, and dies away in `caution_s` while the gains are learnt.
+
+    It softens the law and holds the observer's torque back, so that a robot twice as strong as
+    its file says does not overturn on the first swing.
+    """
+
     stiffness_nm: Floats3
     damping_nm_s: Floats3
     rate_gain_per_s: float
@@ -33,6 +41,8 @@ class InnerLoop(Record):
     rate_rad_s: Floats3
     disturbance_nm: Floats3
     time_s: float
+    caution_s: float
+    caution: float
 
 
 def observer_gains(
@@ -56,11 +66,14 @@ def attitude_torque(model: Model, inner: InnerLoop, setpoint: SetpointRecord) ->
     relative = product(inverse(desired), quaternion(setpoint.state.orientation_xyzw))
     rate = vector(setpoint.state.angular_velocity_rad_s)
     desired_rate = rotate(inverse(relative), vector(setpoint.angular_velocity_rad_s))
+    firmness = 1.0 - _CAUTIOUS_SOFTENING * inner.caution
     torque = gyroscopic_torque(model, rate)
-    torque = plus(torque, times(vector(inner.stiffness_nm), attitude_error(relative)), -1.0)
-    torque = plus(torque, times(vector(inner.damping_nm_s), plus(rate, desired_rate, -1.0)), -1.0)
+    torque = plus(torque, times(vector(inner.stiffness_nm), attitude_error(relative)), -firmness)
+    torque = plus(
+        torque, times(vector(inner.damping_nm_s), plus(rate, desired_rate, -1.0)), -firmness
+    )
     torque = plus(torque, times(vector(model.inertia_kg_m2), cross(rate, desired_rate)), -1.0)
-    return plus(torque, vector(inner.disturbance_nm), -1.0)
+    return plus(torque, vector(inner.disturbance_nm), inner.caution - 1.0)
 
 
 @kernel
@@ -90,7 +103,11 @@ def stabilise(
 ) -> None:
     """Write the thrust and torque for one setpoint."""
     state = setpoint.state
-    observe_torque(model, inner, state, clip(state.time_s - inner.time_s, 0.0, MAX_TICK_S))
+    dt = clip(state.time_s - inner.time_s, 0.0, MAX_TICK_S)
+    observe_torque(model, inner, state, dt)
+    if inner.caution_s > 0.0 and state.frames > 0:
+        fading = max(inner.caution - dt / inner.caution_s, 0.0)
+        inner.caution = fading if state.airborne else 1.0
     inner.time_s = state.time_s
     torque = ZERO if setpoint.flags & FLAG_HOP else attitude_torque(model, inner, setpoint)
     wrench.state = state

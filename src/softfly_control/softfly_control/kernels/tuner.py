@@ -35,7 +35,6 @@ _LEAST_HOVER_WEIGHTS, _MOST_HOVER_WEIGHTS = 0.4, 2.2
 _LONGEST_STEP_S = 0.03
 _MOST_DAMPING_PER_S = 35.0
 _SMOOTHING = 0.5
-_DOUBT_S = 0.4
 _ABSORBING_S = 0.5
 LEAST_FLIGHT_S = 1.0
 """The hover is averaged over this time."""
@@ -52,7 +51,6 @@ class Tuner(Record):
     prior_extra_delay_s: float
     delay_deviation_s: float
     given_delay_s: float
-    initial_noise: float
     seen_s: float
     seen_height_m: float
     seen_orientation: Floats4
@@ -76,12 +74,6 @@ def forget(model: Model, tuner: Tuner, history: History) -> None:
         gain_fit.forget(tuner.fits[axis])
         tuner.counted_s[axis] = 0.0
     tuner.fresh_s = 0.0
-
-
-@kernel
-def model_doubt(tuner: Tuner) -> float:
-    """The density of the angular acceleration that gains not yet learnt leave unexplained."""
-    return (tuner.initial_noise * math.exp(-tuner.tuning.flown_s / _DOUBT_S)) ** 2
 
 
 @kernel

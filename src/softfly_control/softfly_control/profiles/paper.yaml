@@ -32,7 +32,7 @@ self_tuning:                 # learn the thrust, roll and pitch gains and the de
   memory_s: 3.0              # older flight is forgotten, so that a weakening actuator is followed
   gain_deviation: 0.4        # how wrong the robot file may be: each gain, as a share,
   delay_deviation_s: 0.006   # and the delay
-  initial_noise: 20.0        # joins angular_acceleration_noise until the gains are learnt
+  caution_s: 0.2             # after lift-off the attitude loop starts soft, and firms up in this time
   probe_m_s2: 1.5            # two bobs of a millimetre in the take-off show the thrust gain
 
 expert:
