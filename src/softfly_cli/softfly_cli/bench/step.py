@@ -112,7 +112,7 @@ def step() -> Measurement:
     figures = {name: spread(values, 1e-3) for name, values in samples.items()}
     ratio = figures["Autopilot.step"]["mean"] / figures["onnxruntime, the net alone"]["mean"]
     checks = [
-        ("mean, over onnxruntime's", ratio, "<=", 0.5),
+        ("mean, over onnxruntime's", ratio, "<=", 0.3),
         ("heap growth, bytes", heap_growth_bytes(), "<=", 0),
     ]
     return Measurement("One tick, called from Python", "us", figures, checks)
