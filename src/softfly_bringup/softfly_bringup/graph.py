@@ -127,6 +127,9 @@ class FlightGraph(Graph):
     profile: str = argument("default", "default, paper or a profile file.")
     record: str = argument("", "Bag to record, which must not exist yet; empty for none.")
     storage: str = argument("mcap", "Storage format of the bag.", ("mcap", "sqlite3"))
+    check_timing: bool = argument(
+        True, "On the wall clock, refuse to take off while the loop misses its deadlines."
+    )
 
     def _node(self, lockstep: bool, **settings: Any) -> dict[str, Any]:
         return {"robot": self.robot, "profile": self.profile, "lockstep": lockstep, **settings}
@@ -149,6 +152,7 @@ class FlightGraph(Graph):
 
     def _around(self, lockstep: bool, **reference: Any) -> list[Process]:
         """Return the processes beside the control loop: commands, displays and the recorder."""
+        reference["check_timing"] = self.check_timing
         processes: list[Process] = [{"reference": self._node(lockstep, **reference)}]
         if self.watched:
             processes[0] |= {"monitor": self._node(lockstep), "display": self._node(lockstep)}

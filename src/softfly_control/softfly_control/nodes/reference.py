@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from softfly_msgs.msg import Reference as ReferenceMessage
-from softfly_msgs.msg import Status
+from softfly_msgs.msg import Status, Timing
 from softfly_msgs.srv import Follow, GoTo, Takeoff
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -18,19 +18,21 @@ from softfly_control.paths.guidance import Guidance, hover_point
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.policy import Policy
-from softfly_control.records import Cause, Mode, StatusRecord
+from softfly_control.records import Cause, Mode, StatusRecord, TimingRecord
 from softfly_control.ros.base import HISTORY, BaseNode
 from softfly_control.ros.messages import reference_message, xyz
 from softfly_control.ros.pacing import steady_ns
 from softfly_control.ros.parameters import POLICY, WORLD_FRAME, Parameter
+from softfly_control.ros.punctuality import WINDOW_S, Punctuality
 from softfly_control.ros.wire import subscribe_record
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
-from softfly_description.errors import InputError
+from softfly_description.errors import InputError, SoftFlyError
 
 _STATUS_LASTS_NS = 500_000_000
 _ARMING_TAKES_S = 0.25
-_SETTLE_S = 0.5
+_PATIENCE_S = 10.0
+"""A task waits this long for the loop to keep time."""
 _ON_ITS_WAY_S = 0.3
 """A busy machine can take this long to get a new reference to the outer loop."""
 
@@ -45,6 +47,12 @@ class ReferenceNode(BaseNode):
             "policy",
             "Who flies. References are kept within what the policy was trained for.",
             choices=("policy", "expert"),
+        ),
+        Parameter(
+            "check_timing",
+            True,
+            "On the wall clock, refuse to take off while the loop misses its deadlines. Without "
+            "it, a slow computer can lose the robot.",
         ),
         POLICY,
         WORLD_FRAME,
@@ -66,6 +74,11 @@ class ReferenceNode(BaseNode):
         self._status = StatusRecord()
         self._state = self._status.state
         self._heard_ns = 0
+        self._timing = TimingRecord()
+        self._punctuality = Punctuality(
+            self.profile.control_rate_hz, self.profile.safety.watchdog_s
+        )
+        subscribe_record(self, Timing, "timing", self._timing.array, self._on_timing)
         self._verdict()
         self._trajectories = self.create_publisher(ReferenceMessage, "trajectory", HISTORY)
         # Only the newest: behind a queue, commands would be planned for a time that has passed.
@@ -95,13 +108,25 @@ class ReferenceNode(BaseNode):
         age_s, orientation = self._state.frame_age_s, tuple(self._state.orientation_xyzw)
         return Cause(arming_verdict(self._supervisor, age_s, orientation))
 
+    def _timing_complaint(self) -> str:
+        checked = self.settings["check_timing"] and not self.lockstep
+        return self._punctuality.complaint() if checked else ""
+
+    def _on_timing(self) -> None:
+        self._punctuality.note_timing(self._timing)
+
     def _on_status(self) -> None:
         self._heard_ns = steady_ns()
+        self._punctuality.note_status(self._status)
         if self._task is None:
             return
         if self._task_due_s is None and self._verdict() == Cause.ARMED:
-            self._task_due_s = self._now_s + _SETTLE_S
+            self._task_due_s = self._now_s + WINDOW_S
         if self._task_due_s is not None and self._now_s >= self._task_due_s - 1e-6:
+            if complaint := self._timing_complaint():
+                if self._now_s > self._task_due_s + _PATIENCE_S:
+                    raise SoftFlyError(f"no take-off: {complaint}")
+                return
             task, self._task = self._task, None
             self._send(self._guidance.follow(task, self._now_s, self._state.position_m))
 
@@ -125,6 +150,8 @@ class ReferenceNode(BaseNode):
             raise InputError("the robot is idle; take off first")
         if (verdict := self._verdict()) != Cause.ARMED:
             raise InputError(verdict.text)
+        if complaint := self._timing_complaint():
+            raise InputError(complaint)
         self._guidance.current = replace(current, id=max(current.id, known_id))
         return self._state.position_m
 
