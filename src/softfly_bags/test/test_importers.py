@@ -233,6 +233,57 @@ def test_matlab_drops_held_and_zero_rows_but_keeps_every_voltage(cli, tmp_path):
     assert np.array_equal(log.voltages["amplitude_v"], volts[:, 1:])
 
 
+def held_log(path, rounded=True, frozen=slice(0)):
+    """Save 2 s of a 400 Hz tracker, held at 1 kHz. The body rests for a second, then moves."""
+    random, frames_s = np.random.default_rng(1), np.arange(800) / 400
+    poses = 0.1 + np.outer(np.maximum(frames_s - 1, 0), [0.05, 0, 0, 0.3, 0, 0])
+    poses += random.normal(size=poses.shape) * np.repeat([7e-6, 2.5e-4], 3)
+    if rounded:
+        poses = np.hstack([poses[:, :3].round(4), poses[:, 3:].round(3)])
+    poses[frozen] = poses[frozen][:1]
+    held = poses[np.arange(2000) * 2 // 5]
+    savemat(path, {"t": 50 + np.arange(2000) / 1000, "pose": held, "v": np.full((2000, 4), 1500)})
+    return Options(time="t", pose=["pose"], voltages=["v"], euler="XYZ"), poses
+
+
+def test_poses_that_repeat_through_rounding_are_frames(tmp_path):
+    options, poses = held_log(tmp_path / "log.mat")
+    assert (poses[1:] == poses[:-1]).all(axis=1).sum() > 200
+    found = import_log(tmp_path / "log.mat", options)
+    assert (found.gaps, found.rate_hz) == (0, pytest.approx(400, rel=0.005))
+    assert len(found.log.frames) == pytest.approx(800, abs=3)
+
+
+@pytest.mark.parametrize(("rounded", "frozen"), [(True, np.s_[600:620]), (False, np.s_[100:120])])
+def test_a_pose_held_through_a_dropout_is_a_gap(tmp_path, rounded, frozen):
+    found = import_log(tmp_path / "log.mat", held_log(tmp_path / "log.mat", rounded, frozen)[0])
+    assert (found.gaps, len(found.log.frames)) == (1, pytest.approx(781, abs=3))
+
+
+def test_start_and_end_cut_poses_and_voltages_and_keep_the_clock(cli, tmp_path):
+    held_log(tmp_path / "log.mat")
+    command = ["import", tmp_path / "log.mat", "--out", tmp_path / "bag", "--time", "t"]
+    command += ["--pose", "pose", "--euler", "XYZ", "--voltages", "v"]
+    for cut, cause in (
+        ("--start 1 --end 0.5", "--end must be later than 1 s"),
+        ("--end 0", "--end must be later than 0 s"),
+        ("--start -1", "--start must be seconds"),
+        ("--end nan", "--end must be seconds"),
+        ("--start 50.5", "poses from 0.000 to 1.99"),
+    ):
+        status, _, error = cli(*command, *cut.split())
+        assert status == 2 and cause in error and not (tmp_path / "bag").exists()
+    _, found, _ = cli(*command, "--start", 1.2, "--end", 1.7)
+    assert (found["voltage_samples"], found["duration_s"]) == (501, pytest.approx(0.5, abs=0.005))
+    log = read_log(tmp_path / "bag")
+    assert log.voltages["time_s"][[0, -1]] == pytest.approx([1.2, 1.7])
+    assert log.frames["position_m"][0, 0] == pytest.approx(0.11, abs=2e-4)
+
+
+def test_start_and_end_suit_any_format(load):
+    assert len(load(MOTIVE, start=0.03, end=0.09).log.frames) == 3
+
+
 @pytest.mark.parametrize("name", ["log.mat", "log.bag", "log.mcap", "log.db3", "log.csv"])
 def test_damaged_files_are_bad_input(tmp_path, name):
     (tmp_path / name).write_bytes(np.random.default_rng(0).bytes(900))

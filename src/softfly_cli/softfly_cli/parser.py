@@ -196,6 +196,9 @@ def _import_log(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--topic", default="", metavar="NAME", help="which, if it has several")
     parser.add_argument("--unit", choices=("m", "cm", "mm"), help="if it names none (default: m)")
     parser.add_argument("--up", choices=("z", "y"), help="its vertical axis (default: z)")
+    for name, side in (("--start", "before"), ("--end", "after")):
+        text = f"drop all {side} this, in seconds from its first row"
+        parser.add_argument(name, type=float, metavar="S", help=text)
     add_options(parser, "storage", "force")
     matlab = parser.add_argument_group(
         "MATLAB files", "VAR is NAME or STRUCT.FIELD, and may end in :COLUMN or :FIRST-LAST"
@@ -215,7 +218,8 @@ def _import_log(parser: argparse.ArgumentParser) -> None:
 def _identify(parser: argparse.ArgumentParser) -> None:
     """Fit a robot's parameters to the poses and voltages in bags.
 
-    A hop gives first trims and the delay. A flight of the excite task gives the rest.
+    A hop gives first trims and the delay. One second of flight, free or on a tether, gives the
+    roll and pitch gains too. A flight of the excite task gives the rest.
     """
     parser.add_argument("bags", nargs="+", metavar="BAG", help="recorded or imported")
     parser.add_argument("--out", required=True, metavar="FILE", help="the robot file to write")

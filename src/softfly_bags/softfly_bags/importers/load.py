@@ -10,6 +10,7 @@ from softfly_bags.importers.matlab import read_matlab
 from softfly_bags.importers.motive import read_motive
 from softfly_bags.importers.plausibility import false_zeros, metres_per_unit
 from softfly_bags.importers.pose_table import has_orientation, read_pose_table, read_poses
+from softfly_bags.importers.repeats import with_repeats
 from softfly_bags.importers.ros_bag import read_ros_bag
 from softfly_bags.importers.sheet import Sheet
 from softfly_bags.importers.track import Options, Track
@@ -21,6 +22,7 @@ from softfly_description.files.tables import MAX_MEGABYTES
 
 _BAG_SUFFIXES = (".bag", ".mcap", ".db3")
 _MATLAB_OPTIONS = ("time", "pose", "voltages", "euler", "degrees", "quaternion")
+_COMMON_OPTIONS = ("up", "start", "end")
 _GAP_PERIODS = 1.5
 _BURST_FRAMES = 12
 _MAX_DURATION_S = 1e6
@@ -84,13 +86,34 @@ def import_log(source: PathLike, options: Options) -> Imported:
     log = FlightLog(str(source), frames=_frames(str(source), track, options))
     if track.volts is not None:
         log.voltages = _voltages(track)
+    _cut(log, options)
     return Imported(track.format, log, track.notes)
+
+
+def _cut(log: FlightLog, options: Options) -> None:
+    """Keep what lies from --start to --end. Its times stay as they are."""
+    for name, value in (("start", options.start), ("end", options.end)):
+        if value is not None and not 0.0 <= value < np.inf:
+            raise InputError(f"--{name} must be seconds from the log's first row, not {value:g}")
+    start_s, end_s = options.start or 0.0, np.inf if options.end is None else options.end
+    if end_s <= start_s:
+        raise InputError(f"--end must be later than {start_s:g} s, and is {end_s:g}")
+    first_s, last_s = log.frames["time_s"][[0, -1]]
+    log.frames, log.voltages = (
+        each[(each["time_s"] >= start_s - 1e-9) & (each["time_s"] <= end_s + 1e-9)]
+        for each in (log.frames, log.voltages)
+    )
+    if len(log.frames) < 2:
+        raise InputError(
+            f"{log.source}: --start and --end leave fewer than two poses; it has poses from "
+            f"{first_s:.3f} to {last_s:.3f} s, counted from its first row"
+        )
 
 
 def _read(path: Path, options: Options) -> Track:
     def allow(kind: str, *names: str) -> None:
         for option in fields(options):
-            if getattr(options, option.name) and option.name not in (*names, "up"):
+            if getattr(options, option.name) and option.name not in (*names, *_COMMON_OPTIONS):
                 raise InputError(f"{path}: is {kind}, for which --{option.name} has no use")
 
     if not path.exists():
@@ -130,9 +153,8 @@ def _frames(source: str, track: Track, options: Options) -> np.ndarray:
     if (wrong := seen & (np.abs(norms - 1) > 0.1)).any():
         row = int(wrong.argmax())
         raise InputError(f"{source}: {track.place(row)}: the quaternion's norm is {norms[row]:.3g}")
-    if track.held:
-        seen[1:] &= (poses[1:] != poses[:-1]).any(axis=1)
-    rows = np.flatnonzero(seen)
+    repeated = np.append(False, (poses[1:] == poses[:-1]).all(axis=1)) & seen & track.held
+    rows = np.flatnonzero(seen & ~repeated)
     later = np.diff(track.times_s[rows], prepend=-np.inf) > 0
     if not later.all():
         track.notes.append(f"left out {np.sum(~later)} poses that repeat the time before them")
@@ -152,7 +174,10 @@ def _frames(source: str, track: Track, options: Options) -> np.ndarray:
         # The room's axes and the body's turn alike, so that a level body stays level.
         for vectors in (frames["position_m"], frames["orientation_xyzw"]):
             vectors[:, 1:3] = np.column_stack([-vectors[:, 2], vectors[:, 1]])
-    return frames
+    if not track.held or len(rows) < 2:
+        return frames
+    held_rows = np.diff(np.cumsum(repeated)[rows])
+    return with_repeats(frames, np.where(held_rows == np.diff(rows) - 1, held_rows, 0))
 
 
 def _voltages(track: Track) -> np.ndarray:

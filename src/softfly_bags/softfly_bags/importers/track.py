@@ -25,6 +25,8 @@ class Options:
     euler: str = ""
     degrees: bool = False
     quaternion: str = ""
+    start: float | None = None
+    end: float | None = None
 
 
 @dataclass(eq=False)

@@ -12,7 +12,8 @@ from softfly_description.files.writing import check_output
 
 def run(arguments: argparse.Namespace) -> Result:
     out = check_output(arguments.out, arguments.force, [arguments.file])
-    given = {f.name: value for f in fields(Options) if (value := getattr(arguments, f.name))}
+    values = {f.name: getattr(arguments, f.name) for f in fields(Options)}
+    given = {name: value for name, value in values.items() if value is not None}
     imported = import_log(arguments.file, Options(**given))
     log = imported.log
     write_log(log, out, arguments.force, arguments.storage)
