@@ -10,9 +10,10 @@ from softfly_control.profile import Profile
 from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output, write_text
 from softfly_description.robot import Robot
-from softfly_training.identification.identify import TOPICS, identify, profile_text, robot_text
+from softfly_training.identification.identify import TOPICS, identify
 from softfly_training.identification.plots import plot_predictions
 from softfly_training.identification.records import Findings
+from softfly_training.identification.settings_files import profile_text, robot_text
 
 
 def run(arguments: argparse.Namespace) -> Result:

@@ -1,193 +1,196 @@
-"""All parameters from free flight, by fitting the Newton-Euler equations to its accelerations.
+"""Fitting the Newton-Euler equations to flight, free or on a tether, by greatest likelihood.
 
-Measured accelerations are second differences of the poses. They and the model's pass through one
-and the same window, which removes mocap noise and leaves the equations exact.
+Turning is fitted apart from moving, so that a tether that holds the robot up spoils neither the
+roll and pitch gains nor the delay.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d
-from scipy.sparse import diags_array
-from scipy.spatial.transform import Slerp
+from scipy.ndimage import convolve1d, minimum_filter1d
+from scipy.signal import lfilter
 
-from softfly_control.paths.sampling import interpolate
-from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 from softfly_training.identification.fitting import Fit, fit
-from softfly_training.identification.model import CHANGES, SIZE, Model
-from softfly_training.identification.records import Estimate, Findings, Prediction
-from softfly_training.identification.stretches import Stretch
+from softfly_training.identification.model import SIZE, Given, Model, places
+from softfly_training.identification.motion import CHANNELS, ROLL, Motion, X, Y, Z
+from softfly_training.identification.records import Prediction
 
-_WINDOW_S, _SAMPLE_EVERY_S, _CALM_S = 0.15, 0.02, 0.01
-_BLOCK_S, _HOLD_OUT_EVERY, _FEWEST_BLOCKS = 0.75, 4, 6
-_CLEARANCE_M = 0.002
-_LONGEST_DELAY_S = 0.1
-_GAP_PERIODS, _GLITCH = 2.5, 5.0
-_LEAST_EXPLAINED = 0.8
-_MOST_WITHOUT_LIFT = 0.01
-_GUST_MEMORY = np.array([0.95, 0.95, 0.95, 0.0, 0.0])
-
-_CHANNELS = (
-    *((f"{axis} acceleration", "m/s^2") for axis in "xyz"),
-    *((f"{axis} acceleration", "rad/s^2") for axis in ("roll", "pitch")),
+_TURNING = places(
+    *("turning_gain", "torque_trims", "lift_diagonal", "curvature", "delay", "lag", "damping"),
+    *("torque_per_thrust", "stiffness", "sideslip", "gyroscopic", "turning_noise"),
 )
-_X, _Y, _Z, _ROLL, _PITCH = range(5)
-# The channels that must be predicted well for a parameter to be believed, and how wide its
-# interval may be over its value. In a feedback loop, noise alone gives narrow and wrong intervals.
-_NEEDS = {
-    "lift_gain_n_v": ((_Z, _ROLL, _PITCH), 0.1),
-    "inertia_kg_m2": ((_Z, _ROLL, _PITCH), 0.1),
-    "linear_drag_n_s_m": ((_X, _Y), 0.3),
-    "rotational_drag_n_m_s": ((_ROLL, _PITCH), 0.3),
-    "total_delay_s": ((_ROLL, _PITCH), 0.15),
-}
+_TURNING_NOISE = places("turning_noise")
+_MOVING = places(
+    "lift", "lift_sides", "thrust_trim", "linear_drag", "spring", "body_force", "moving_noise"
+)
+_BLOCKS, _SHORTEST_BLOCK_S, _HOLD_OUT_EVERY = 32, 0.2, 4
+_SHORT_FLIGHT_S = 10.0  # beyond which the fit soaks up too little noise to matter
+_WINDOW_S, _SAMPLE_EVERY_S = 0.15, 0.02
+_TAUT_STIFFNESS_PER_S2, _TAUT_SPRING_PER_S2, _HELD_UP_LIFT = 50.0, 30.0, 0.25
 
 
-class _Flight:
-    """One stretch on an even grid, and the samples whose whole window is in free flight."""
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """A motion, and the numbers of its rows to fit."""
 
-    def __init__(self, stretch: Stretch) -> None:
-        self._stretch, seen_s = stretch, stretch.times_s
-        dt = float(np.median(np.diff(seen_s)))
-        grid_s = np.arange(seen_s[0], seen_s[-1] - dt / 2, dt)
-        positions = interpolate(grid_s, seen_s, stretch.positions_m)
-        orientations = Slerp(seen_s, stretch.orientations)(grid_s)
-        velocities = np.diff(positions, axis=0) / dt
-        rates = (orientations[:-1].inv() * orientations[1:]).as_rotvec() / dt
-        accelerations = np.diff(np.hstack([velocities, rates[:, :2]]), axis=0) / dt
+    motion: Motion
+    rows: np.ndarray
 
-        times_s, self._edges_s = grid_s[1:-1], grid_s[1:] - dt / 2
-        self._offsets = positions[1:-1] - positions[0]
-        self._velocities = (velocities[1:] + velocities[:-1]) / 2
-        self._rates = (rates[1:] + rates[:-1]) / 2
-        self._up = orientations[1:-1].as_matrix()[:, :, 2]
-        window = np.hanning(2 * round(_WINDOW_S / dt / 2) + 3) ** 2
-        window /= window.sum()
-        # The product of two raw rates would be mostly noise.
-        calm = gaussian_filter1d(self._rates, _CALM_S / dt, axis=0)
-        self._rate_products = calm[:, [1, 0]] * calm[:, 2:]
+    @property
+    def duration_s(self) -> float:
+        return len(self.rows) * self.motion.dt
 
-        sizes = np.abs(accelerations)
-        usable = (
-            (times_s > _LONGEST_DELAY_S)
-            & (times_s < stretch.edges_s[-1])
-            & (positions[1:-1, 2] > np.percentile(positions[:, 2], 0.1) + _CLEARANCE_M)
-            & (np.diff(seen_s)[np.searchsorted(seen_s, times_s) - 1] < _GAP_PERIODS * dt)
-            & (sizes <= _GLITCH * np.percentile(sizes, 98, axis=0) + 1e-6).all(axis=1)
+    @property
+    def sent(self) -> np.ndarray:
+        """Which of the stretch's voltages were sent during these rows."""
+        motion = self.motion
+        return np.isin(np.searchsorted(motion.edges_s, motion.stretch.edges_s[:-1]) - 1, self.rows)
+
+    def _wrench(self, model: Model) -> np.ndarray:
+        motion, lag_s = self.motion, model.lag_s[0]
+        wrench = model.wrench(motion.stretch, motion.edges_s - model.total_delay_s + lag_s)
+        kept = lag_s / (lag_s + motion.dt)  # which delays by exactly lag_s on average
+        return lfilter([1 - kept], [1, -kept], wrench - wrench[0], axis=0) + wrench[0]
+
+    def turning(self, model: Model) -> np.ndarray:
+        """Return the roll and pitch acceleration that the model predicts for each row."""
+        motion = self.motion
+        per_nm = model.turning_gain / model.lift_factor / model.robot.inertia_kg_m2[:2]
+        return (
+            per_nm * self._wrench(model)[:, 1:]
+            - model.damping_per_s * motion.rates[:, :2]
+            - model.stiffness_per_s2 * motion.tilts
+            + model.sideslip_rad_m_s * motion.sideslips
+            - model.gyroscopic * motion.rate_products
         )
-        whole = minimum_filter1d(usable, len(window) + 2, mode="constant")
-        samples = np.flatnonzero(whole)[:: max(1, round(_SAMPLE_EVERY_S / dt))]
-        reach, size = len(window) // 2, len(times_s)
-        bands = diags_array(window, offsets=range(-reach, reach + 1), shape=(size + reach,) * 2)
-        self._smoothing = bands.tocsr()[samples, :size]
-        self.times_s = times_s[samples]
-        self.measured = self._smoothed(accelerations)
 
-    def _smoothed(self, accelerations: np.ndarray) -> np.ndarray:
-        rows = self._smoothing @ accelerations
-        if len(rows):  # The tether's steady sideways pull is another in each flight.
-            rows[:, :2] -= rows[:, :2].mean(axis=0)
-        return rows
-
-    def predicted(self, model: Model) -> np.ndarray:
-        wrench, inertia = model.wrench(self._stretch, self._edges_s), model.inertia_kg_m2
-        force_n = wrench[:, :1] * self._up - model.linear_drag_n_s_m * self._velocities
-        linear = force_n / model.robot.mass_kg - model.spring_per_s2 * self._offsets
-        linear[:, 2] -= GRAVITY_M_S2
-        gyroscopic_nm = self._rate_products * (inertia[2] - inertia[1], inertia[0] - inertia[2])
-        lost_nm = gyroscopic_nm + model.rotational_drag_n_m_s * self._rates[:, :2]
-        return self._smoothed(np.hstack([linear, (wrench[:, 1:] - lost_nm) / inertia[:2]]))
-
-
-def fit_flights(stretches: list[Stretch], robot: Robot) -> Findings:
-    flights = [flight for flight in map(_Flight, stretches) if len(flight.times_s)]
-    times_s = _SAMPLE_EVERY_S * np.arange(sum(len(flight.times_s) for flight in flights))
-    if len(times_s) * _SAMPLE_EVERY_S < _FEWEST_BLOCKS * _BLOCK_S:
-        raise InputError(
-            f"{stretches[0].source}: {len(times_s) * _SAMPLE_EVERY_S:.1f} s of free flight with "
-            f"unbroken poses is too little; at least {_FEWEST_BLOCKS * _BLOCK_S:g} s are needed"
+    def moving(self, model: Model) -> np.ndarray:
+        """Return the linear acceleration, but for a steady sideways pull."""
+        motion, mass_kg = self.motion, model.robot.mass_kg
+        offsets_m = motion.positions_m - motion.positions_m[self.rows].mean(axis=0)
+        return (
+            motion.axes[:, :, 2] * self._wrench(model)[:, :1] / mass_kg
+            + motion.axes[:, :, :2] @ model.body_force_m_s2
+            - model.linear_drag_n_s_m / mass_kg * motion.velocities
+            - model.spring_per_s2[[0, 0, 1]] * offsets_m
+            - (0.0, 0.0, GRAVITY_M_S2)
         )
-    blocks = (times_s // _BLOCK_S).astype(int)
-    held_out = blocks % _HOLD_OUT_EVERY == _HOLD_OUT_EVERY - 1
-    measured = np.vstack([flight.measured for flight in flights])
-    pivot_v = np.median(np.hstack([stretch.volts for stretch in stretches]), axis=1)
-    given = Model(robot, pivot_v, np.zeros(SIZE))
 
-    def predicted(model: Model) -> np.ndarray:
-        return np.vstack([flight.predicted(model) for flight in flights])
+    def turning_innovations(self, model: Model) -> np.ndarray:
+        errors = (self.motion.accelerations[:, ROLL:] - self.turning(model))[self.rows]
+        return np.hstack(
+            [
+                model.turning_noise(axis).innovations(errors[:, [axis]], self.rows, self.motion.dt)
+                for axis in range(2)
+            ]
+        )
 
-    used = ~held_out[1:] & ~held_out[:-1]
+    def moving_innovations(self, model: Model) -> np.ndarray:
+        errors = (self.motion.accelerations[:, :ROLL] - self.moving(model))[self.rows]
+        clock = self.rows, self.motion.dt
+        columns = np.column_stack([errors[:, [X, Y]], np.ones(len(errors))])
+        sideways, steady = np.hsplit(model.moving_noise(X).innovations(columns, *clock), [2])
+        # The tether's steady sideways pull is another in each flight.
+        sideways = sideways - steady @ (steady.T @ sideways) / np.sum(steady**2)
+        return np.hstack([sideways, model.moving_noise(Z).innovations(errors[:, [Z]], *clock)])
 
-    def fresh_errors(model: Model) -> np.ndarray:
-        """Take out what lingers of the last force error. The controller has answered that part of
-        a gust, so it would pass for a weaker effect of the voltages.
-        """
-        errors = predicted(model) - measured
-        return (errors[1:] - _GUST_MEMORY * errors[:-1])[used]
 
-    def fitted(free: list[int]) -> Fit:
-        return fit(fresh_errors, given, free, blocks[1:][used])
+@dataclass(frozen=True, eq=False)
+class Flown:
+    """A fit to all of the flights, and how well one to three quarters predicts the rest."""
 
-    def predictions(model: Model) -> list[Prediction]:
-        curves = np.array([measured, predicted(given), predicted(model)])[:, held_out]
-        return [
-            Prediction(*channel, times_s[held_out], *curves[:, :, i])
-            for i, channel in enumerate(_CHANNELS)
-        ]
+    fit: Fit
+    predictions: list[Prediction]
+    hanging: bool
 
-    # What is believed must suit the values that are kept, so each refusal calls for a new fit.
-    refused: dict[int, Estimate] = {}
-    while True:
-        found = fitted([i for i in range(SIZE) if i not in refused])
-        doubted = _refusals(found, predictions(found.model))
-        if doubted.keys() <= refused.keys():
-            break
-        refused = doubted | refused
-    estimates = [
-        refused.get(index, estimate)
-        for name in _NEEDS
-        for index, estimate in zip(CHANGES[name], found.estimates(name), strict=True)
+
+def _blocks(flights: list[Flight], count: int, shortest_s: float = 0.0) -> list[np.ndarray]:
+    """Number each flight's rows by blocks of equal length."""
+    starts_s = np.cumsum([0.0, *(flight.duration_s for flight in flights)])
+    block_s = max(starts_s[-1] / count, shortest_s)
+    return [
+        ((start_s + flight.motion.dt * np.arange(len(flight.rows))) // block_s).astype(int)
+        for flight, start_s in zip(flights, starts_s, strict=False)
     ]
-    predicted_out = predictions(found.model)
-    trims = found.estimates("trim_v") + found.estimates("hover_v")
-    # Even a hover shows how the voltages turn the robot. If they do not, they are not its own.
-    unexplained = _unexplained(predicted_out, (_ROLL, _PITCH))
-    estimates += [
-        Estimate(e.name, e.before, reason=unexplained) if unexplained else e for e in trims
+
+
+def _fit(
+    flights: list[Flight],
+    innovations: Callable[[Flight, Model], np.ndarray],
+    start: Model,
+    free: list[int],
+    rounds: int,
+) -> Fit:
+    def errors(model: Model) -> np.ndarray:
+        return np.vstack([innovations(flight, model) for flight in flights])
+
+    blocks = np.concatenate(_blocks(flights, _BLOCKS, _SHORTEST_BLOCK_S))
+    return fit(errors, start, free, blocks, rounds, _TURNING_NOISE)
+
+
+def _hangs(turning: Fit, moving: Fit) -> bool:
+    """Tell whether a tether surely rights the robot, bounces it, or keeps thrust from moving it."""
+    stiffness = np.subtract(*turning.interval("stiffness_per_s2"))
+    spring = np.subtract(*moving.interval("spring_per_s2"))
+    return bool(
+        stiffness.max() > _TAUT_STIFFNESS_PER_S2
+        or spring[1] > _TAUT_SPRING_PER_S2
+        or np.add(*moving.interval("lift_factor"))[0] < _HELD_UP_LIFT
+    )
+
+
+def fit_flights(flights: list[Flight], robot: Robot) -> Flown:
+    volts = np.hstack([flight.motion.stretch.volts[:, flight.sent] for flight in flights])
+    given = Model(Given(robot, np.median(volts, axis=1)), np.zeros(SIZE))
+    thrust, *torques = given.given.flown_trims
+    start = given.having({"thrust_trim": thrust, "torque_trims": torques, "stiffness": 0.1})
+    turning = _fit(flights, Flight.turning_innovations, start, _TURNING, 1)
+    moving = _fit(flights, Flight.moving_innovations, turning.model, _MOVING, 2)
+    if hanging := _hangs(turning, moving):
+        # The voltages are then not those of hover, and only a table knows its slope at them.
+        moving = moving.fixing(
+            {"lift": 0, "lift_sides": 0, "thrust_trim": 0 if robot.lift_tables else thrust}
+        )
+    # Without a sign of the tether, fitting its stiffness would only blur the gains.
+    stiffness, width = turning.interval("stiffness_per_s2")
+    slack = (stiffness < width / 2) & (not hanging)
+    start = moving.model.having({"stiffness": np.where(slack, 0.0, moving.model["stiffness"])})
+    free = [place for place in _TURNING if place not in np.compress(slack, places("stiffness"))]
+    short = sum(flight.duration_s for flight in flights) < _SHORT_FLIGHT_S
+    turning = _fit(flights, Flight.turning_innovations, start, free, 3 if short else 1)
+    found = Fit(turning.model, turning.covariances + moving.covariances, turning.blocks)
+    return Flown(found, _held_out(flights, given, found.model, free, hanging), hanging)
+
+
+def _held_out(
+    flights: list[Flight], given: Model, found: Model, turning: list[int], hanging: bool
+) -> list[Prediction]:
+    """Fit again without every fourth block, and predict the smoothed accelerations in those."""
+    total_s = sum(flight.duration_s for flight in flights)
+    count = _HOLD_OUT_EVERY * int(np.clip(total_s, 1, _BLOCKS / _HOLD_OUT_EVERY))
+    held = [blocks % _HOLD_OUT_EVERY == 2 for blocks in _blocks(flights, count)]
+    pairs = list(zip(flights, held, strict=True))
+    rest = [Flight(flight.motion, flight.rows[~out]) for flight, out in pairs if (~out).sum() > 1]
+    found = _fit(rest, Flight.turning_innovations, found, turning, 1).model
+    if not hanging:
+        found = _fit(rest, Flight.moving_innovations, found, _MOVING, 1).model
+
+    curves, times_s, start_s = [], [], 0.0
+    for flight, out in pairs:
+        motion, rows = flight.motion, flight.rows
+        window = np.hanning(2 * motion.frames(_WINDOW_S / 2) + 3) ** 2
+        predicted = (np.hstack([flight.moving(m), flight.turning(m)]) for m in (given, found))
+        smooth = convolve1d([motion.accelerations, *predicted], window / window.sum(), axis=1)
+        smooth[:, :, [X, Y]] -= smooth[:, rows][:, :, [X, Y]].mean(axis=1, keepdims=True)
+        whole = minimum_filter1d(np.isin(np.arange(len(motion.times_s)), rows), len(window))
+        shown = rows[out & whole[rows]] if (out & whole[rows]).any() else rows[out]
+        shown = shown[:: motion.frames(min(_SAMPLE_EVERY_S, total_s / 200))]
+        curves.append(smooth[:, shown])
+        times_s.append(start_s + motion.times_s[shown])
+        start_s += motion.times_s[-1]
+    return [
+        Prediction(*channel, np.concatenate(times_s), *np.hstack(curves)[:, :, i])
+        for i, channel in enumerate(CHANNELS)
     ]
-    if not refused.keys() & CHANGES["inertia_kg_m2"][:2]:
-        estimates += found.estimates("gain_over_inertia")
-    notes = []
-    if unexplained:
-        notes.append(
-            "the voltages do not explain the tilting: check the module order and the marker frame"
-        )
-    elif any(estimate.half_width is None for estimate in refused.values()):
-        notes.append("this flight is too calm to show everything: fly the excite task")
-    spent = np.hstack([found.model.lifts_n(stretch).min(axis=0) == 0.0 for stretch in stretches])
-    if spent.mean() > _MOST_WITHOUT_LIFT:
-        notes.append(
-            f"a module gave no lift for {spent.mean():.0%} of the time, where the lift map is "
-            "least sure: fly again with the new file, and identify once more"
-        )
-    return Findings(estimates, predicted_out, notes)
-
-
-def _unexplained(predictions: list[Prediction], channels: tuple[int, ...]) -> str:
-    worst = min((predictions[i] for i in channels), key=lambda each: each.explained)
-    return f"{worst.name} is not predicted well" if worst.explained < _LEAST_EXPLAINED else ""
-
-
-def _refusals(found: Fit, predictions: list[Prediction]) -> dict[int, Estimate]:
-    """Return the estimates that are not to be believed, by their place among the changes."""
-    refused = {}
-    for name in _NEEDS:
-        for index, estimate in zip(CHANGES[name], found.estimates(name), strict=True):
-            channels, widest = _NEEDS[name]
-            assert estimate.value is not None and estimate.half_width is not None
-            if reason := _unexplained(predictions, channels):
-                refused[index] = Estimate(estimate.name, estimate.before, reason=reason)
-            elif not estimate.half_width < widest * estimate.value:
-                refused[index] = replace(estimate, reason=f"not known to {widest:.0%}")
-    return refused

@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 from softfly_control.paths.sampling import interpolate, sample_times
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import GRAVITY_M_S2, Robot
-from softfly_training.identification.fitting import fit
-from softfly_training.identification.model import CHANGES, SIZE, Model
-from softfly_training.identification.records import Findings, Prediction
+from softfly_training.identification.fitting import fit, labels
+from softfly_training.identification.model import SIZE, Given, Model, places
+from softfly_training.identification.records import Estimate, Findings, Prediction
 from softfly_training.identification.stretches import Stretch
 
 _STEP_S = 2.5e-4
@@ -49,9 +49,9 @@ class _Rise:
         self._upright = np.interp(self._edges_s[1:], times_s, upright)
 
     def predicted(self, model: Model) -> np.ndarray:
-        inertias = np.array([model.robot.mass_kg, *model.inertia_kg_m2[:2]])
-        drags = np.concatenate([model.linear_drag_n_s_m, np.tile(model.rotational_drag_n_m_s, 2)])
-        pushes = model.wrench(self._stretch, self._edges_s) / inertias
+        inertias = np.array([model.robot.mass_kg, *model.inertia_kg_m2])
+        drags = np.concatenate([model.linear_drag_n_s_m, model.rotational_drags_n_m_s])
+        pushes = model.wrench(self._stretch, self._edges_s - model.total_delay_s) / inertias
         off_floor = np.clip((self._edges_s[1:] - model.total_delay_s) / _STEP_S, 0.0, 1.0)
         pushes[:, 0] = pushes[:, 0] * self._upright - GRAVITY_M_S2 * off_floor
         moves = []
@@ -69,11 +69,11 @@ def fit_hops(stretches: list[Stretch], robot: Robot) -> Findings:
     def predicted(model: Model) -> np.ndarray:
         return np.vstack([rise.predicted(model) for rise in rises])
 
-    given = Model(robot, stretches[0].volts.mean(axis=1), np.zeros(SIZE))
+    given = Model(Given(robot, stretches[0].volts.mean(axis=1)), np.zeros(SIZE))
     found = fit(
         lambda model: (predicted(model) - measured)[~held_out],
         given,
-        CHANGES["trim_v"] + CHANGES["total_delay_s"],
+        places("thrust_trim", "torque_trims", "delay"),
         np.flatnonzero(~held_out),
     )
     starts_s = np.cumsum([0.0, *(rise.times_s[-1] for rise in rises[:-1])])
@@ -89,8 +89,16 @@ def fit_hops(stretches: list[Stretch], robot: Robot) -> Findings:
     if predictions[0].explained < _LEAST_EXPLAINED:
         reason = "the height does not follow the voltages"
         estimates = [replace(estimate, reason=reason) for estimate in estimates]
+    for name, values in {
+        "lift_gain_n_v": given.lift_gain_n_v.tolist(),
+        "inertia_kg_m2": robot.inertia_kg_m2,
+        "linear_drag_n_s_m": [robot.linear_drag_n_s_m],
+        "rotational_drag_n_m_s": [robot.rotational_drag_n_m_s],
+    }.items():
+        pairs = zip(labels(name, len(values)), values, strict=True)
+        estimates += [Estimate(*pair, reason="a hop does not show it") for pair in pairs]
     note = (
-        "a hop cannot tell torque from inertia or thrust from lift gain: its trims and their "
-        "intervals take the robot file's on trust, so hop again with the new file"
+        "a hop cannot tell torque from inertia or thrust from lift gain: its trims, its delay and "
+        "their intervals take the robot file's on trust, so hop again with the new file"
     )
     return Findings(estimates, predictions, [note])

@@ -43,3 +43,7 @@ class Findings:
     estimates: list[Estimate]
     predictions: list[Prediction]
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def believed(self) -> dict[str, float]:
+        return {e.name: e.value for e in self.estimates if e.value is not None and not e.reason}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from softfly_bags.flight_log import FlightLog
+from softfly_control.paths.sampling import interpolate
 from softfly_description.errors import InputError
 
 _LONGEST_HOP_S = 0.2
@@ -16,12 +17,14 @@ _FEWEST_FRAMES = 8
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Times count from the first voltage. Column i of `volts` holds from edge i to edge i + 1.
+    """Times count from the first voltage, which the log has at `start_s`.
 
-    The poses are timed as they arrived, and reach a little before and after the voltages.
+    Column i of `volts` holds from edge i to edge i + 1. The poses are timed as they arrived, and
+    reach a little before and after the voltages.
     """
 
     source: str
+    start_s: float
     edges_s: np.ndarray
     volts: np.ndarray
     times_s: np.ndarray
@@ -31,6 +34,17 @@ class Stretch:
     @property
     def is_hop(self) -> bool:
         return bool(self.edges_s[-1] < _LONGEST_HOP_S)
+
+    def integrals(self, held: np.ndarray) -> np.ndarray:
+        """Integrate rows that hold as `volts` do, up to each edge."""
+        sums = np.zeros((len(held), len(self.edges_s)))
+        np.cumsum(held * np.diff(self.edges_s), axis=1, out=sums[:, 1:])
+        return sums
+
+    def means(self, integrals: np.ndarray, edges_s: np.ndarray) -> np.ndarray:
+        """Return a column for each row that was integrated: its means between other edges."""
+        between = np.diff(interpolate(edges_s, self.edges_s, integrals.T), axis=0)
+        return between / np.diff(edges_s)[:, None]
 
 
 def seen_frames(log: FlightLog) -> np.ndarray:
@@ -63,9 +77,8 @@ def powered_stretches(log: FlightLog) -> list[Stretch]:
         if len(near) >= _FEWEST_FRAMES and end_s > start_s:
             edges_s = np.append(times_s[rows], end_s) - start_s
             poses = (near["position_m"], Rotation.from_quat(near["orientation_xyzw"].copy()))
-            stretches.append(
-                Stretch(log.source, edges_s, volts[rows].T.copy(), near["time_s"] - start_s, *poses)
-            )
+            held, seen_s = volts[rows].T.copy(), near["time_s"] - start_s
+            stretches.append(Stretch(log.source, float(start_s), edges_s, held, seen_s, *poses))
     if not stretches:
         raise InputError(f"{log.source}: has no poses from the time at which it has voltages")
     return stretches
