@@ -11,7 +11,7 @@ from rosbags.interfaces import (
     QosReliability,
     QosTime,
 )
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from softfly_bags.topics import LATCHED_TOPICS, TOPICS, VERSION_KEY, typestore
 from softfly_control.configuration import BAG_FORMAT_VERSION
@@ -38,6 +38,8 @@ class BagWriter:
     def __init__(self, path: Path, storage: str = "mcap", namespace: str = "") -> None:
         self._writer = Writer(path, version=9, storage_plugin=StoragePlugin[storage.upper()])
         self._writer.set_custom_data(VERSION_KEY, str(BAG_FORMAT_VERSION))
+        if storage == "mcap":
+            self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         self._writer.open()
         self._storage: Any = self._writer.storage
         self._prefix = namespace.rstrip("/")

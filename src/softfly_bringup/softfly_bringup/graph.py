@@ -14,7 +14,8 @@ from typing import Any
 import yaml
 
 from softfly_bringup.entry import NODES
-from softfly_control.ros.dds_profile import profile_environment
+from softfly_control.drive.link import SIMULATOR
+from softfly_control.ros.dds_profile import SHARED_MEMORY
 from softfly_description.errors import InputError
 from softfly_description.files.settings import suggestion
 from softfly_description.files.writing import check_output
@@ -68,9 +69,7 @@ class Graph(ABC):
         if self.discovery == "localhost":
             settings |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
         if self.publishes_clock:
-            # Nodes that are given a profile keep shared memory, which is faster. A stall over it
-            # only harms a flight on the wall clock.
-            settings |= profile_environment()
+            settings[SHARED_MEMORY] = "1"
         return settings
 
     def parameter_files(self, processes: list[Process], folder: Path) -> list[str]:
@@ -131,6 +130,9 @@ class FlightGraph(Graph):
         True, "On the wall clock, refuse to take off while the loop misses its deadlines."
     )
 
+    every_tick: bool = True
+    """Whether the bag is to hold more than the flight's score needs."""
+
     def _node(self, lockstep: bool, **settings: Any) -> dict[str, Any]:
         return {"robot": self.robot, "profile": self.profile, "lockstep": lockstep, **settings}
 
@@ -150,7 +152,7 @@ class FlightGraph(Graph):
             return [stages]
         return [{name: values} for name, values in stages.items()]
 
-    def _around(self, lockstep: bool, **reference: Any) -> list[Process]:
+    def _around(self, lockstep: bool, arrangement: str, **reference: Any) -> list[Process]:
         """Return the processes beside the control loop: commands, displays and the recorder."""
         reference["check_timing"] = self.check_timing
         processes: list[Process] = [{"reference": self._node(lockstep, **reference)}]
@@ -158,7 +160,9 @@ class FlightGraph(Graph):
             processes[0] |= {"monitor": self._node(lockstep), "display": self._node(lockstep)}
         if self.record:
             bag = str(check_output(self.record))
-            processes.append({"recorder": self._node(lockstep, bag=bag, storage=self.storage)})
+            settings = {"bag": bag, "storage": self.storage, "every_tick": self.every_tick}
+            settings["batched"] = arrangement == "fused" and not lockstep
+            processes.append({"recorder": self._node(lockstep, **settings)})
         return processes
 
 
@@ -198,11 +202,14 @@ class SimGraph(FlightGraph):
         sim["progress"] = not self.watched
         if lockstep and self.arrangement != "many_processes":
             stages[0]["sim"] = sim
-        else:
+        elif lockstep:
             stages.append({"sim": sim})
+        else:  # The amplitudes take the way that they take to a robot.
+            drive = self._node(False, address=SIMULATOR)
+            stages += [{"drive": drive}, {"sim": sim | {"packets": True}}]
         reference = {"scale": self.scale, "controller": self.controller, "policy": self.policy}
         return [process for process in stages if process] + self._around(
-            lockstep, task=task, **reference
+            lockstep, self.arrangement, task=task, **reference
         )
 
 
@@ -233,7 +240,7 @@ class HardwareGraph(FlightGraph):
             False, self.arrangement, "policy", self.policy, pose_topic=self.pose_topic
         )
         drive = {"drive": self._node(False, address=self.drive_address)}
-        return [*stages, drive, *self._around(False, policy=self.policy)]
+        return [*stages, drive, *self._around(False, self.arrangement, policy=self.policy)]
 
 
 @dataclass(frozen=True)

@@ -87,10 +87,10 @@ class RunningGraph:
         self,
         on_progress: Callable[[float], object] = lambda _: None,
         patience_s: float | None = None,
-    ) -> None:
+    ) -> bool:
         """Wait until a process ends, and raise its error if it failed.
 
-        With `patience_s`, stop waiting after that long.
+        With `patience_s`, stop waiting after that long, and return False.
         """
         end_s = time.monotonic() + (patience_s or math.inf)
         with selectors.DefaultSelector() as selector:
@@ -98,14 +98,16 @@ class RunningGraph:
                 assert child.stdout
                 selector.register(child.stdout, selectors.EVENT_READ, (name, bytearray()))
             while time.monotonic() < end_s:
-                for key, _ in selector.select(1.0):
+                for key, _ in selector.select(min(end_s - time.monotonic(), 1.0)):
                     name, pending = key.data
                     chunk = os.read(key.fd, 65536)
                     if not chunk:
-                        return self._judge(name, self.children[name].wait())
+                        self._judge(name, self.children[name].wait())
+                        return True
                     *lines, pending[:] = (pending + chunk).split(b"\n")
                     for line in lines:
                         self._hear(line.decode(errors="replace"), on_progress)
+        return False
 
     def _hear(self, line: str, on_progress: Callable[[float], object]) -> None:
         if line.startswith(_PROGRESS):

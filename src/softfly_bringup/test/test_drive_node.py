@@ -2,18 +2,25 @@
 
 import signal
 import socket
+import time
 from contextlib import suppress
 from select import select
 
 import numpy as np
 import pytest
-from softfly_msgs.msg import DriveBlock, Voltages
+from softfly_msgs.msg import DriveBlock, Status, Voltages
+from softfly_msgs.srv import Takeoff
 
-from softfly_control.ros.base import LATCHED
+from softfly_bags.reader import open_bag
+from softfly_bringup.graph import SimGraph
 
-ASKED = Voltages(amplitude_v=[1500.0, 1600.0, 1700.0, 2500.0], mode=Voltages.FLYING)
+ASKED = {"amplitude_v": [1500.0, 1600.0, 1700.0, 2500.0], "mode": Voltages.FLYING}
 GIVEN = [1500.0, 1600.0, 1700.0, 1800.0]
 ZEROS = [0.0] * 4
+
+
+def live():
+    return Voltages(time_s=time.time(), **ASKED)
 
 
 def has_spoken(process):
@@ -40,7 +47,7 @@ class Rig:
         self.receive()
         if not np.any([packet[1:] for packet in self.packets[-6:]]):
             publisher.publish(Voltages())
-        publisher.publish(ASKED)
+        publisher.publish(live())
 
     def until(self, volts, *publishers, times=1):
         """Keep publishing until so many new packets in a row hold these amplitudes."""
@@ -74,7 +81,7 @@ def test_packets_follow_the_voltages_and_end_in_zeros(rig, probe, ending):
     rig.until(ZEROS, times=3)
     rig.until(GIVEN, publisher)
     drive.send_signal(ending)
-    probe.until(lambda: publisher.publish(ASKED) or rig.receive() or drive.poll() is not None)
+    probe.until(lambda: publisher.publish(live()) or rig.receive() or drive.poll() is not None)
     rig.receive()
     assert drive.returncode == 0 and rig.packets[-1][1:] == ZEROS
     numbers = [packet[0] for packet in rig.packets]
@@ -86,7 +93,7 @@ def test_a_second_publisher_means_zero_even_after_it_has_gone(rig, probe):
     first = probe.node.create_publisher(Voltages, "voltages", 10)
     rig.until(GIVEN, first)
     second = probe.node.create_publisher(Voltages, "voltages", 10)
-    probe.until(lambda: first.publish(ASKED) or rig.receive() or has_spoken(drive), 60)
+    probe.until(lambda: first.publish(live()) or rig.receive() or has_spoken(drive), 60)
     rig.until(ZEROS, first)
     probe.node.destroy_publisher(second)
     seen = len(rig.packets)
@@ -96,14 +103,48 @@ def test_a_second_publisher_means_zero_even_after_it_has_gone(rig, probe):
     assert "has 2 publishers" in drive.communicate()[0]
 
 
-def test_a_lockstep_simulation_never_reaches_the_output(rig, probe):
+def test_the_guides_bench_test_works_under_a_low_ceiling(rig, probe):
+    rig.start()
+    publisher = probe.node.create_publisher(Voltages, "voltages", 10)
+    asked = Voltages(amplitude_v=[300.0, 0.0, 0.0, 1800.0], mode=Voltages.FLYING)
+    wanted = [300.0, 0.0, 0.0, 900.0]
+    probe.until(
+        lambda: publisher.publish(asked) or rig.receive() or wanted in (p[1:] for p in rig.packets)
+    )
+    assert np.max(rig.packets, axis=0)[1:].tolist() == wanted
+
+
+def test_a_bag_played_on_its_own_topics_gives_no_volt(rig, probe, direct_bag):
+    drive, publisher = rig.start(), probe.node.create_publisher(Voltages, "voltages", 10)
+    rig.until(GIVEN, publisher)  # So it is not for want of trust in this publisher.
+    rig.until(ZEROS, times=3)
+    seen = len(rig.packets)
+    with open_bag(direct_bag) as bag:
+        for *_, data in list(bag.messages({"/voltages"}))[::10]:
+            publisher.publish(data)
+            time.sleep(0.002)
+            rig.receive()
+    probe.until(lambda: has_spoken(drive))
+    rig.until(ZEROS, times=3)
+    assert not np.array(rig.packets)[seen:, 1:].any()
+    drive.terminate()
+    assert "as from a bag or a simulation" in drive.communicate()[0]
+
+
+@pytest.mark.parametrize("clock", ["lockstep", "wall"])
+def test_a_simulation_beside_a_drive_gives_no_volt(rig, probe, start, clock):
     drive = rig.start()
-    publisher = probe.node.create_publisher(Voltages, "voltages", LATCHED)
-    probe.until(lambda: publisher.publish(ASKED) or has_spoken(drive), 60)
-    rig.until(ZEROS, publisher, times=50)
+    rig.until(ZEROS)
+    graph = SimGraph(task="none", clock=clock, arrangement="fused", check_timing=False)
+    statuses = probe.listen(Status, "status")
+    start(graph)
+    probe.until(lambda: rig.receive() or statuses)
+    probe.until(lambda: probe.call(Takeoff, "takeoff").success)
+    probe.until(lambda: rig.receive() or any(s.voltages.mode for s in statuses[:-10]))
+    rig.until(ZEROS, times=3)
     assert not np.array(rig.packets)[:, 1:].any()
     drive.terminate()
-    assert "lockstep simulation" in drive.communicate()[0]
+    assert "is for a simulated robot" in drive.communicate()[0]
 
 
 def test_it_refuses_to_run_in_lockstep(rig):

@@ -51,7 +51,8 @@ def test_it_flies_and_records_without_the_training_stack(monkeypatch, probe, sta
     subprocess.run([sys.executable, "-c", "import softfly_bringup.graph_runner"], check=True)
 
     (tmp_path / "slow.yaml").write_text("base: default\ncontrol_rate_hz: 500")
-    graph = start(Rehearsal(profile=str(tmp_path / "slow.yaml"), record=str(tmp_path / "bag")))
+    files = {"profile": str(tmp_path / "slow.yaml"), "record": str(tmp_path / "bag")}
+    graph = start(Rehearsal(check_timing=False, **files))
     statuses = probe.listen(Status, "status")
 
     def sees_the_robot():

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from softfly_bags.logs import read_log
 from softfly_bringup.graph import SimGraph
+from softfly_cli.simulated_flight import SimulatedFlight
 from softfly_control import Trajectory
 from softfly_control.ros.base import HISTORY
 from softfly_control.ros.messages import xyz
@@ -58,6 +60,17 @@ def test_a_process_for_each_node_flies_the_direct_flight_to_the_bit(
     running.stop()
     assert len(running.children) == 7
     assert_same_flight(bag, short, shipped, 5)
+
+
+def test_a_flight_that_is_not_recorded_keeps_few_ticks_and_scores_the_same(short, tmp_path):
+    for via in ("ros", "direct"):
+        whole, brief = (
+            SimulatedFlight(SimGraph(task=short, record=bag)).fly(via)
+            for bag in (str(tmp_path / via), "")
+        )
+        assert replace(brief, log=None).__dict__ == replace(whole, log=None).__dict__
+        assert len(brief.log.voltages) < len(whole.log.voltages) / 5
+        assert len(brief.log.wrenches) + len(brief.log.setpoints) == 0
 
 
 def test_two_robots_fly_at_once_without_crosstalk(start, short, shipped, tmp_path):

@@ -59,7 +59,7 @@ def test_the_arguments_are_the_graphs_and_all_described(name):
         argument.name: argument.description for argument in description.get_launch_arguments()
     }
     kind = getattr(graph, f"{name.title()}Graph")
-    assert set(declared) == {field.name for field in fields(kind)} - {"watched"}
+    assert set(declared) == {field.name for field in fields(kind)} - {"watched", "every_tick"}
     assert all(len(text) > 8 for text in declared.values())
 
 

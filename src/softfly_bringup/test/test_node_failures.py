@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from softfly_msgs.msg import Mode, Status, Voltages
+from softfly_msgs.msg import BodyWrench, DriveBlock, Frame, Mode, Setpoint, State, Status, Voltages
 from softfly_msgs.srv import Takeoff
 from std_srvs.srv import Trigger
 
@@ -26,7 +26,8 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 def wall(tmp_path):
     """A graph on the wall clock, at a rate that a busy test machine can keep."""
     (tmp_path / "slow.yaml").write_text("base: default\ncontrol_rate_hz: 500")
-    return SimGraph(task="none", clock="wall", profile=str(tmp_path / "slow.yaml"), watched=False)
+    profile = str(tmp_path / "slow.yaml")
+    return SimGraph(task="none", clock="wall", profile=profile, watched=False, check_timing=False)
 
 
 def take_off(probe, statuses):
@@ -106,6 +107,35 @@ def test_a_stalled_recorder_holds_nothing_up_and_a_killed_one_leaves_its_bag(
     assert times[0] == 0 and times[-1] > stalled_s - 1 and np.diff(times) == pytest.approx(0.0005)
 
 
+def test_the_fused_node_feeds_the_drive_and_the_bag_through_a_stopped_recorder(
+    start, probe, wall, cli, tmp_path
+):
+    running = start(replace(wall, arrangement="fused", record=str(tmp_path / "bag")))
+    statuses, blocks = probe.listen(Status, "status"), probe.listen(DriveBlock, "drive_signal")
+    probe.until(lambda: take_off(probe, statuses) or any(any(b.samples_v) for b in blocks))
+    probe.until(lambda: probe.node.count_subscribers("/voltages") == 0)
+    running.children["recorder"].send_signal(signal.SIGSTOP)
+    stopped_s = statuses[-1].state.time_s
+    probe.until(lambda: statuses[-1].state.time_s > stopped_s + 1)
+    running.children["recorder"].send_signal(signal.SIGCONT)
+    probe.call(Trigger, "stop")
+    running.stop()
+    wrenches = read_log(tmp_path / "bag").wrenches
+    assert (wrenches["state"]["time_s"] <= statuses[-1].state.time_s).sum() == statuses[-1].ticks
+    assert cli("replay", tmp_path / "bag", "--recompute")[1]["max_difference_v"] == [0.0] * 4
+
+
+def test_the_fused_node_publishes_each_tick_to_whoever_listens(start, probe, wall):
+    start(replace(wall, arrangement="fused"))
+    kinds = {"state": State, "setpoint": Setpoint, "wrench": BodyWrench, "voltages": Voltages}
+    heard = {topic: probe.listen(kind, topic) for topic, kind in kinds.items()}
+    frames = probe.listen(Frame, "frame")
+    probe.until(lambda: frames and all(len(messages) > 50 for messages in heard.values()))
+    last_s = max(getattr(each[0], "state", each[0]).time_s for each in heard.values())
+    probe.until(lambda: all(getattr(m[-1], "state", m[-1]).time_s > last_s for m in heard.values()))
+    assert all(last_s in [getattr(m, "state", m).time_s for m in each] for each in heard.values())
+
+
 def test_no_node_talks_through_shared_memory_where_a_subscriber_could_stall_it(start, probe, wall):
     running, statuses = start(replace(wall, arrangement="fused")), probe.listen(Status, "status")
     probe.until(lambda: statuses and statuses[-1].state.frames)
@@ -136,7 +166,7 @@ def test_ctrl_c_leaves_no_process_no_traceback_and_a_readable_bag(spawn, tmp_pat
     reached = {
         "loading": lambda: "numpy" in Path(f"/proc/{command.pid}/maps").read_text(),
         "starting nodes": lambda: len(processes_that_mention(mark)) > 1,
-        "flying": lambda: sum(file.stat().st_size for file in bag.glob("*")) > 2e6,
+        "flying": lambda: sum(file.stat().st_size for file in bag.glob("*")) > 5e5,
     }[moment]
     while not reached():
         assert command.poll() is None

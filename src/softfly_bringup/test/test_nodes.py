@@ -22,6 +22,7 @@ from softfly_bringup.entry import NODES
 from softfly_bringup.graph import HardwareGraph, ReplayGraph, SimGraph
 from softfly_control import records
 from softfly_control.nodes.mocap import MocapNode
+from softfly_control.ros import cdr
 from softfly_control.ros.messages import fill
 from softfly_control.ros.pacing import steady_ns
 from softfly_description.errors import InputError
@@ -80,6 +81,33 @@ def test_a_record_is_its_serialised_message(kind, layout):
     message = deserialize_message(records.CDR_HEADER + content, kind)
     assert_holds(message, np.frombuffer(content, layout)[0])
     assert serialize_message(message) == records.CDR_HEADER + content
+
+
+@pytest.mark.parametrize("counts", [(0, 0, 0, 0, 0), (1, 0, 3, 3, 4), (0, 1, 0, 2, 0)])
+def test_a_batch_is_the_serialised_message(counts):
+    random = np.random.default_rng(0)
+    parts = [
+        random.uniform(1, 2, count * kind.dtype.itemsize // 8).view(kind.dtype)
+        for count, kind in zip(counts, cdr.BATCHED.values(), strict=True)
+    ]
+    message = deserialize_message(cdr.write_batch(parts), msg.Batch)
+    singles = []
+    for topic, field, part in zip(
+        cdr.BATCHED, message.get_fields_and_field_types(), parts, strict=True
+    ):
+        for single, record in zip(getattr(message, field), part, strict=True):
+            assert_holds(single, record)
+            singles.append((topic, serialize_message(single)))
+    assert list(cdr.read_batch(serialize_message(message))) == singles
+
+
+@pytest.mark.parametrize("frame", ["", "map", "world", "a_long_name"])
+def test_a_raw_pose_is_the_serialised_message(frame):
+    data = cdr.write_stamped_pose(5_000_000_007, frame, np.arange(7.0).tobytes())
+    message = deserialize_message(data, PoseStamped)
+    assert (message.header.frame_id, message.header.stamp.nanosec) == (frame, 7)
+    assert (message.pose.position.y, message.pose.orientation.w) == (1.0, 6.0)
+    assert cdr.read_stamped_pose(serialize_message(message), 1) == (5_000_000_007, (*range(7),))
 
 
 def test_the_messages_constants_are_the_kernels():

@@ -15,7 +15,7 @@ BENCHMARKS = {
     "training": "training",
     "startup": "sizes",
     "growth": "sizes",
-    "wall_clock": "graphs",
+    "wall_clock": "real_time",
     "watchdog": "failures",
 }
 ONLY_IF_NAMED = ("growth", "wall_clock", "watchdog")

@@ -3,19 +3,22 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.logs import read_log, write_log
+from softfly_bags.scoring import Score
 from softfly_bringup.graph import SimGraph
 from softfly_bringup.graph_runner import RunningGraph, private_domain
 from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
+from softfly_control.records import FLAG_FALLBACK
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.writing import atomic_output, check_output
@@ -24,6 +27,16 @@ from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
+
+
+@dataclass(frozen=True, eq=False)
+class FlightSummary:
+    """`log` has the references and the plans. It has each tick only if the flight was recorded."""
+
+    score: Score
+    log: FlightLog
+    fallback_ticks: int
+    highest_v: float
 
 
 class SimulatedFlight:
@@ -51,24 +64,32 @@ class SimulatedFlight:
             inputs = (graph.robot, graph.profile, graph.world, graph.policy, *graph.task.split(","))
             check_output(graph.record, overwrite, inputs)
 
-    def fly(self, via: str) -> FlightLog:
+    def fly(self, via: str) -> FlightSummary:
         return self._direct() if via == "direct" else self._over_ros()
 
-    def _direct(self) -> FlightLog:
+    def _direct(self) -> FlightSummary:
         graph, expert = self._graph, None
         if self.policy is None:
             expert = Expert(make_design(self.robot, self.profile))
         controller = Controller(self.robot, self.profile, self.policy, expert)
-        log = fly(self.trajectory, controller, self.world, graph.seed, trace=True).log
+        flight = fly(self.trajectory, controller, self.world, graph.seed, trace=bool(graph.record))
         if graph.record:
-            write_log(log, graph.record, self._overwrite, graph.storage)
-        return log
+            write_log(flight.log, graph.record, self._overwrite, graph.storage)
+        return FlightSummary(
+            flight.score, flight.log, flight.fallback_ticks, flight.audit.highest_v
+        )
 
-    def _over_ros(self) -> FlightLog:
+    def _over_ros(self) -> FlightSummary:
         total_s = round(PREROLL_S + PATH_STARTS_S + self.trajectory.duration_s, 1)
         form = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total:.1f} s simulated [{elapsed}]"
         with self._bag() as bag:
-            graph = replace(self._graph, record=str(bag), rate=0.0, watched=False)
+            graph = replace(
+                self._graph,
+                record=str(bag),
+                rate=0.0,
+                watched=False,
+                every_tick=bool(self._graph.record),
+            )
             with (
                 private_domain() as domain,
                 RunningGraph(graph, domain) as running,
@@ -77,9 +98,10 @@ class SimulatedFlight:
                 running.wait(lambda time_s: bar.update(min(time_s, total_s) - bar.n))
                 bar.update(total_s - bar.n)
             log = read_log(bag)
-        if not (log.configuration and len(log.voltages)):
+        if (score := log.score()) is None:
             raise SoftFlyError("the graph ended before it flew")
-        return log
+        fallback_ticks = int(np.count_nonzero(log.wrenches["flags"] & FLAG_FALLBACK))
+        return FlightSummary(score, log, fallback_ticks, float(log.voltages["amplitude_v"].max()))
 
     @contextmanager
     def _bag(self) -> Iterator[Path]:

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from softfly_control.drive.link import resolve
-from softfly_control.drive.signals import Drive
+from softfly_control.drive.signals import Signals, fill_gate
+from softfly_control.realtime import gate as gates
 from softfly_control.records import Mode, VoltagesRecord
 from softfly_description.errors import InputError
 
@@ -17,6 +18,26 @@ def sent(volts, mode=Mode.FLYING):
     record = VoltagesRecord()
     record.amplitude_v, record.mode = volts, mode
     return record
+
+
+class Drive:
+    """The gate and the signals, on a clock of the test's own."""
+
+    def __init__(self, robot, watchdog_s, soft_start_s, start_ns):
+        self.gate, self._signals = gates.Gate(), Signals(robot, start_ns)
+        fill_gate(self.gate, robot, watchdog_s, soft_start_s)
+        self.take_block = self._signals.take_block
+
+    def command(self, now_ns, voltages, made_s=None, trusted=True):
+        voltages.time_s = now_ns / 1e9 if made_s is None else made_s
+        gates.command(self.gate.array, now_ns, voltages.array[0], trusted)
+        self._signals.follow(self.gate)
+
+    def amplitudes_v(self, now_ns):
+        return gates.share(self.gate.array[0], now_ns) * self.gate.target_v
+
+    def is_on(self, now_ns):
+        return self.amplitudes_v(now_ns + 1).any()
 
 
 def play(drive, commands, end_ms, block_ms=7):
@@ -70,6 +91,33 @@ def test_a_flight_that_the_watchdog_cut_is_not_taken_up_again(robot):
     ):
         drive.command(START_NS + ms * MS, sent([1600.0] * 4, mode))
         assert drive.is_on(START_NS + ms * MS) == on
+
+
+@pytest.mark.parametrize("first_s", [0.0, 1.5, START_NS / 1e9 - 0.2, START_NS / 1e9 + 5, np.nan])
+def test_voltages_made_at_another_time_give_no_power(robot, first_s):
+    drive = Drive(robot, 0.04, 0.0, START_NS)
+    for ms in range(200):
+        drive.command(START_NS + ms * MS, sent([1754.0] * 4), first_s + ms / 1e3)
+        assert not drive.is_on(START_NS + ms * MS)
+    assert drive.gate.stale_messages >= 199
+
+
+def test_a_flight_that_began_untrusted_is_not_taken_up(robot):
+    drive = Drive(robot, 0.04, 0.0, START_NS)
+    for ms in range(50):
+        drive.command(START_NS + ms * MS, sent([1600.0] * 4), trusted=ms > 10)
+        assert not drive.is_on(START_NS + ms * MS)
+
+
+@pytest.mark.parametrize("offset_n", [-1.078e-2, -2e-3, 0.0])
+def test_a_bench_test_has_a_ceiling_too_low_to_lift(robot, offset_n):
+    robot = replace(robot, lift_offset_n=offset_n)
+    drive = Drive(robot, 0.04, 0.0, START_NS)
+    for ms in (0, 10):
+        drive.command(START_NS + ms * MS, sent([1800.0, 1800.0, 1800.0, 50.0]), 0.0)
+    volts = drive.amplitudes_v(START_NS + 11 * MS)
+    assert volts[3] == 50.0 and 100.0 < volts[0] <= 900.0
+    assert 4 * (robot.lift_gain_n_v[0] * volts[0] + offset_n) <= 0.5001 * robot.weight_n
 
 
 def test_the_ceiling_holds(robot):

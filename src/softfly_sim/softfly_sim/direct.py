@@ -52,6 +52,7 @@ class Flight:
     fallback_share: float
     saturated_share: float
     tuning: TuningRecord
+    fallback_ticks: int
 
 
 @cache
@@ -172,4 +173,5 @@ class _Run:
             counts.fallback_ticks / counts.ticks,
             counts.saturated_ticks / counts.ticks,
             self._stack.record.tuning.copy(),
+            counts.fallback_ticks,
         )

@@ -5,6 +5,11 @@ import numpy as np
 from softfly_bags.truth import TruthRecord
 from softfly_control.autopilot import Autopilot
 from softfly_control.kernels.jit import bound
+from softfly_control.profile import Profile
+from softfly_control.realtime import drive_loop, flight_loop
+from softfly_control.records import StatusRecord
+from softfly_control.stack import Stack
+from softfly_description.robot import Robot
 from softfly_sim.direct import compiled_loop
 from softfly_sim.kernels import room
 
@@ -13,3 +18,7 @@ if __name__ == "__main__":
     Autopilot()
     bound(room.start_tick, np.zeros(1, room.RoomRecord.dtype), np.zeros(1, TruthRecord.dtype))
     bound(room.end_tick, np.zeros(1, room.RoomRecord.dtype))
+    stack, status = Stack(Robot.load(), Profile.load()), StatusRecord()
+    bound(flight_loop.run, flight_loop.Exchange().array, stack.array)
+    bound(flight_loop.snapshot, stack.array, status.array)
+    bound(drive_loop.run, drive_loop.Exchange().array)

@@ -5,16 +5,20 @@ import struct
 import threading
 import time
 from collections import deque
+from collections.abc import Iterable
 from functools import partial
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from softfly_msgs.msg import Batch
 from std_msgs.msg import String
 
+from softfly_bags.digest import LEFT_OUT, Digest
 from softfly_bags.logs import records_of
 from softfly_bags.topics import LATCHED_TOPICS, TOPICS, message_class
 from softfly_bags.writer import STORAGES, BagWriter
 from softfly_control.records import StatusRecord
 from softfly_control.ros.base import HISTORY, LATCHED, NEVER_NS, BaseNode
+from softfly_control.ros.cdr import BATCHED, read_batch
 from softfly_control.ros.pacing import steady_ns
 from softfly_control.ros.parameters import Parameter
 from softfly_description.errors import InputError, SoftFlyError
@@ -35,6 +39,15 @@ class RecorderNode(BaseNode):
     parameters = (
         Parameter("bag", "", "Folder to record into. It must not exist yet."),
         Parameter("storage", "mcap", "The rosbag2 storage format.", choices=STORAGES),
+        Parameter(
+            "every_tick", True, "Without it, the bag holds only what a flight's score needs."
+        ),
+        Parameter(
+            "batched",
+            False,
+            "Take the ticks from `batch`, which only the fused node on the wall clock publishes. "
+            "That spares it a message for each topic and tick.",
+        ),
     )
 
     def __init__(self) -> None:
@@ -47,18 +60,33 @@ class RecorderNode(BaseNode):
         self._closing = threading.Event()
         self._failure = ""
         self._wrenches, self._statuses = 0, (b"", b"")
-        for name, type_name in TOPICS.items():
-            qos = HISTORY if name in LATCHED_TOPICS else self.stream_qos(_DEPTH)
-            if name == "pose" and not self.lockstep:
-                qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-            receive = partial(self._receive, name)
-            self.create_subscription(message_class(type_name), name, receive, qos, raw=True)
+        self._digest = None if self.settings["every_tick"] else Digest()
+        self._subscribe(TOPICS.keys() - BATCHED.keys())
+        if self.settings["batched"]:
+            self._per_tick, qos = ["batch"], self.stream_qos(_DEPTH)
+            self.create_subscription(Batch, "batch", self._unpack, qos, raw=True)
+        else:
+            self._per_tick = ["wrench", "voltages", *(() if self._digest else ["setpoint"])]
+            self._subscribe(BATCHED)
         self._announce = self.create_publisher(String, "recording", LATCHED).publish
         self._thread = threading.Thread(target=self._write_until_closed)
         self._thread.start()
 
+    def _subscribe(self, names: Iterable[str]) -> None:
+        for name in sorted(set(names).difference(LEFT_OUT if self._digest else ())):
+            qos = HISTORY if name in LATCHED_TOPICS else self.stream_qos(_DEPTH)
+            if name == "pose" and not self.lockstep:
+                qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+            receive = partial(self._receive, name)
+            self.create_subscription(message_class(TOPICS[name]), name, receive, qos, raw=True)
+
+    def _unpack(self, batch: bytes) -> None:
+        for name, data in read_batch(batch):
+            self._receive(name, data)
+
     def _receive(self, name: str, data: bytes) -> None:
-        self._queue.append((name, data))
+        for kept in self._digest.kept(name, data) if self._digest else (data,):
+            self._queue.append((name, kept))
         self._heard_ns = steady_ns()
         if name == "wrench":
             self._wrenches += 1
@@ -79,7 +107,7 @@ class RecorderNode(BaseNode):
 
     def _hears_the_stack(self) -> bool:
         heard = {each.topic for each in self.subscriptions if each.get_publisher_count()}
-        return heard >= {"configuration", "trajectory", "setpoint", "wrench", "voltages"}
+        return heard >= {"configuration", "trajectory", *self._per_tick}
 
     def lingers(self, since_ns: int) -> bool:
         quiet_ns = min(since_ns, steady_ns() - self._heard_ns)

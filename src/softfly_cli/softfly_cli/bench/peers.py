@@ -1,4 +1,4 @@
-"""Peers that need a process of their own. Each prints one number."""
+"""Peers that need a process of their own."""
 
 import sys
 import time
@@ -8,12 +8,10 @@ from typing import Any
 import rclpy
 from softfly_msgs.msg import Voltages
 
-from softfly_control.ros.pacing import Pacer, claim_processor, steady_ns
-from softfly_control.ros.parameters import REAL_TIME
 from softfly_control.ros.runtime import make_executor
 
 
-def empty_ring(seconds: float) -> float:
+def empty_ring(seconds: float = 4.0) -> float:
     """Return the cycles a second of five nodes that pass on a message and do nothing else."""
     rclpy.init()
     executor, over, hops = make_executor(), rclpy.Future(), [0]
@@ -37,18 +35,24 @@ def empty_ring(seconds: float) -> float:
     return hops[0] / 5 / seconds
 
 
-def bare_timer(seconds: float) -> float:
-    """Return the share of 2 kHz deadlines that a sleeping loop misses, at the nodes' priority."""
-    claim_processor(REAL_TIME[0].default, 0, -1)
-    pacer, end_ns = Pacer(500_000), steady_ns() + round(seconds * 1e9)
-    while (now_ns := steady_ns()) < end_ns:
-        if now_ns < pacer.due_ns:
-            time.sleep((pacer.due_ns - now_ns) / 1e9)
-        else:
-            pacer.begin(now_ns)
-            pacer.finish(steady_ns())
-    return pacer.missed / pacer.deadlines
+def rejoin() -> None:
+    """Join the graph, listen to every tick for a second and leave, again and again."""
+    while True:
+        rclpy.init()
+        node, executor = rclpy.create_node("visitor"), make_executor()
+        node.create_subscription(Voltages, "voltages", len, 10, raw=True)
+        executor.add_node(node)
+        executor.spin_until_future_complete(rclpy.Future(), 1.0)
+        node.destroy_node()
+        rclpy.shutdown()
 
+
+def busy() -> None:
+    while True:
+        pass
+
+
+_PEERS: dict[str, Any] = {"empty_ring": empty_ring, "rejoin": rejoin, "busy": busy}
 
 if __name__ == "__main__":
-    print({"empty_ring": empty_ring, "bare_timer": bare_timer}[sys.argv[1]](float(sys.argv[2])))
+    print(_PEERS[sys.argv[1]]())

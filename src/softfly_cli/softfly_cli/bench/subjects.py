@@ -1,8 +1,14 @@
 """What the benchmarks work on."""
 
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 from softfly_bags.flight_log import FlightLog
+from softfly_bringup.graph import SimGraph
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -23,3 +29,15 @@ def shipped() -> tuple[Controller, Policy]:
 def demonstration(task: str, world: str) -> FlightLog:
     pilot = Pilot("expert", shipped()[0].robot, shipped()[0].profile, None)
     return fly(Trajectory.load(task), pilot.controller(), World.load(world)).log
+
+
+@contextmanager
+def peer(name: str, domain: int) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run a function of peers.py in a process of its own, for no longer than the block."""
+    environment = os.environ | SimGraph().environment() | {"ROS_DOMAIN_ID": str(domain)}
+    command = [sys.executable, "-m", "softfly_cli.bench.peers", name]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

@@ -17,7 +17,7 @@ def run(arguments: argparse.Namespace) -> Result:
     with ExitStack() as paths:
         task = ",".join(paths.enter_context(as_task(task)) for task in arguments.tasks)
         graph = CollectGraph(task=task, record=arguments.out, **settings)
-        log = SimulatedFlight(graph, arguments.force).fly(arguments.via)
-    flight, steps = flight_result(log), sum(not plan.failure for plan in log.plans)
+        flown = SimulatedFlight(graph, arguments.force).fly(arguments.via)
+    flight, steps = flight_result(flown), sum(not plan.failure for plan in flown.log.plans)
     data = flight.data | {"bag": arguments.out, "steps": steps}
     return Result(data, f"{flight.text}\nwrote {arguments.out}: {steps} steps", flight.failure)

@@ -3,13 +3,11 @@
 import argparse
 from dataclasses import asdict
 
-from softfly_bags.flight_log import FlightLog
 from softfly_bags.importers.logged_path import as_task
 from softfly_bags.scoring import ON_PATH_WITHIN_CM
 from softfly_bringup.graph import SimGraph
 from softfly_cli.results import Result, table
-from softfly_cli.simulated_flight import SimulatedFlight
-from softfly_control.records import FLAG_FALLBACK
+from softfly_cli.simulated_flight import FlightSummary, SimulatedFlight
 from softfly_description.files.writing import check_output
 
 
@@ -27,16 +25,14 @@ def run(arguments: argparse.Namespace) -> Result:
     return Result(data, f"{result.text}\nwrote {arguments.record}", result.failure)
 
 
-def flight_result(log: FlightLog) -> Result:
+def flight_result(flight: FlightSummary) -> Result:
     """Describe a simulated flight. One that did not complete is a failure."""
-    score = log.score()
-    assert score is not None
-    fell_back = log.wrenches["flags"] & FLAG_FALLBACK != 0
+    score, log = flight.score, flight.log
     notes = {
         "shaped": "; ".join(reference.shaped for reference in log.references if reference.shaped),
-        "fallback_ticks": int(fell_back.sum()),
+        "fallback_ticks": flight.fallback_ticks,
         "failed_solves": sum(bool(plan.failure) for plan in log.plans),
-        "highest_v": float(log.voltages["amplitude_v"].max()),
+        "highest_v": flight.highest_v,
     }
     lines = [f"simulated flight {score.outcome}: {score.cause}"]
     if score.rmse_cm and score.max_error_cm:
@@ -48,7 +44,7 @@ def flight_result(log: FlightLog) -> Result:
     if notes["shaped"]:
         lines.append(f"the reference was shaped: {notes['shaped']}")
     # The expert has no plan yet on its first tick.
-    if fell_back.sum() > bool(log.plans):
+    if flight.fallback_ticks > bool(log.plans):
         lines.append(f"the bounded law stood in on {notes['fallback_ticks']} ticks")
     if notes["failed_solves"]:
         first = next(plan.failure for plan in log.plans if plan.failure)

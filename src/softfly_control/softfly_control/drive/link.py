@@ -1,16 +1,18 @@
-"""The UDP link to a real-time target that makes the flapping signals itself."""
+"""The drive's two links: from a fused flight stack, and over UDP to a real-time target."""
 
+import hashlib
 import ipaddress
 import re
 import socket
 import struct
 
-import numpy as np
-
 from softfly_description.errors import InputError
 
 PACKET = struct.Struct("<5d")
 """The sequence number, then the amplitudes of modules 1 to 4 in volts."""
+
+SIMULATOR = "simulator"
+"""The address of a drive that serves the simulator, which announces its port."""
 
 _ADDRESS = re.compile(r"([\w.-]+):(\d{1,5})", re.ASCII)
 _NUMERIC_HOST = re.compile(r"[\d.]+")
@@ -31,17 +33,11 @@ def resolve(address: str) -> tuple[str, int]:
         raise InputError(f"drive: address {address!r} cannot be resolved: {error}") from None
 
 
-class DriveLink:
-    def __init__(self, address: str) -> None:
-        self._target = resolve(address)
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
-        self._sequence = 0
+def internet_address(host: str, port: int) -> bytes:
+    """Return a sockaddr_in without its family."""
+    return struct.pack("!H4s8x", port, socket.inet_aton(host))
 
-    def send(self, amplitudes_v: np.ndarray) -> None:
-        """Raises OSError if the packet cannot leave; it still uses up its number."""
-        self._sequence += 1
-        self._socket.sendto(PACKET.pack(self._sequence, *amplitudes_v), self._target)
 
-    def close(self) -> None:
-        self._socket.close()
+def local_address(domain: int, topic: str) -> bytes:
+    """Name the socket that stands in for a `voltages` topic on this machine. It leaves no file."""
+    return b"\0softfly-" + hashlib.sha256(f"{domain} {topic}".encode()).hexdigest()[:32].encode()

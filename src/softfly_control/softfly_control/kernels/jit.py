@@ -50,6 +50,11 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
+def thread_kernel(function: F) -> F:
+    """Compile a function that runs without the GIL, so that Python cannot hold it up."""
+    return _compile(function, nogil=True)
+
+
 def vector_kernel(function: F) -> F:
     """Compile a function whose sums may be reordered into SIMD lanes. NaN still propagates."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})

@@ -1,44 +1,33 @@
 """The `autopilot` node: the four stages in one compiled call, with the topics of all four."""
 
-from softfly_msgs.msg import BodyWrench, Setpoint, State
-
-from softfly_control.kernels import stages
-from softfly_control.kernels.jit import bound
 from softfly_control.policy import Policy
+from softfly_control.ros.base import BaseNode
+from softfly_control.ros.fused_lockstep import LockstepFlight
+from softfly_control.ros.fused_wall_clock import WallClockFlight
 from softfly_control.ros.parameters import POLICY
-from softfly_control.ros.supervision import Supervision
-from softfly_control.ros.tick_source import TickSourceNode
+from softfly_control.ros.tick_source import TICK_PARAMETERS
 from softfly_control.ros.trajectory_input import accept_trajectories
-from softfly_control.ros.wire import record_publisher
+from softfly_control.stack import Stack
 
 
-class AutopilotNode(TickSourceNode):
+class AutopilotNode(BaseNode):
     node_name = "autopilot"
-    parameters = (*TickSourceNode.parameters, POLICY)
+    real_time = True
+    urgency = -1
+    parameters = (*TICK_PARAMETERS, POLICY)
 
     def __init__(self) -> None:
         super().__init__()
-        stack = self.stack
+        stack = Stack(self.robot, self.profile)
         policy = Policy.load(self.settings["policy"], self.robot, self.profile)
         stack.use_policy(policy)
-        accept_trajectories(self, stack, policy)
-        self._step = bound(stages.tick, stack.array, stack.rows, 0.0)
-        self._supervision = Supervision(self, stack)
-        self._telemetry = [
-            record_publisher(self, kind, topic, stack.array[topic])
-            for kind, topic in ((State, "state"), (Setpoint, "setpoint"), (BodyWrench, "wrench"))
-        ]
+        self._flight = (
+            LockstepFlight(self, stack) if self.lockstep else WallClockFlight(self, stack)
+        )
+        accept_trajectories(self, self._flight.load, policy)
 
-    def run_tick(self, time_s: float) -> None:
-        self._step(self.stack.array, self.stack.rows, time_s)
-        self._supervision.publish()
-        if not self.lockstep:
-            self.answer()
-        self.publish_tuning()
-        for publish in self._telemetry:
-            publish()
-        if self.lockstep:
-            self.answer()
+    def poll(self, now_ns: int) -> int:
+        return self._flight.poll(now_ns)
 
     def close(self) -> None:
-        self._supervision.shut_down()
+        self._flight.close()

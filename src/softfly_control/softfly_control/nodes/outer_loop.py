@@ -22,7 +22,7 @@ class OuterLoopNode(BaseNode):
     def __init__(self) -> None:
         super().__init__()
         self.stack = stack = Stack(self.robot, self.profile)
-        accept_trajectories(self, stack, self.choose_law())
+        accept_trajectories(self, stack.load, self.choose_law())
         self._track = bound(stages.outer_loop, stack.array, stack.rows)
         self._publish = record_publisher(self, Setpoint, "setpoint", stack.array["setpoint"])
         subscribe_record(self, State, "state", stack.array["state"], self.on_state)

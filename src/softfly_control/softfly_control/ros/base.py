@@ -32,7 +32,7 @@ class BaseNode(Node):
     real_time: ClassVar[bool] = False
     """Whether it is on the way from poses to voltages."""
     urgency: ClassVar[int] = 1
-    """If so, how far its real-time priority is above that of DDS."""
+    """If so, how far its Python thread's real-time priority is above that of DDS."""
 
     def __init__(self) -> None:
         try:
@@ -60,6 +60,12 @@ class BaseNode(Node):
     @cached_property
     def profile(self) -> Profile:
         return Profile.load(self.settings["profile"])
+
+    @property
+    def loop_priority(self) -> int:
+        """The real-time priority of a compiled loop: just above that of DDS, or 0 for none."""
+        priority: int = self.settings["realtime_priority"]
+        return priority + 1 if priority else 0
 
     def stream_qos(self, depth: int = 0) -> QoSProfile:
         """In lockstep streams are durable, so that no tick is lost while nodes find each other."""

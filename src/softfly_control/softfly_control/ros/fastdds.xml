@@ -1,36 +1,51 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- For Fast DDS 3. -->
+<!-- dds_profile.py fills this in, and drops the marked parts unless DDS is to keep to loopback. -->
 <dds xmlns="http://www.eprosima.com">
-  <!-- Its own log would report at every start that shared memory is denied; see transport.py. -->
-  <log>
-    <use_default>FALSE</use_default>
-  </log>
   <profiles>
-    <!-- A new process often misses the first answer to its announcement, and by default hears of
-         the others only 3 s later. -->
+    <!--loopback-->
+    <transport_descriptors>
+      <transport_descriptor>
+        <transport_id>loopback</transport_id>
+        <type>UDPv4</type>
+        <maxInitialPeersRange>32</maxInitialPeersRange>
+        <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+      </transport_descriptor>
+    </transport_descriptors>
+    <!--end-->
     <participant profile_name="softfly" is_default_profile="true">
       <rtps>
+        <!--loopback-->
+        <userTransports><transport_id>loopback</transport_id></userTransports>
+        <useBuiltinTransports>false</useBuiltinTransports>
+        <!--end-->
         <builtin>
+          <!--loopback-->
+          <metatrafficUnicastLocatorList><locator><udpv4/></locator></metatrafficUnicastLocatorList>
+          <initialPeersList><locator><udpv4><address>127.0.0.1</address></udpv4></locator></initialPeersList>
+          <!--end-->
+          <!-- A new process often misses the first answer to its announcement, and by default hears
+               of the others only 3 s later. -->
           <discovery_config>
             <initialAnnouncements>
               <count>15</count>
-              <period>
-                <sec>0</sec>
-                <nanosec>200000000</nanosec>
-              </period>
+              <period><sec>0</sec><nanosec>200000000</nanosec></period>
             </initialAnnouncements>
           </discovery_config>
         </builtin>
       </rtps>
     </participant>
-    <!-- A reliable writer frees acknowledged messages all at once, under the lock that publishing
-         needs. With the default heartbeat of 3 s that holds up a tick for milliseconds. -->
     <data_writer profile_name="softfly" is_default_profile="true">
+      <!-- A service's answer waits this long for a client that it has only just met. -->
+      <qos>
+        <reliability>
+          <kind>RELIABLE</kind>
+          <max_blocking_time><sec>0</sec><nanosec>$blocking_ns</nanosec></max_blocking_time>
+        </reliability>
+      </qos>
+      <!-- A reliable writer frees acknowledged messages all at once, under the lock that publishing
+           needs. With the default heartbeat of 3 s that holds up a tick for milliseconds. -->
       <times>
-        <heartbeat_period>
-          <sec>0</sec>
-          <nanosec>25000000</nanosec>
-        </heartbeat_period>
+        <$heartbeat><sec>0</sec><nanosec>25000000</nanosec></$heartbeat>
       </times>
     </data_writer>
   </profiles>

@@ -5,37 +5,12 @@ import threading
 import time
 from contextlib import suppress
 
-_EPOCH_AT_BOOT_NS = time.time_ns() - time.monotonic_ns()
+EPOCH_AT_BOOT_NS = time.time_ns() - time.monotonic_ns()
 
 
 def steady_ns() -> int:
     """Return a time that reads like the system clock but is monotonic: it is never stepped."""
-    return time.monotonic_ns() + _EPOCH_AT_BOOT_NS
-
-
-class Pacer:
-    """Absolute deadlines. One is met if its work is finished before the next one falls due."""
-
-    def __init__(self, period_ns: int) -> None:
-        self.period_ns = period_ns
-        self.due_ns = 0
-        self.deadlines = self.missed = self.worst_latency_ns = 0
-        self._working_on_ns = 0
-
-    def begin(self, now_ns: int) -> None:
-        """Start on the latest deadline that has passed. Any skipped before it are missed."""
-        skipped = (now_ns - self.due_ns) // self.period_ns if self.due_ns else 0
-        self.deadlines += skipped + 1
-        self.missed += skipped + bool(self._working_on_ns)
-        self._working_on_ns = (self.due_ns or now_ns) + skipped * self.period_ns
-        self.due_ns = self._working_on_ns + self.period_ns
-
-    def finish(self, now_ns: int) -> None:
-        if self._working_on_ns:
-            latency_ns = now_ns - self._working_on_ns
-            self.missed += latency_ns > self.period_ns
-            self.worst_latency_ns = max(self.worst_latency_ns, latency_ns)
-            self._working_on_ns = 0
+    return time.monotonic_ns() + EPOCH_AT_BOOT_NS
 
 
 def claim_processor(main_priority: int, library_priority: int, cpu: int) -> list[str]:

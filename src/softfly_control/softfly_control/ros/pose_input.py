@@ -1,22 +1,17 @@
 """Listening to a mocap driver, whichever message and quality of service it uses."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
 
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from softfly_msgs.msg import Frame
 
-from softfly_control.kernels import stages
-from softfly_control.kernels.jit import bound
+from softfly_control.kernels.geometry import Quaternion, Vector
 from softfly_control.ros.base import BaseNode
-from softfly_control.ros.messages import xyz
+from softfly_control.ros.cdr import read_stamped_pose
 from softfly_control.ros.mocap_adapter import PoseConverter, StampClock
 from softfly_control.ros.pacing import steady_ns
 from softfly_control.ros.parameters import Parameter
-from softfly_control.ros.wire import record_publisher
-from softfly_control.stack import Stack
 from softfly_description.errors import InputError
 
 POSE_PARAMETERS = (
@@ -50,25 +45,25 @@ POSE_PARAMETERS = (
     ),
 )
 
-_TYPES: dict[str, tuple[Any, Callable[[Any], tuple[Any, Any]]]] = {
-    "geometry_msgs/msg/PoseStamped": (PoseStamped, lambda m: (m.pose.position, m.pose.orientation)),
-    "geometry_msgs/msg/TransformStamped": (
-        TransformStamped,
-        lambda m: (m.transform.translation, m.transform.rotation),
-    ),
-    "nav_msgs/msg/Odometry": (Odometry, lambda m: (m.pose.pose.position, m.pose.pose.orientation)),
+Frame = tuple[float, Vector, Quaternion]
+
+_TYPES = {
+    "geometry_msgs/msg/PoseStamped": (PoseStamped, 1),
+    "geometry_msgs/msg/TransformStamped": (TransformStamped, 2),
+    "nav_msgs/msg/Odometry": (Odometry, 2),
 }
+"""Each has a stamp, so many names of frames, and then the pose."""
 _LOOK_EVERY_NS = 100_000_000
 _COMPLAIN_EVERY_NS = 3_000_000_000
 _DEPTH = 200
 
 
 class PoseInput:
-    """Queues poses as they arrive, and hands them to the estimator at the start of a tick."""
+    """Queues poses as they arrive, until the estimator is ready for them."""
 
-    def __init__(self, node: BaseNode, stack: Stack, on_pose: Callable[[], None]) -> None:
+    def __init__(self, node: BaseNode, on_pose: Callable[[], None]) -> None:
         settings = node.settings
-        self._node, self._stack, self._on_pose = node, stack, on_pose
+        self._node, self._on_pose = node, on_pose
         try:
             self._topic = node.resolve_topic_name(settings["pose_topic"])
         except RuntimeError:
@@ -83,30 +78,23 @@ class PoseInput:
             tuple(settings["marker_rpy_deg"]),
         )
         self._clock = StampClock()
-        self._observe = bound(stages.observe, stack.array)
-        self._frame = stack.array["frame"].view("f8")
-        self._publish_frame = record_publisher(node, Frame, "frame", stack.array["frame"])
-        self._queue: list[tuple[Any, int]] = []
+        self._queue: list[tuple[bytes, int]] = []
         self.received = 0
         self._type = ""
         self._heard_ns = self._look_ns = steady_ns()
         if node.lockstep:
             self._subscribe("geometry_msgs/msg/PoseStamped", node.stream_qos(_DEPTH))
 
-    def feed(self, tick_ns: int) -> None:
-        """Give the estimator every queued pose."""
+    def frames(self, tick_ns: int) -> Iterator[Frame]:
+        """Yield every queued pose as the estimator takes it."""
         queue, self._queue = self._queue, []
-        for index, (message, received_ns) in enumerate(queue, 1):
-            stamp = message.header.stamp
+        for index, (data, received_ns) in enumerate(queue, 1):
+            stamp_ns, pose = read_stamped_pose(data, self._names)
             received_ns = tick_ns if self._node.lockstep else received_ns
-            time_ns = self._clock.arrival_ns(stamp.sec * 10**9 + stamp.nanosec, received_ns)
+            time_ns = self._clock.arrival_ns(stamp_ns, received_ns)
             if time_ns is None and index < len(queue):
                 continue  # Of a burst without usable stamps, only the last frame's time is known.
-            point, turn = self._parts(message)
-            position, orientation = self._converter.convert(xyz(point), (*xyz(turn), turn.w))
-            self._frame[:] = ((time_ns or received_ns) / 1e9, *position, *orientation)
-            self._observe(self._stack.array)
-            self._publish_frame()
+            yield (time_ns or received_ns) / 1e9, *self._converter.convert(pose[:3], pose[3:])
 
     def look_for_driver(self, now_ns: int) -> None:
         """While no poses come: subscribe with the type that is published, or say what is amiss."""
@@ -125,10 +113,10 @@ class PoseInput:
 
     def _subscribe(self, type_name: str, qos: QoSProfile) -> None:
         self._type = type_name
-        kind, self._parts = _TYPES[type_name]
-        self._node.create_subscription(kind, self._topic, self._receive, qos)
+        kind, self._names = _TYPES[type_name]
+        self._node.create_subscription(kind, self._topic, self._receive, qos, raw=True)
 
-    def _receive(self, message: Any) -> None:
+    def _receive(self, message: bytes) -> None:
         self._heard_ns = steady_ns()
         self._queue.append((message, self._heard_ns))
         if len(self._queue) > _DEPTH:

@@ -7,7 +7,6 @@ import signal
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import rclpy
@@ -15,11 +14,11 @@ from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
+from softfly_control.ros.answers import Answers
 from softfly_control.ros.base import BaseNode
-from softfly_control.ros.dds_profile import profile_environment
+from softfly_control.ros.dds_profile import dds_environment, loaded_library
 from softfly_control.ros.pacing import claim_processor, steady_ns
 from softfly_control.ros.signals import ENDING_SIGNALS
-from softfly_control.ros.transport import udp_only
 from softfly_description.errors import InputError, SoftFlyError
 
 _LONGEST_WAIT_NS = 20_000_000
@@ -42,13 +41,13 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
     signals: list[int] = []
     try:
         _catch_signals(signals)
-        os.environ.update(profile := profile_environment())
+        rclpy.get_rmw_implementation_identifier()  # which loads the middleware
+        real_time = any(kind.real_time for kind in kinds)
+        os.environ.update(dds_environment(loaded_library(), real_time, os.environ))
         _start_ros(argv)
-        guarded = profile and any(kind.real_time for kind in kinds)
-        with udp_only() if guarded else nullcontext():
-            for kind in kinds:
-                if not signals:
-                    nodes.append(kind())
+        for kind in kinds:
+            if not signals:
+                nodes.append(kind())
         executor = make_executor()
         _prepare_real_time(nodes)
         spin(executor, nodes, signals)
@@ -103,6 +102,8 @@ def _prepare_real_time(nodes: list[BaseNode]) -> None:
 def spin(executor: Any, nodes: Sequence[BaseNode], signals: list[int]) -> None:
     """Run callbacks and deadlines until a node is finished or `signals` holds the time of one."""
     woken = rclpy.Future()
+    answers = Answers([service for node in nodes for service in node.services], steady_ns)
+    retry_ns = 0
 
     def wake() -> None:
         if not woken.done():
@@ -115,6 +116,9 @@ def spin(executor: Any, nodes: Sequence[BaseNode], signals: list[int]) -> None:
         if woken.done():
             woken = rclpy.Future()
         due_ns = steady_ns() + _LONGEST_WAIT_NS
+        if steady_ns() >= retry_ns:
+            retry_ns = due_ns
+            answers.retry_one()
         for node in nodes:
             due_ns = min(due_ns, node.poll(steady_ns()))
             if node.finished:

@@ -1,6 +1,7 @@
 """The supervisor's side of ROS 2: voltages, mode and status out; land, stop and reset in."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,8 @@ from std_srvs.srv import Trigger
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.records import STATUS_PERIOD_S, Cause, Mode, StatusRecord
+from softfly_control.realtime.flight_loop import snapshot
+from softfly_control.records import STATUS_PERIOD_S, Cause, Mode, StatusRecord, VoltagesRecord
 from softfly_control.ros.base import HISTORY, NEVER_NS, BaseNode
 from softfly_control.ros.pacing import steady_ns
 from softfly_control.ros.wire import record_publisher
@@ -24,34 +26,58 @@ _SERVICES = {
 }
 
 
+class StatusOutput:
+    """The topics `mode` and `status`, and the services. `ask` makes a request, and answers it."""
+
+    def __init__(self, node: BaseNode, ask: Callable[[Cause], VoltagesRecord]) -> None:
+        self.status, self._ask = StatusRecord(), ask
+        self._publish_status = record_publisher(node, Status, "status", self.status.array)
+        self._modes = node.create_publisher(ModeMessage, "mode", HISTORY)
+        self._announced = (-1, -1)
+        self._announce()
+        for name, (cause, wanted) in _SERVICES.items():
+            node.create_service(Trigger, name, partial(self._serve, cause, wanted))
+
+    def publish(self) -> None:
+        """Publish `status`, and before it the mode if that is new."""
+        self._announce()
+        self._publish_status()
+
+    def _announce(self) -> None:
+        out = self.status.voltages
+        if (out.mode, out.cause) != self._announced:
+            self._announced = (out.mode, out.cause)
+            mode, cause = Mode(out.mode).name.lower(), Cause(out.cause).text
+            self._modes.publish(ModeMessage(time_s=out.time_s, mode=mode, cause=cause))
+
+    def _serve(self, cause: Cause, wanted: tuple[Mode, ...], _: Any, response: Any) -> Any:
+        out = self._ask(cause)
+        response.success = out.mode in wanted
+        response.message = f"{Mode(out.mode).name.lower()}: {Cause(out.cause).text}"
+        return response
+
+
 class Supervision:
+    """For a supervisor that Python calls on each tick."""
+
     def __init__(self, node: BaseNode, stack: Stack) -> None:
         self._node, self._stack = node, stack
         out = stack.array["voltages"]
         self._time, self._mode, self._cause = out["time_s"], out["mode"], out["cause"]
         self._request = bound(stages.request, stack.array, 0)
         self._publish_voltages = record_publisher(node, Voltages, "voltages", out)
-        self._status = StatusRecord()
-        self._publish_status = record_publisher(node, Status, "status", self._status.array)
-        self._modes = node.create_publisher(ModeMessage, "mode", HISTORY)
-        self._announced = (-1, -1)
-        self._status_period = -1
+        self._output = StatusOutput(node, self._command)
+        self._snapshot = bound(snapshot, stack.array, self._output.status.array)
+        self._reported = (-1.0, 0, 0)
         self._watchdog_ns = round(stack.profile.safety.watchdog_s * 1e9)
         self._fed_ns, self._fed_s = 0, math.nan
-        self._announce()
-        for name, (cause, wanted) in _SERVICES.items():
-            node.create_service(Trigger, name, partial(self._serve, cause, wanted))
 
     def publish(self) -> None:
         """Call after each run of the mixer's kernel."""
         self._publish_voltages()
-        time_s = self._time.item()
-        if time_s != self._fed_s:
-            self._fed_ns, self._fed_s = steady_ns(), time_s
-        period = (time_s + 1e-6) // STATUS_PERIOD_S
-        if self._announce() or period != self._status_period:
-            self._status_period = period
-            self._report()
+        if self._time.item() != self._fed_s:
+            self._fed_ns, self._fed_s = steady_ns(), self._time.item()
+        self._report()
 
     def watch(self, now_ns: int) -> int:
         """Stop if no new tick came in time. Returns when to look again."""
@@ -65,39 +91,19 @@ class Supervision:
         if self._mode.item() in _POWERED:
             self._request(self._stack.array, Cause.SHUTDOWN.value)
         self._publish_voltages()
-        self._announce()
+        self._report()
 
-    def _command(self, cause: Cause) -> None:
+    def _command(self, cause: Cause) -> VoltagesRecord:
         self._request(self._stack.array, cause.value)
         if not self._node.lockstep:  # where the next tick carries it
             self._publish_voltages()
-        if self._announce():
-            self._report()
-
-    def _serve(self, cause: Cause, wanted: tuple[Mode, ...], _: Any, response: Any) -> Any:
-        self._command(cause)
-        response.success = self._mode.item() in wanted
-        response.message = (
-            f"{Mode(self._mode.item()).name.lower()}: {Cause(self._cause.item()).text}"
-        )
-        return response
-
-    def _announce(self) -> bool:
-        now = (self._mode.item(), self._cause.item())
-        if now == self._announced:
-            return False
-        self._announced = now
-        mode, cause = Mode(now[0]).name.lower(), Cause(now[1]).text
-        self._modes.publish(ModeMessage(time_s=self._time.item(), mode=mode, cause=cause))
-        return True
+        self._report()
+        return self._stack.record.voltages
 
     def _report(self) -> None:
-        record, status = self._stack.record, self._status
-        counts = record.supervisor
-        status.state, status.voltages = record.wrench.state, record.voltages
-        status.ticks, status.trajectory_id = counts.ticks, counts.trajectory_id
-        status.saturated_ticks, status.fallback_ticks = (
-            counts.saturated_ticks,
-            counts.fallback_ticks,
-        )
-        self._publish_status()
+        """Publish the status once in each period, and at each change of mode."""
+        now = ((self._time.item() + 1e-6) // STATUS_PERIOD_S, self._mode.item(), self._cause.item())
+        if now != self._reported:
+            self._reported = now
+            self._snapshot(self._stack.array, self._output.status.array)
+            self._output.publish()

@@ -68,8 +68,8 @@ def subscribe_record(
     array: np.ndarray,
     then: Callable[[], None],
     depth: int = _CONTROL_DEPTH,
-) -> None:
-    """Copy each message into a one-element array, then call a function."""
+) -> Any:
+    """Copy each message into a one-element array, then call a function. Return the subscription."""
     content = array.view(np.uint8).data
     end = len(CDR_HEADER) + len(content)
 
@@ -79,4 +79,4 @@ def subscribe_record(
         content[:] = data[4:end]
         then()
 
-    node.create_subscription(kind, topic, receive, node.stream_qos(depth), raw=True)
+    return node.create_subscription(kind, topic, receive, node.stream_qos(depth), raw=True)

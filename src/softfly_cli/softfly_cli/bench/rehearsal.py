@@ -1,0 +1,73 @@
+"""A flight on the wall clock whose simulator logs the drive's packets."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from softfly_bringup.graph import Process, SimGraph
+from softfly_bringup.graph_runner import RunningGraph, private_domain
+from softfly_description.errors import SoftFlyError
+
+_PATIENCE_S = 40.0
+
+
+@dataclass(frozen=True)
+class _LoggedGraph(SimGraph):
+    packet_log: str = ""
+
+    def processes(self) -> list[Process]:
+        processes = super().processes()
+        next(each for each in processes if "sim" in each)["sim"]["packet_log"] = self.packet_log
+        return processes
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    running: RunningGraph
+    domain: int
+    folder: Path
+
+    def packets(self) -> np.ndarray:
+        """Return a row for each packet so far: when it came, and its amplitudes."""
+        log = self.folder / "packets"
+        numbers = np.fromfile(log) if log.exists() else np.zeros(0)
+        return numbers[: len(numbers) // 5 * 5].reshape(-1, 5)
+
+    def takes_off(self) -> bool:
+        end_s = time.monotonic() + _PATIENCE_S
+        try:
+            while not self.packets()[-1:, 1:].any():
+                if time.monotonic() > end_s or self.running.wait(patience_s=0.1):
+                    return False
+        except SoftFlyError as refusal:
+            print(refusal, file=sys.stderr)
+            return False
+        return True
+
+
+@contextmanager
+def rehearsal(
+    task: str, arrangement: str, rate_hz: int, seed: int = 0, recorded: bool = False
+) -> Iterator[Rehearsal]:
+    """Start a graph. If it is `recorded`, it has a display too, and its bag is `folder`/bag."""
+    with tempfile.TemporaryDirectory(prefix="softfly-") as name, private_domain() as domain:
+        folder = Path(name)
+        (folder / "profile.yaml").write_text(f"base: default\ncontrol_rate_hz: {rate_hz}")
+        graph = _LoggedGraph(
+            task=task,
+            clock="wall",
+            arrangement=arrangement,
+            seed=seed,
+            profile=str(folder / "profile.yaml"),
+            record=str(folder / "bag") if recorded else "",
+            watched=recorded,
+            packet_log=str(folder / "packets"),
+        )
+        with RunningGraph(graph, domain) as running:
+            yield Rehearsal(running, domain, folder)

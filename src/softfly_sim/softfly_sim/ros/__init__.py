@@ -1,0 +1,1 @@
+"""The sim node's two ways of keeping time."""

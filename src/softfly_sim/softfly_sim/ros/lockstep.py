@@ -1,0 +1,88 @@
+"""The simulator as the clock: the next tick comes when the last one's voltages are back."""
+
+import math
+
+import numpy as np
+from rosgraph_msgs.msg import Clock
+from softfly_msgs.msg import State, Tick, Voltages
+from std_msgs.msg import String, UInt32
+
+from softfly_control.paths.tasks import PREROLL_S
+from softfly_control.records import TickRecord, VoltagesRecord
+from softfly_control.ros.base import LATCHED, NEVER_NS, BaseNode
+from softfly_control.ros.messages import stamp
+from softfly_control.ros.pacing import steady_ns
+from softfly_control.ros.wire import record_publisher, subscribe_record
+from softfly_sim.kernels.faults import Kind
+from softfly_sim.kernels.room import NOISE_TICKS
+from softfly_sim.ros.run import Run
+from softfly_sim.world import World
+
+_CLOCK_EVERY_TICKS = 40
+
+
+class LockstepRun(Run):
+    def __init__(self, node: BaseNode, world: World) -> None:
+        super().__init__(node, world)
+        self._clock_tick, self._received = np.zeros(1, TickRecord.dtype), VoltagesRecord()
+        self._faults = self.room.array["faults"]["active"]
+        self._awaiting = self._loaded = False
+        self._held, self._paced_ns = node.settings["wait_for_recorder"], 0
+        self._preroll_ticks = round(PREROLL_S * 1e9 / self.tick_ns)
+        self._clocks = node.create_publisher(Clock, "clock", 10)
+        self._ask = (
+            record_publisher(node, Tick, "tick", self._clock_tick)
+            if world.mocap
+            else record_publisher(node, State, "state", self.room.array["state"])
+        )
+        node.create_subscription(UInt32, "trajectory_loaded", self._on_loaded, LATCHED)
+        node.create_subscription(String, "recording", self._on_recording, LATCHED)
+        subscribe_record(node, Voltages, "voltages", self._received.array, self._on_voltages)
+
+    def _on_recording(self, _: String) -> None:
+        self._held = False
+
+    def _on_loaded(self, _: UInt32) -> None:
+        self._loaded = True
+
+    def _on_voltages(self) -> None:
+        if not self._awaiting or self._received.time_s != self.now_s:
+            return
+        self.volts.array[:] = self._received.array
+        self.fed_tick, self._awaiting = self.tick, False
+        self.note_mode(self._received.mode)
+        self.end_tick()
+        waits = self.poll(steady_ns()) != NEVER_NS
+        if waits or self.node.finished or self.tick % _CLOCK_EVERY_TICKS == 0:
+            self.node.wake()
+
+    def poll(self, now_ns: int) -> int:
+        settings = self.node.settings
+        while not (self._awaiting or self._held or self.node.finished):
+            ready = self._loaded and self.end_s < math.inf
+            if settings["task"] and self.tick > self._preroll_ticks and not ready:
+                break
+            if rate := settings["rate"]:
+                # After a hold-up, carry on from now rather than race to catch up.
+                step_ns = round(self.tick_ns / rate)
+                if now_ns < self._paced_ns:
+                    return self._paced_ns
+                self._paced_ns = max(self._paced_ns, now_ns - 40 * step_ns) + step_ns
+            self.begin_tick()
+            self._ask_for_voltages()
+        return NEVER_NS
+
+    def _ask_for_voltages(self) -> None:
+        faults = self._faults.item()
+        if faults & Kind.TICK_LATE:
+            self.end_tick()
+            return
+        self._clock_tick[0] = (self.now_s, self.frames)
+        self._awaiting = True
+        self._ask()
+        if faults & Kind.TICK_TWICE:
+            self._ask()
+        if self.tick % _CLOCK_EVERY_TICKS == 0:
+            self._clocks.publish(Clock(clock=stamp(self.now_s)))
+        if self.tick % NOISE_TICKS == 0 and self.node.settings["progress"]:
+            print(f"simulated {self.now_s:.1f}", flush=True)
