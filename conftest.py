@@ -14,6 +14,7 @@ from softfly_bringup.graph_runner import private_domain
 
 os.environ |= {
     "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+    "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
     "ROS_STATIC_PEERS": "",
     "ROS_DISCOVERY_SERVER": "",
     "ROS_PYTHON_CHECK_FIELDS": "1",

@@ -24,10 +24,14 @@ def by_name(lines):
     return {canonicalize_name(each.name): each for each in map(Requirement, lines)}
 
 
-def pins(*files):
+def pins(*files, python="3.12"):
     text = "\n".join((ROOT / "requirements" / file).read_text() for file in files)
-    found = by_name(line for line in text.splitlines() if line[:1].isalpha())
-    return {name: next(iter(each.specifier)).version for name, each in found.items()}
+    found = map(Requirement, (line for line in text.splitlines() if line[:1].isalpha()))
+    return {
+        canonicalize_name(each.name): next(iter(each.specifier)).version
+        for each in found
+        if not each.marker or each.marker.evaluate({"python_version": python})
+    }
 
 
 def listed(package, tag):
@@ -77,21 +81,22 @@ def test_the_wheel_holds_the_package_and_requires_its_imports(package):
 
 
 def test_the_wheel_admits_the_versions_that_are_tested():
-    tested = pins("python.txt", "ros-wheels.txt")
+    tested = pins("python.txt", "colcon.txt", "kilted-wheels.txt")
     lines = PYPROJECT["project"]["dependencies"] + PYPROJECT["build-system"]["requires"]
     for each in map(Requirement, lines):
         if each.name != "scikit-build-core":
             assert tested[canonicalize_name(each.name)] in each.specifier, each
 
 
-def test_stock_pins_differ_only_where_ros_forces_them_to():
-    usual, stock = pins("python.txt"), pins("flight.txt", "stock.txt")
-    assert {name for name in stock if stock[name] != usual[name]} == {
-        "numpy",
-        "ml-dtypes",
-        "pytest",
-    }
-    assert set(usual) - set(stock) == {"pytest-repeat", "pytest-rerunfailures"}  # colcon's
+@pytest.mark.parametrize(
+    ("python", "older", "built_in"),
+    [("3.12", {"ml-dtypes", "pytest"}, set()), ("3.14", set(), {"backports-zstd"})],
+)
+def test_stock_pins_differ_only_where_ros_forces_them_to(python, older, built_in):
+    usual, stock = pins("python.txt"), pins("flight.txt", "stock.txt", python=python)
+    assert {name for name in stock if stock[name] != usual[name]} == older
+    colcons = {"pytest-repeat", "pytest-rerunfailures"}
+    assert set(usual) - set(stock) == {"numpy", *colcons, *built_in}
 
 
 def test_the_image_gives_rosdep_every_manifest():

@@ -14,6 +14,7 @@ from softfly_control.records import (
     FrameRecord,
     Mode,
     SetpointRecord,
+    StatusRecord,
     TuningRecord,
     VoltagesRecord,
     WrenchRecord,
@@ -37,6 +38,7 @@ class FlightLog:
     references: list[Reference] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
     tunings: np.ndarray = field(default_factory=lambda: np.zeros(0, TuningRecord.dtype))
+    statuses: np.ndarray = field(default_factory=lambda: np.zeros(0, StatusRecord.dtype))
 
     @property
     def path(self) -> np.ndarray:

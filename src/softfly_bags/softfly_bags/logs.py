@@ -34,7 +34,7 @@ def read_log(path: PathLike, namespace: str | None = None, only: tuple[str, ...]
     """Read one robot's flight; with `only`, just those topics."""
     with open_bag(path) as bag:
         names = bag.robot_topics(namespace)
-        wanted = set(only or (*RECORD_TOPICS, "configuration", "trajectory", "plan"))
+        wanted = set(only or (*RECORD_TOPICS, "configuration", "trajectory", "plan", "status"))
         if "frame" in wanted and "frame" not in names.values():
             wanted.add("pose")
         raw: dict[str, list[bytes]] = {name: [] for name in TOPICS}
@@ -63,6 +63,8 @@ def _fill(log: FlightLog, name: str, messages: list[bytes]) -> None:
     if name in RECORD_TOPICS:
         field, kind = RECORD_TOPICS[name]
         setattr(log, field, records_of(messages, kind))
+    elif name == "status":
+        log.statuses = records_of(messages, StatusRecord.dtype)
     elif name == "configuration":
         log.configuration = Configuration.from_json(_decoded(name, messages)[-1].data, log.source)
     elif name == "trajectory":
@@ -100,7 +102,7 @@ def write_log(
         _mode_entries(log.voltages),
         _pose_entries(log.frames),
         *(_record_entries(name, getattr(log, field)) for name, (field, _) in RECORD_TOPICS.items()),
-        _record_entries("status", _statuses(log)),
+        _record_entries("status", log.statuses if len(log.statuses) else _statuses(log)),
         (_plan_entry(plan) for plan in log.plans),
     ]
     with atomic_output(path, overwrite) as draft, closing(BagWriter(draft, storage)) as writer:
@@ -166,7 +168,7 @@ def _statuses(log: FlightLog) -> np.ndarray:
     statuses = np.zeros(len(chosen), StatusRecord.dtype)
     for name in set(source.dtype.names or ()) & set(StatusRecord.dtype["state"].names or ()):
         statuses["state"][name] = source[name][chosen]
-    statuses["ticks"] = chosen
+    statuses["ticks"] = np.unique(source["time_s"], return_inverse=True)[1][chosen] + 1
     if len(log.voltages):
         latest = np.searchsorted(log.voltages["time_s"], statuses["state"]["time_s"], side="right")
         statuses["voltages"] = log.voltages[np.maximum(latest - 1, 0)]

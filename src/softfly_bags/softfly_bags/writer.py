@@ -1,7 +1,7 @@
 """Writing raw messages to a rosbag2."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags.interfaces import (
     Qos,
@@ -32,11 +32,30 @@ _LATCHED = Qos(
 )
 
 
+class _FirstPart(NamedTuple):
+    """A bag's folder as a storage plugin is to see it, which names its file after the folder."""
+
+    folder: Path
+    name: str
+
+    def __truediv__(self, file: str) -> Path:
+        return self.folder / file
+
+
+class _Writer(Writer):
+    """Names its file NAME_0, as rosbag2 does and `ros2 bag reindex` requires."""
+
+    STORAGE_PLUGINS: Any = {  # noqa: RUF012
+        plugin: lambda path, mode, make=make: make(_FirstPart(path, f"{path.name}_0"), mode)
+        for plugin, make in Writer.STORAGE_PLUGINS.items()
+    }
+
+
 class BagWriter:
     """Writes one robot's topics, by their names in TOPICS, into a folder that must not exist."""
 
     def __init__(self, path: Path, storage: str = "mcap", namespace: str = "") -> None:
-        self._writer = Writer(path, version=9, storage_plugin=StoragePlugin[storage.upper()])
+        self._writer = _Writer(path, version=9, storage_plugin=StoragePlugin[storage.upper()])
         self._writer.set_custom_data(VERSION_KEY, str(BAG_FORMAT_VERSION))
         if storage == "mcap":
             self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)

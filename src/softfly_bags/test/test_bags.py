@@ -49,7 +49,7 @@ def test_compressed_bags_are_read(direct_bag, tmp_path, storage, compression):
 
 
 def test_a_bare_mcap_file_is_read(direct_bag):
-    assert_same(read_log(direct_bag / "ramp.mcap"), direct_bag)
+    assert_same(read_log(direct_bag / "ramp_0.mcap"), direct_bag)
 
 
 def test_a_split_bag_without_type_definitions_is_read(direct_bag, tmp_path):
@@ -73,7 +73,7 @@ def test_of_two_robots_one_must_be_chosen(direct_bag, tmp_path):
 
 
 def test_mcaps_own_reader_and_rclpy_understand_our_bags(direct_bag):
-    with open(direct_bag / "ramp.mcap", "rb") as stream:
+    with open(direct_bag / "ramp_0.mcap", "rb") as stream:
         ((schema, _, message),) = make_reader(stream).iter_messages(["/trajectory"])
     assert schema.name == "softfly_msgs/msg/Reference"
     assert deserialize_message(message.data, Reference).rows[-6:-3].tolist() == pytest.approx(
@@ -85,15 +85,16 @@ def test_mcaps_own_reader_and_rclpy_understand_our_bags(direct_bag):
 def test_a_truncated_bag_is_refused(direct_bag, tmp_path, storage):
     bag = rewrite(direct_bag, tmp_path / "b", storage)
     (file,) = bag.glob("b.*")
-    file.write_bytes(file.read_bytes()[:2_000_000])
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
     with pytest.raises(InputError, match=f"^{bag}.* cut short"):
         read_log(bag)
 
 
 def test_a_recording_that_ends_in_half_a_chunk_is_read_up_to_it(direct_bag, tmp_path, caplog):
-    (tmp_path / "b.mcap").write_bytes((direct_bag / "ramp.mcap").read_bytes()[:4_000_000])
+    whole = (direct_bag / "ramp_0.mcap").read_bytes()
+    (tmp_path / "b.mcap").write_bytes(whole[: 2 * len(whole) // 3])
     voltages = read_log(tmp_path).voltages
-    assert len(voltages) > 2000 and np.array_equal(
+    assert 2000 < len(voltages) < 6000 and np.array_equal(
         voltages, read_log(direct_bag).voltages[: len(voltages)]
     )
     assert "never closed" in caplog.text

@@ -7,15 +7,21 @@ arguments are these classes' fields, so the two cannot drift apart.
 import os
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import yaml
 
 from softfly_bringup.entry import NODES
 from softfly_control.drive.link import SIMULATOR
-from softfly_control.ros.dds_profile import SHARED_MEMORY
+from softfly_control.ros.dds_profile import (
+    EXPECTED_NODES,
+    FAST_DDS,
+    SHARED_MEMORY,
+    keeps_to_loopback,
+)
 from softfly_description.errors import InputError
 from softfly_description.files.settings import suggestion
 from softfly_description.files.writing import check_output
@@ -47,6 +53,9 @@ class Graph(ABC):
     watched: bool = True
     """Whether to run the nodes that only serve people: odometry, tf, diagnostics and markers."""
 
+    meets_a_robot: ClassVar[bool] = False
+    """If so, the middleware is the user's choice, as it must be that of the mocap driver."""
+
     @abstractmethod
     def processes(self) -> list[Process]:
         """Return the graph. It ends when any one of its processes does."""
@@ -61,13 +70,17 @@ class Graph(ABC):
     def publishes_clock(self) -> bool:
         return False
 
-    def environment(self) -> dict[str, str]:
+    def environment(self, processes: Sequence[Process] = ()) -> dict[str, str]:
         settings = {
             "ROS_AUTOMATIC_DISCOVERY_RANGE": self.discovery.upper(),
             "OPENBLAS_NUM_THREADS": "1",
+            EXPECTED_NODES: " ".join(next(iter(process)) for process in processes),
         }
         if self.discovery == "localhost":
             settings |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
+            middleware = os.environ.get("RMW_IMPLEMENTATION")
+            if middleware and not keeps_to_loopback(middleware) and not self.meets_a_robot:
+                settings |= FAST_DDS
         if self.publishes_clock:
             settings[SHARED_MEMORY] = "1"
         return settings
@@ -228,8 +241,11 @@ class CollectGraph(SimGraph):
 
 @dataclass(frozen=True)
 class HardwareGraph(FlightGraph):
+    meets_a_robot = True
+
     policy: str = argument("", "Policy file; empty for the shipped one.")
     pose_topic: str = argument("pose", "The mocap driver's topic.")
+    body: str = argument("", "The robot's name on that topic, if it carries several bodies.")
     arrangement: str = argument("fused", _ARRANGED, _ARRANGEMENTS)
     drive_address: str = argument(
         "", "HOST:PORT that gets the amplitudes over UDP; empty to send nothing."
@@ -237,7 +253,12 @@ class HardwareGraph(FlightGraph):
 
     def processes(self) -> list[Process]:
         stages = self._stages(
-            False, self.arrangement, "policy", self.policy, pose_topic=self.pose_topic
+            False,
+            self.arrangement,
+            "policy",
+            self.policy,
+            pose_topic=self.pose_topic,
+            body=self.body,
         )
         drive = {"drive": self._node(False, address=self.drive_address)}
         return [*stages, drive, *self._around(False, self.arrangement, policy=self.policy)]

@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from softfly_bringup.graph import Graph
+from softfly_control.ros.dds_profile import FAST_DDS
 from softfly_control.ros.signals import signals_held
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.writing import cache_folder
@@ -43,19 +44,23 @@ def private_domain() -> Iterator[int]:
     raise SoftFlyError("too many simulations are running at once")
 
 
+def private_environment(domain: int) -> dict[str, str]:
+    """Nothing of the user's is in a private domain, so their choice of middleware is not either."""
+    return {"ROS_DOMAIN_ID": str(domain)} | FAST_DDS
+
+
 class RunningGraph:
     """Starts the processes on entry, and ends every one of them on exit."""
 
     def __init__(self, graph: Graph, domain: int | None = None) -> None:
         self._graph = graph
-        self._environment = os.environ | graph.environment()
-        if domain is not None:
-            self._environment["ROS_DOMAIN_ID"] = str(domain)
+        self._own = {} if domain is None else private_environment(domain)
         self.children: dict[str, subprocess.Popen[bytes]] = {}
         self.lines: list[str] = []
 
     def __enter__(self) -> "RunningGraph":
         processes = self._graph.processes()
+        self._environment = os.environ | self._graph.environment(processes) | self._own
         self._folder = tempfile.TemporaryDirectory(prefix="softfly-")
         self._environment.setdefault("ROS_LOG_DIR", self._folder.name)
         try:

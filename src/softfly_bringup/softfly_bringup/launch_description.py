@@ -48,7 +48,7 @@ def _start(kind: type[Graph], arguments: list[Field[Any]], context: Any) -> list
     given = context.launch_configurations
     graph = kind(**{field.name: _value(field, given[field.name]) for field in arguments})
     processes = graph.processes()
-    common = {"output": "screen", "additional_env": graph.environment(), "on_exit": _end}
+    common = {"output": "screen", "additional_env": graph.environment(processes), "on_exit": _end}
     if isinstance(graph, ReplayGraph) and graph.recompute:
         words = ["-m", "softfly_sim.recompute", graph.bag, graph.namespace, graph.robot]
         return [ExecuteProcess(cmd=[sys.executable, *words], name="recompute", **common)]

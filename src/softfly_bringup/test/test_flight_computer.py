@@ -17,7 +17,7 @@ from softfly_bringup.graph import HardwareGraph
 
 REQUIREMENTS = Path(__file__).parents[3] / "requirements"
 # A stock ROS 2 brings these.
-ROS_OWN = {"packaging", "setuptools", "pyparsing"}
+ROS_OWN = {"numpy", "packaging", "setuptools", "pyparsing"}
 HIDING = """
 from importlib.machinery import PathFinder
 find = PathFinder.find_spec

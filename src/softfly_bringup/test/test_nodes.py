@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rclpy
+import yaml
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -17,15 +18,18 @@ from rclpy.signals import SignalHandlerOptions
 from softfly_msgs import msg
 from std_msgs.msg import String
 
+from softfly_bags.topics import LATCHED_TOPICS, TOPICS
 from softfly_bags.truth import TruthRecord
 from softfly_bringup.entry import NODES
 from softfly_bringup.graph import HardwareGraph, ReplayGraph, SimGraph
 from softfly_control import records
 from softfly_control.nodes.mocap import MocapNode
 from softfly_control.ros import cdr
+from softfly_control.ros.dds_profile import EXPECTED_NODES
 from softfly_control.ros.messages import fill
 from softfly_control.ros.pacing import steady_ns
-from softfly_description.errors import InputError
+from softfly_control.ros.roll_call import RollCall
+from softfly_description.errors import InputError, SoftFlyError
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -145,6 +149,31 @@ def test_parameters_for_a_node_that_does_not_exist_are_refused(tmp_path):
     (tmp_path / "p.yaml").write_text("/**/mokap:\n  ros__parameters:\n    y_up: true\n")
     with pytest.raises(InputError, match="line 1: unknown node 'mokap'; did you mean 'mocap'"):
         SimGraph(params=str(tmp_path / "p.yaml")).parameter_files([], tmp_path)
+
+
+def test_a_graph_that_does_not_come_up_ends_with_a_message(monkeypatch):
+    graph = SimGraph(record="new")
+    monkeypatch.setenv(EXPECTED_NODES, graph.environment(graph.processes())[EXPECTED_NODES])
+    with node_of(MocapNode) as node:
+        roll_call = RollCall(node, 0)
+        roll_call.check(29 * 10**9)
+        with pytest.raises(SoftFlyError, match="mocap has not heard of recorder, reference over"):
+            roll_call.check(31 * 10**9)
+
+
+def test_simulations_choose_their_middleware_and_hardware_leaves_it(monkeypatch, cli, tmp_path):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    assert SimGraph().environment()["RMW_IMPLEMENTATION"] == "rmw_fastrtps_cpp"
+    assert "RMW_IMPLEMENTATION" not in HardwareGraph().environment()
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_cyclonedds_cpp")
+    assert "RMW_IMPLEMENTATION" not in SimGraph().environment()
+    assert cli("fly", "hop")[1]["outcome"] == "completed"
+
+
+def test_the_qos_file_for_rosbag2_keeps_all_of_every_stream():
+    overrides = yaml.safe_load((Path(__file__).parents[1] / "config/record_qos.yaml").read_text())
+    assert {f"/{name}" for name in TOPICS.keys() - {*LATCHED_TOPICS, "pose"}} <= overrides.keys()
+    assert {each["history"] for each in overrides.values()} == {"keep_all"}
 
 
 def test_hardware_sends_nothing_and_flies_nothing_until_told():

@@ -1,9 +1,12 @@
 """What rviz2 is given."""
 
+import re
+
 import pytest
 import yaml
 from nav_msgs.msg import Path
 from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from softfly_bringup.display.rviz import rviz_node_settings
@@ -50,3 +53,9 @@ def test_rvizs_topics_are_those_of_the_live_graph(start, probe, tmp_path):
     assert probe.node.count_subscribers("/bee/goal_pose") == 1
     assert '<link name="bee/base_link"' in heard["robot_description"][-1].data
     assert heard["reference_path"][-1].poses[-1].pose.position.z == pytest.approx(0.01, abs=2e-4)
+    tube = next(marker for marker in heard["markers"][-1].markers if marker.ns == "tube")
+    assert tube.color.a == 1 and len(tube.colors) == len(tube.points) and tube.colors[0].a > 0.05
+    fixed = probe.listen(TFMessage, "/tf_static", LATCHED)
+    probe.until(lambda: fixed)
+    links = re.findall('<link name="(.*?)"', heard["robot_description"][-1].data)
+    assert [each.child_frame_id for each in fixed[0].transforms] == links[1:] != []

@@ -107,6 +107,7 @@ def _fly(parser: argparse.ArgumentParser) -> None:
         "--world", default="lab", help="ideal, lab (default), measured or a world file"
     )
     parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
+    parser.add_argument("--watch", action="store_true", help="fly in real time, in the browser")
     add_options(parser, "policy", "profile", "robot", "seed", "scale", "via", "storage", "force")
 
 

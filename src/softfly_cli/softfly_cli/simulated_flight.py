@@ -1,8 +1,8 @@
 """One simulated flight for the `softfly` command, over ROS 2 or direct."""
 
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.logs import read_log, write_log
 from softfly_bags.scoring import Score
 from softfly_bringup.graph import SimGraph
-from softfly_bringup.graph_runner import RunningGraph, private_domain
+from softfly_bringup.graph_runner import RunningGraph, private_domain, private_environment
 from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
@@ -27,6 +27,9 @@ from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
+
+Watcher = Callable[[dict[str, str]], AbstractContextManager[object]]
+"""Given a graph's environment, listens to it for the length of a block."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,7 @@ class SimulatedFlight:
             check_output(graph.record, overwrite, inputs)
 
     def fly(self, via: str) -> FlightSummary:
-        return self._direct() if via == "direct" else self._over_ros()
+        return self._direct() if via == "direct" else self.over_ros()
 
     def _direct(self) -> FlightSummary:
         graph, expert = self._graph, None
@@ -79,19 +82,21 @@ class SimulatedFlight:
             flight.score, flight.log, flight.fallback_ticks, flight.audit.highest_v
         )
 
-    def _over_ros(self) -> FlightSummary:
+    def over_ros(self, watcher: Watcher | None = None) -> FlightSummary:
+        """With a watcher, fly no faster than real time."""
         total_s = round(PREROLL_S + PATH_STARTS_S + self.trajectory.duration_s, 1)
         form = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total:.1f} s simulated [{elapsed}]"
         with self._bag() as bag:
             graph = replace(
                 self._graph,
                 record=str(bag),
-                rate=0.0,
+                rate=1.0 if watcher else 0.0,
                 watched=False,
                 every_tick=bool(self._graph.record),
             )
             with (
                 private_domain() as domain,
+                (watcher or nullcontext)(graph.environment() | private_environment(domain)),
                 RunningGraph(graph, domain) as running,
                 tqdm(desc=graph.controller, total=total_s, bar_format=form, disable=None) as bar,
             ):

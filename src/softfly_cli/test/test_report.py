@@ -1,16 +1,17 @@
 import json
-import os
 import re
 import shutil
 import subprocess
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.logs import read_log, write_log
 from softfly_control import Trajectory
 from softfly_sim.direct import fly
+from softfly_sim.recompute import recompute_bag
 from softfly_sim.world import Fault, World
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -68,14 +69,26 @@ def test_a_faulted_flight_is_reported_with_its_cause_and_no_nan(cli, shipped, tm
     assert "stopped: a stage gave NaN" in page and not re.search(r"\bnan\b|[\[,]NaN", page)
 
 
+def test_a_hole_in_the_bag_is_shown_and_its_cause_named(cli, direct_bag, tmp_path):
+    log = read_log(direct_bag)
+    assert "missing" not in page_of(cli, log, tmp_path / "whole")
+    log.wrenches, log.voltages = (
+        np.delete(x, np.s_[2000:2400]) for x in (log.wrenches, log.voltages)
+    )
+    page = page_of(cli, log, tmp_path)
+    assert (
+        "800 messages missing" in page and "in 1 hole of 0.2" in page and "record_qos.yaml" in page
+    )
+    columns = re.search('<path class="hole" d="(.*?)"', page)[1].count("M")
+    assert columns == pytest.approx(310 * 0.22 / 3.1, abs=2)
+    assert "record_qos.yaml" in recompute_bag(str(tmp_path / "bag"), None).text
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-def test_the_playback_answers_its_controls_in_a_browser(cli, direct_bag, tmp_path):
+def test_the_playback_answers_its_controls_in_a_browser(cli, direct_bag, chromium_flags, tmp_path):
     page = page_of(cli, read_log(direct_bag), tmp_path)
     (tmp_path / "driven.html").write_text(page.replace("</body>", USE_THE_CONTROLS + "</body>"))
-    flags = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    command = [CHROMIUM, "--headless", "--no-first-run", *(f"--disable-{flag}" for flag in flags)]
-    command += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'browser'}"]
-    command += ["--no-sandbox"] * (os.geteuid() == 0)
+    command = [CHROMIUM, *chromium_flags]
     dom = subprocess.check_output(
         [*command, "--dump-dom", (tmp_path / "driven.html").as_uri()], timeout=120, text=True
     )

@@ -9,8 +9,14 @@ from softfly_description.robot import Robot
 from softfly_description.shape import COLOURS, Part, parts
 
 
+def material_links(link_name: str) -> dict[str, str]:
+    """Name each material's link. All lie where the first one does, which is the robot's own."""
+    first, *others = COLOURS
+    return {first: link_name} | {material: f"{link_name}_{material}" for material in others}
+
+
 def make_urdf(robot: Robot, link_name: str = "base_link") -> str:
-    """Return a URDF of one link, so that it needs no robot_state_publisher."""
+    """Return a URDF with a link for each material, as rviz paints a link in its first one."""
     root = Element("robot", name=robot.name)
     root.append(Comment(" Made from the robot file by: python -m softfly_description.urdf "))
     link = SubElement(root, "link", name=link_name)
@@ -18,7 +24,13 @@ def make_urdf(robot: Robot, link_name: str = "base_link") -> str:
     SubElement(inertial, "mass", value=repr(robot.mass_kg))
     ixx, iyy, izz = map(repr, robot.inertia_kg_m2)
     SubElement(inertial, "inertia", ixx=ixx, ixy="0", ixz="0", iyy=iyy, iyz="0", izz=izz)
-    link.extend([_visual(part) for part in parts(robot)])
+    for material, name in material_links(link_name).items():
+        painted = link if name == link_name else SubElement(root, "link", name=name)
+        painted.extend([_visual(part) for part in parts(robot) if part.material == material])
+        if painted is not link:
+            joint = SubElement(root, "joint", name=f"{name}_joint", type="fixed")
+            SubElement(joint, "parent", link=link_name)
+            SubElement(joint, "child", link=name)
     indent(root)
     return f'<?xml version="1.0"?>\n{tostring(root, encoding="unicode")}\n'
 

@@ -31,6 +31,17 @@ def test_the_urdf_follows_the_parameter_file(robot):
     assert sum(name.startswith("wing") for name in places) == 8
 
 
+def test_each_link_has_one_material_and_hangs_on_the_body(robot):
+    tree = ElementTree.fromstring(make_urdf(robot, "bee/body"))
+    links = {
+        link.get("name"): {material.get("name") for material in link.iter("material")}
+        for link in tree.iter("link")
+    }
+    assert [len(materials) for materials in links.values()] == [1] * 4
+    joints = {j.find("child").get("link"): j.find("parent").get("link") for j in tree.iter("joint")}
+    assert joints == dict.fromkeys(set(links) - {"bee/body"}, "bee/body")
+
+
 @pytest.mark.skipif(not shutil.which("check_urdf"), reason="needs check_urdf from liburdfdom-tools")
 def test_check_urdf_accepts_it():
     assert b"Successfully Parsed" in subprocess.check_output(["check_urdf", CHECKED_IN])

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from softfly_rtmpc_expert.design import Design
 from softfly_rtmpc_expert.model import TILTS
-from softfly_rtmpc_expert.toolchain import acados_template, compiled_solver
+from softfly_rtmpc_expert.toolchain import acados_template, compiled_solver, set_horizon
 
 TUNED_OPTIONS = {
     "nlp_solver_type": "SQP_RTI",  # the problem is a QP, so one iteration solves it
@@ -36,7 +36,7 @@ def build_solver(design: Design, options: dict[str, Any], bound_ancillary_law: b
         casadi.sparsify(casadi.DM(matrix), 1e-15) for matrix in (design.model.A, design.model.B)
     )
     ocp.model.disc_dyn_expr = casadi.mtimes(A, x) + casadi.mtimes(B, u)
-    ocp.dims.N = design.horizon
+    set_horizon(ocp, design.horizon)
 
     cost = ocp.cost
     cost.cost_type = cost.cost_type_e = "LINEAR_LS"

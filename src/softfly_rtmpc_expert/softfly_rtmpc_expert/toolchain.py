@@ -1,5 +1,6 @@
 """Finding acados, and compiling each problem once."""
 
+import atexit
 import ctypes
 import fcntl
 import hashlib
@@ -11,10 +12,20 @@ import warnings
 from contextlib import chdir
 from functools import cache
 from typing import Any
+from weakref import WeakSet
 
 from softfly_description.errors import SoftFlyError
 from softfly_description.files.writing import cache_folder
 from softfly_description.streams import output_to
+
+_solvers: WeakSet[Any] = WeakSet()
+
+
+@atexit.register
+def _leave_solvers_to_the_system() -> None:
+    """A solver's destructor needs modules that Python may have torn down by the time it runs."""
+    for solver in _solvers:
+        solver.solver_created = False
 
 
 def has_own_acados() -> bool:
@@ -39,6 +50,13 @@ def acados_template() -> Any:
     return importlib.import_module("acados.acados_template")
 
 
+def set_horizon(ocp: Any, steps: int) -> None:
+    if hasattr(type(ocp.solver_options), "N_horizon"):
+        ocp.solver_options.N_horizon = steps
+    else:
+        ocp.dims.N = steps
+
+
 def compiled_solver(ocp: Any, problem: bytes) -> Any:
     """Return an AcadosOcpSolver. `problem` must differ whenever anything in `ocp` does."""
     template = acados_template()
@@ -46,7 +64,11 @@ def compiled_solver(ocp: Any, problem: bytes) -> Any:
     folder = cache_folder("acados") / key
     folder.parent.mkdir(parents=True, exist_ok=True)
     ocp.model.name = f"softfly_{key}"
-    ocp.code_export_directory = str(folder / "code")
+    # From acados 0.5.4 on, the places of the generated files are among these options.
+    options, places = getattr(ocp, "code_gen_options", ocp), {"json_file": str(folder / "ocp.json")}
+    options.code_export_directory = str(folder / "code")
+    if options is not ocp:
+        options.json_file = places.pop("json_file")
     with open(folder.with_suffix(".lock"), "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         fresh = not (folder / "complete").exists()
@@ -59,14 +81,13 @@ def compiled_solver(ocp: Any, problem: bytes) -> Any:
                 chdir(folder),
                 open(log if fresh else os.devnull, "a") as stream,
                 output_to(stream, descriptors=(1, 2)),
-                warnings.catch_warnings(action="ignore"),
+                warnings.catch_warnings(action="ignore", category=UserWarning),
             ):
-                solver = template.AcadosOcpSolver(
-                    ocp, json_file=str(folder / "ocp.json"), build=fresh, generate=fresh
-                )
+                solver = template.AcadosOcpSolver(ocp, build=fresh, generate=fresh, **places)
         except Exception as error:  # acados_template raises plain Exception
             (folder / "complete").unlink(missing_ok=True)
             cause = str(error).strip().split("\n")[0]
             raise SoftFlyError(f"acados could not build the solver ({cause}); see {log}") from error
         (folder / "complete").touch()
+    _solvers.add(solver)
     return solver

@@ -133,3 +133,9 @@ def test_an_expert_that_forgets_solves_the_same_to_the_bit_whatever_came_before(
         expert.forget()
         actions.append(expert.solve(state, STILL).action)
     assert np.array_equal(*actions)
+
+
+def test_a_solver_that_lives_to_the_end_of_the_process_goes_quietly(spawn):
+    process = spawn("softfly_cli", "bench", "expert")
+    said = process.communicate()[0]
+    assert process.returncode == 0 and "our expert" in said and "Traceback" not in said

@@ -14,10 +14,12 @@ from softfly_sim.direct import compiled_loop
 from softfly_sim.kernels import room
 
 if __name__ == "__main__":
+    print("the simulator and the controller")
     compiled_loop()
     Autopilot()
     bound(room.start_tick, np.zeros(1, room.RoomRecord.dtype), np.zeros(1, TruthRecord.dtype))
     bound(room.end_tick, np.zeros(1, room.RoomRecord.dtype))
+    print("the real-time loops")
     stack, status = Stack(Robot.load(), Profile.load()), StatusRecord()
     bound(flight_loop.run, flight_loop.Exchange().array, stack.array)
     bound(flight_loop.snapshot, stack.array, status.array)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
+from softfly_bags.holes import REMEDY, find_holes
 from softfly_bags.logs import read_log
 from softfly_control.kernels import stages
 from softfly_control.kernels.estimator import feed_back
@@ -50,7 +51,7 @@ class Comparison:
         if self.lost_messages:
             text += (
                 f"\nthe bag lacks at least {self.lost_messages} messages, so no controller can "
-                "reproduce it; the recorder had too little processor time"
+                f"reproduce it. {REMEDY}"
             )
         return text
 
@@ -98,19 +99,8 @@ def recompute(log: FlightLog, robot: Robot, profile: Profile, policy: Policy | N
         np.max(differences, axis=0).tolist(),
         np.sqrt(np.mean(np.square(differences), axis=0)).tolist(),
         float(times[int(differs.argmax())] - times[0]) if differs.any() else None,
-        _lost_messages(log),
+        find_holes(log).messages,
     )
-
-
-def _lost_messages(log: FlightLog) -> int:
-    """Count the voltages, wrenches and frames that the bag's other messages show it to lack."""
-    states, sent_s = log.wrenches["state"], log.voltages["time_s"]
-    start_s, end_s = max(states["time_s"][0], sent_s[0]), min(states["time_s"][-1], sent_s[-1])
-    unpaired_s = np.setxor1d(states["time_s"], sent_s)
-    lost = int(((start_s < unpaired_s) & (unpaired_s < end_s)).sum())
-    if len(log.frames):
-        lost += max(int(states["frames"][-1]) - int(states["frames"][0]) - len(log.frames), 0)
-    return lost
 
 
 class _Rerun:

@@ -3,6 +3,7 @@
 import numpy as np
 from geometry_msgs.msg import Point
 from numpy.typing import ArrayLike
+from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from softfly_bringup.display.arrows import arrow_m, lift_arrows_m, lift_origins_m
@@ -46,6 +47,8 @@ def plan_markers(robot: Robot, plan: Plan | None, frame: str) -> list[Marker]:
     line.points = _points(path_m)
     fill(tube.scale, 2 * plan.half_widths[:3])
     tube.points = _points(path_m[np.linspace(0, len(path_m) - 1, _TUBE_BOXES, dtype=int)])
+    # rviz applies a list's own alpha twice, but that of its points once.
+    tube.colors, tube.color = [tube.color] * _TUBE_BOXES, ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
     return [line, tube]
 
 

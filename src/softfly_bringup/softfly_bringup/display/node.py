@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
 from softfly_msgs.msg import Plan as PlanMessage
 from softfly_msgs.msg import Reference as ReferenceMessage
 from softfly_msgs.msg import Status
 from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from softfly_bringup.display.markers import force_marker, lift_markers, plan_markers
@@ -25,7 +26,7 @@ from softfly_control.ros.parameters import WORLD_FRAME, Parameter
 from softfly_control.ros.wire import subscribe_record
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
-from softfly_description.urdf import make_urdf
+from softfly_description.urdf import make_urdf, material_links
 
 _MARKERS_EVERY_NS = 50_000_000
 _PATH_EVERY_NS = 200_000_000
@@ -62,6 +63,7 @@ class DisplayNode(BaseNode):
         self._flown_out = self.create_publisher(Path, "flown_path", 1)
         self._markers_out = self.create_publisher(MarkerArray, "markers", 1)
         self._show(self.robot)
+        self._place_links()
         subscribe_record(self, Status, "status", self._status.array, self._on_status)
         self.create_subscription(String, "configuration", self._on_configuration, LATCHED)
         self.create_subscription(ReferenceMessage, "trajectory", self._on_trajectory, HISTORY)
@@ -70,6 +72,15 @@ class DisplayNode(BaseNode):
     def _show(self, robot: Robot) -> None:
         self._shown = robot
         self._description_out.publish(String(data=make_urdf(robot, self._body)))
+
+    def _place_links(self) -> None:
+        """Stand in for a robot_state_publisher."""
+        _, *links = material_links(self._body).values()
+        transforms = [TransformStamped(child_frame_id=link) for link in links]
+        for transform in transforms:
+            transform.header.frame_id = self._body
+        publisher = self.create_publisher(TFMessage, "/tf_static", LATCHED)
+        publisher.publish(TFMessage(transforms=transforms))
 
     def _on_configuration(self, message: String) -> None:
         try:

@@ -9,6 +9,7 @@ from functools import cache
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bringup.graph import SimGraph
+from softfly_bringup.graph_runner import private_environment
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -34,7 +35,7 @@ def demonstration(task: str, world: str) -> FlightLog:
 @contextmanager
 def peer(name: str, domain: int) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a function of peers.py in a process of its own, for no longer than the block."""
-    environment = os.environ | SimGraph().environment() | {"ROS_DOMAIN_ID": str(domain)}
+    environment = os.environ | SimGraph().environment() | private_environment(domain)
     command = [sys.executable, "-m", "softfly_cli.bench.peers", name]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as process:
         try:

@@ -8,6 +8,7 @@ from softfly_bags.scoring import ON_PATH_WITHIN_CM
 from softfly_bringup.graph import SimGraph
 from softfly_cli.results import Result, table
 from softfly_cli.simulated_flight import FlightSummary, SimulatedFlight
+from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output
 
 
@@ -18,11 +19,21 @@ def run(arguments: argparse.Namespace) -> Result:
         check_output(arguments.record, arguments.force, [arguments.task])
     with as_task(arguments.task) as task:
         flight = SimulatedFlight(SimGraph(task=task, **settings), arguments.force)
-        result = flight_result(flight.fly(arguments.via))
+        result = flight_result(_fly(flight, arguments))
     if not arguments.record:
         return result
     data = result.data | {"bag": arguments.record}
     return Result(data, f"{result.text}\nwrote {arguments.record}", result.failure)
+
+
+def _fly(flight: SimulatedFlight, arguments: argparse.Namespace) -> FlightSummary:
+    if not arguments.watch:
+        return flight.fly(arguments.via)
+    if arguments.via == "direct":
+        raise InputError("--watch needs --via ros; a direct flight is over at once")
+    from softfly_cli.watch.flight import fly_watched
+
+    return fly_watched(flight, arguments.task)
 
 
 def flight_result(flight: FlightSummary) -> Result:

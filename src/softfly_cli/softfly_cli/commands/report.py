@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import asdict
 
+from softfly_bags.holes import REMEDY
 from softfly_bags.logs import read_log
 from softfly_cli.report.page import render_page
 from softfly_cli.report.timeline import Timeline
@@ -15,4 +16,8 @@ def run(arguments: argparse.Namespace) -> Result:
     flight = Timeline(read_log(arguments.bag, arguments.namespace))
     write_text(arguments.out, render_page(flight), arguments.force)
     data = {"report": arguments.out, "simulated": flight.simulated}
-    return Result(data | (asdict(flight.score) if flight.score else {}), f"wrote {arguments.out}")
+    data["lost_messages"] = flight.holes.messages
+    text = f"wrote {arguments.out}" + f"\n{flight.holes.text}. {REMEDY}" * (
+        flight.holes.messages > 0
+    )
+    return Result(data | (asdict(flight.score) if flight.score else {}), text)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from softfly_cli.report.svg import Line, map_chart, time_chart
+from softfly_cli.report.svg import Line, TimeAxis, map_chart, time_chart
 from softfly_cli.report.timeline import Timeline
 from softfly_control.records import THRUST, Mode
 
@@ -27,8 +27,8 @@ def draw_figures(flight: Timeline) -> list[Figure]:
     return [figure for figure in figures if figure]
 
 
-def _span_s(flight: Timeline) -> tuple[float, float]:
-    return flight.times_s[0], flight.times_s[-1]
+def _axis(flight: Timeline) -> TimeAxis:
+    return TimeAxis((flight.times_s[0], flight.times_s[-1]), flight.holes.spans_s - flight.origin_s)
 
 
 def _course_legend(flight: Timeline) -> dict[str, str]:
@@ -48,7 +48,7 @@ def _position(flight: Timeline) -> Figure:
         if tube:
             centres, reach = 100 * tube.centres_m[:, axis], 100 * tube.half_widths_m[axis]
             lines.insert(0, Line("tube", times_s, centres, reach))
-        charts.append(time_chart(f"{name} (cm)", lines, _span_s(flight)))
+        charts.append(time_chart(f"{name} (cm)", lines, _axis(flight)))
     note = "The simulator's true position." if flight.simulated else "As the mocap saw it."
     return Figure("Position", note, _course_legend(flight), charts)
 
@@ -58,7 +58,7 @@ def _error(flight: Timeline) -> Figure | None:
     if np.isnan(errors_cm).all():
         return None
     charts = [
-        time_chart(f"{name} error (cm)", [Line("flown", flight.times_s, error)], _span_s(flight))
+        time_chart(f"{name} error (cm)", [Line("flown", flight.times_s, error)], _axis(flight))
         for name, error in zip("xyz", errors_cm.T, strict=True)
     ]
     return Figure("Tracking error", "Position minus reference.", {}, charts)
@@ -86,7 +86,7 @@ def _attitude(flight: Timeline) -> Figure:
     for axis, name in enumerate(("roll", "pitch", "yaw")):
         lines = [Line("command", asked_s, asked[:, axis])] if name != "yaw" else []
         lines.append(Line("flown", flight.times_s, flown[:, axis]))
-        charts.append(time_chart(f"{name} (°)", lines, _span_s(flight)))
+        charts.append(time_chart(f"{name} (°)", lines, _axis(flight)))
     legend = {"flown": "flown"} | ({"command": "commanded"} if powered.any() else {})
     return Figure("Attitude", "Yaw has no actuator, so it has no command.", legend, charts)
 
@@ -97,7 +97,7 @@ def _torque(flight: Timeline) -> Figure | None:
         return None
     times_s = wrenches["state"]["time_s"] - flight.origin_s
     charts = [
-        time_chart(f"about {name} (µN m)", [Line("flown", times_s, 1e6 * torque)], _span_s(flight))
+        time_chart(f"about {name} (µN m)", [Line("flown", times_s, 1e6 * torque)], _axis(flight))
         for name, torque in zip("xyz", wrenches["disturbance_torque_nm"].T, strict=True)
     ]
     return Figure("Estimated disturbance torque", "The observer's, in the body frame.", {}, charts)
@@ -117,9 +117,9 @@ def _gains(flight: Timeline) -> Figure | None:
         "thrust asked for to hover (weights)": tunings["hover"][:, THRUST] / flight.robot.weight_n,
     }
     charts = [
-        time_chart("gain, over the robot file's", gains, _span_s(flight)),
+        time_chart("gain, over the robot file's", gains, _axis(flight)),
         *(
-            time_chart(title, [Line("command", times_s, y)], _span_s(flight))
+            time_chart(title, [Line("command", times_s, y)], _axis(flight))
             for title, y in others.items()
         ),
     ]
@@ -139,8 +139,8 @@ def _voltages(flight: Timeline) -> Figure | None:
     if flight.log.configuration:
         ceiling_v = flight.robot.voltage_ceiling_v
         legend["ceiling"] = f"ceiling, {ceiling_v:g} V"
-        lines.append(Line("ceiling", np.array(_span_s(flight)), np.full(2, ceiling_v)))
-    chart = time_chart("amplitude (V)", lines, _span_s(flight), width=1130)
+        lines.append(Line("ceiling", np.array(_axis(flight).span_s), np.full(2, ceiling_v)))
+    chart = time_chart("amplitude (V)", lines, _axis(flight), width=1130)
     return Figure("Voltages", "Left blank while all four are zero.", legend, [chart])
 
 

@@ -6,6 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from softfly_bags.holes import REMEDY
 from softfly_cli.report.figures import Figure, draw_figures
 from softfly_cli.report.scene import scene_json
 from softfly_cli.report.timeline import Timeline
@@ -16,20 +17,32 @@ _MOST_MODE_CHANGES = 200
 
 
 def render_page(flight: Timeline) -> str:
-    assets = files("softfly_cli.report") / "assets"
-    template, style, script = (
-        (assets / name).read_text("utf-8") for name in ("page.html", "page.css", "playback.js")
-    )
-    page = Template(template).substitute(
+    return _filled(
+        "page.html",
+        _playback_legend(flight),
         name=escape(Path(flight.log.source).name or flight.log.source),
         badges=_badges(flight),
         summary=_errors(flight) + _modes(flight) + _facts(flight),
-        legend=_legend(_playback_legend(flight)),
         figures="\n".join(map(_figure, draw_figures(flight))),
         scene=scene_json(flight),
-        style=style,
-        script=script,
+        script=_asset("playback.js"),
     )
+
+
+def render_live_page(name: str, scene: str) -> str:
+    legend = {"flown": "estimate", "reference": "reference", "lift": "lift"}
+    script = _asset("playback.js") + _asset("live.js")
+    legend["force"] = "estimated force"
+    return _filled("live.html", legend, name=escape(name), scene=scene, script=script)
+
+
+def _asset(name: str) -> str:
+    return (files("softfly_cli.report") / "assets" / name).read_text("utf-8")
+
+
+def _filled(template: str, legend: dict[str, str], **parts: str) -> str:
+    playback = Template(_asset("playback.html")).substitute(legend=_legend(legend))
+    page = Template(_asset(template)).substitute(parts, playback=playback, style=_asset("page.css"))
     # A file name need not be valid UTF-8.
     return page.encode("utf-8", "replace").decode("utf-8")
 
@@ -40,6 +53,8 @@ def _badges(flight: Timeline) -> str:
     if score := flight.score:
         style = "good" if score.outcome == "completed" else "bad"
         badges += f'<span class="badge {style}">{score.outcome}: {escape(score.cause)}</span>'
+    if flight.holes.messages:
+        badges += f'<span class="badge bad">{flight.holes.messages} messages missing</span>'
     return badges
 
 
@@ -86,6 +101,8 @@ def _facts(flight: Timeline) -> str:
         facts["robot"] = "unknown; drawn as the built-in one"
     event = "take-off" if log.references else "first pose"
     facts["t = 0"] = f"{event}, at {flight.origin_s:.3f} s in the bag"
+    if flight.holes.messages:
+        facts["holes"] = f"Red in the plots: {flight.holes.text}. {REMEDY}."
     if shaped := dict.fromkeys(each.shaped for each in log.references if each.shaped):
         facts["shaped"] = "; ".join(shaped)
     # The expert has no plan yet on its first tick.

@@ -1,6 +1,7 @@
 """What the page's 3D playback draws, as data for assets/playback.js."""
 
 import json
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -8,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from softfly_bringup.display.arrows import arrow_m, lift_arrows_m, lift_origins_m
 from softfly_cli.report.thinning import drawable
 from softfly_cli.report.timeline import Timeline
+from softfly_description.robot import Robot
 from softfly_description.shape import COLOURS, parts
 
 
@@ -30,20 +32,36 @@ def scene_json(flight: Timeline) -> str:
         "orientation": _rows(flight.path["orientation_xyzw"][flight.samples]),
         **{name: _rows(100 * rows[flight.samples]) for name, rows in tracks_m.items()},
         "halfWidths": (100 * tube.half_widths_m).tolist() if tube else None,
-        "modules": _rows(100 * lift_origins_m(robot)),
         "modes": [[change.time_s, change.mode] for change in flight.mode_changes],
-        "parts": [
-            {
-                "kind": part.kind,
-                "colour": COLOURS[part.material],
-                "size": np.round(100 * np.array(part.size_m), 3).tolist(),
-                "centre": np.round(100 * np.array(part.centre_m), 3).tolist(),
-                "orientation": Rotation.from_euler("xyz", part.rpy_rad).as_quat().round(4).tolist(),
-            }
-            for part in parts(robot)
-        ],
+        **robot_scene(robot),
     }
     return json.dumps(scene, separators=(",", ":"))
+
+
+def robot_scene(robot: Robot) -> dict[str, Any]:
+    shapes = [
+        {
+            "kind": part.kind,
+            "colour": COLOURS[part.material],
+            "size": np.round(100 * np.array(part.size_m), 3).tolist(),
+            "centre": np.round(100 * np.array(part.centre_m), 3).tolist(),
+            "orientation": Rotation.from_euler("xyz", part.rpy_rad).as_quat().round(4).tolist(),
+        }
+        for part in parts(robot)
+    ]
+    return {"modules": _rows(100 * lift_origins_m(robot)), "parts": shapes}
+
+
+def status_tracks(robot: Robot, statuses: np.ndarray, origin_s: float) -> dict[str, Any]:
+    """Return the scene's rows for some status messages."""
+    states = statuses["state"]
+    return {
+        "time": (states["time_s"] - origin_s).round(4).tolist(),
+        "position": _rows(100 * states["position_m"]),
+        "orientation": _rows(states["orientation_xyzw"]),
+        "force": _rows(100 * arrow_m(robot, states["force_n"])),
+        "lift": _rows(100 * lift_arrows_m(robot, statuses["voltages"]["amplitude_v"])),
+    }
 
 
 def _rows(rows: np.ndarray) -> list[list[float] | None]:

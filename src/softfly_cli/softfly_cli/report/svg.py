@@ -24,6 +24,14 @@ class Line:
     half_width: float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """`holes_s` has the start and the end of each stretch in which the bag lacks messages."""
+
+    span_s: tuple[float, float]
+    holes_s: np.ndarray
+
+
 @dataclass(frozen=True)
 class _Axes:
     x: tuple[float, float]
@@ -57,17 +65,15 @@ class _Axes:
         )
 
 
-def time_chart(
-    title: str, lines: Sequence[Line], span_s: tuple[float, float], width: int = 370
-) -> str:
+def time_chart(title: str, lines: Sequence[Line], axis: TimeAxis, width: int = 370) -> str:
     """Draw lines against time, with at most two points of each for a column of pixels."""
-    runs = []
+    runs, span_s = [], axis.span_s
     for line in lines:
         shown = (span_s[0] <= line.x) & (line.x <= span_s[1])
         runs += [(line, run) for run in thin_line(line.x[shown], line.y[shown], width)]
     heights = [run[:, 1] + side * line.half_width for line, run in runs for side in (-1, 1)]
     axes = _Axes(_limits([np.array(span_s)], 0.0), _limits(heights), width, 190)
-    shapes = []
+    shapes = [_holes(axes, axis.holes_s)] if len(axis.holes_s) else []
     for line, run in runs:
         rise = np.array([0.0, line.half_width])
         outline = np.vstack([run + rise, run[::-1] - rise]) if line.half_width else run
@@ -75,6 +81,15 @@ def time_chart(
     shapes.append(f'<path class="cursor" d="M0 {_TOP}V{axes.height - _BOTTOM}"/>')
     scale = f' data-axis="{axes.x[0]:.4f} {axes.x[1]:.4f} {_LEFT} {width - _RIGHT}"'
     return axes.draw(title, "time (s)", shapes, scale)
+
+
+def _holes(axes: _Axes, spans_s: np.ndarray) -> str:
+    """Shade each column of pixels that a hole touches."""
+    edges_s = np.linspace(*axes.x, axes.width - _LEFT - _RIGHT + 1)
+    begun = np.searchsorted(spans_s[:, 0], edges_s[1:])
+    columns = np.flatnonzero(begun > np.searchsorted(spans_s[:, 1], edges_s[:-1]))
+    outline = "".join(f"M{_LEFT + x + 0.5} {_TOP}V{axes.height - _BOTTOM}" for x in columns)
+    return f'<path class="hole" d="{outline}"/>'
 
 
 def map_chart(

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
+from softfly_bags.holes import find_holes
 from softfly_bags.scoring import reference_positions
 from softfly_cli.report.thinning import drawable, keep_peaks
 from softfly_control.records import Cause, Mode
@@ -42,6 +43,7 @@ class Timeline:
         if not len(path):
             raise InputError(f"{log.source}: holds no usable pose of the robot, so nothing to draw")
         self.log, self.score, self.simulated = log, log.score(), len(log.truth) > 0
+        self.holes = find_holes(log)
         self.robot = log.configuration.robot if log.configuration else Robot.load()
         self.path = path[np.argsort(path["time_s"], kind="stable")]
         self.origin_s = float(log.references[0].start_s if log.references else path["time_s"].min())

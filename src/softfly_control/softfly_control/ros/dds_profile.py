@@ -17,6 +17,10 @@ from softfly_description.files.writing import cache_folder, write_text
 SHARED_MEMORY = "SOFTFLY_SHARED_MEMORY"
 """Set in lockstep graphs, where shared memory is faster and a stall does no harm."""
 
+EXPECTED_NODES = "SOFTFLY_EXPECTED_NODES"
+"""Whatever starts a graph sets this to the first node of each process, with spaces between."""
+FAST_DDS = {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp"}
+
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 _LIBRARIES = {
     "libfastdds": ("FASTDDS_DEFAULT_PROFILES_FILE", "heartbeat_period"),
@@ -24,6 +28,11 @@ _LIBRARIES = {
 }
 """Fast DDS 3 and 2, with what they call the profile's variable and the heartbeat."""
 _BRIEF_NS, _USUAL_NS = 1_000_000, 100_000_000
+
+
+def keeps_to_loopback(middleware: str) -> bool:
+    """Tell whether a middleware honours ROS 2's discovery range."""
+    return any(name in middleware for name in ("fastrtps", "cyclonedds", "connextdds"))
 
 
 def loaded_library() -> str:

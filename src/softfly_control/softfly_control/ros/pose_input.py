@@ -1,23 +1,25 @@
 """Listening to a mocap driver, whichever message and quality of service it uses."""
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
-from geometry_msgs.msg import PoseStamped, TransformStamped
-from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from softfly_control.kernels.geometry import Quaternion, Vector
 from softfly_control.ros.base import BaseNode
-from softfly_control.ros.cdr import read_stamped_pose
+from softfly_control.ros.foreign_messages import is_installed, message_class
 from softfly_control.ros.mocap_adapter import PoseConverter, StampClock
+from softfly_control.ros.mocap_types import MOCAP_TYPES
 from softfly_control.ros.pacing import steady_ns
 from softfly_control.ros.parameters import Parameter
+from softfly_control.ros.pose_decoder import POSE_STAMPED, PoseDecoder
 from softfly_description.errors import InputError
 
 POSE_PARAMETERS = (
-    Parameter(
-        "pose_topic", "pose", "The driver's PoseStamped, TransformStamped or Odometry topic."
-    ),
+    Parameter("pose_topic", "pose", "The mocap driver's topic. Its type is found out."),
+    Parameter("body", "", "The robot's name, on a topic such as /tf that can carry several."),
     Parameter(
         "position_unit",
         "m",
@@ -47,12 +49,6 @@ POSE_PARAMETERS = (
 
 Frame = tuple[float, Vector, Quaternion]
 
-_TYPES = {
-    "geometry_msgs/msg/PoseStamped": (PoseStamped, 1),
-    "geometry_msgs/msg/TransformStamped": (TransformStamped, 2),
-    "nav_msgs/msg/Odometry": (Odometry, 2),
-}
-"""Each has a stamp, so many names of frames, and then the pose."""
 _LOOK_EVERY_NS = 100_000_000
 _COMPLAIN_EVERY_NS = 3_000_000_000
 _DEPTH = 200
@@ -71,30 +67,35 @@ class PoseInput:
                 f"{node.get_name()}: parameter 'pose_topic' needs a topic name, "
                 f"not {settings['pose_topic']!r}"
             ) from None
-        self._converter = PoseConverter(
-            1e-3 if settings["position_unit"] == "mm" else 1.0,
+        self._converter = self._make_converter(settings["position_unit"])
+        self._clock = StampClock()
+        self._queue: list[tuple[int, Sequence[float], int]] = []
+        self.received = 0
+        self._type, self._decoder = "", PoseDecoder(POSE_STAMPED, None, "")
+        self._loading: Future[Any] | None = None
+        self._heard_ns = self._look_ns = steady_ns()
+        if node.lockstep:
+            self._type = POSE_STAMPED
+            self._subscribe(message_class(POSE_STAMPED), node.stream_qos(_DEPTH))
+
+    def _make_converter(self, unit: str) -> PoseConverter:
+        settings = self._node.settings
+        return PoseConverter(
+            1e-3 if unit == "mm" else 1.0,
             settings["y_up"],
             tuple(settings["marker_position_m"]),
             tuple(settings["marker_rpy_deg"]),
         )
-        self._clock = StampClock()
-        self._queue: list[tuple[bytes, int]] = []
-        self.received = 0
-        self._type = ""
-        self._heard_ns = self._look_ns = steady_ns()
-        if node.lockstep:
-            self._subscribe("geometry_msgs/msg/PoseStamped", node.stream_qos(_DEPTH))
 
     def frames(self, tick_ns: int) -> Iterator[Frame]:
         """Yield every queued pose as the estimator takes it."""
         queue, self._queue = self._queue, []
-        for index, (data, received_ns) in enumerate(queue, 1):
-            stamp_ns, pose = read_stamped_pose(data, self._names)
+        for index, (stamp_ns, (x, y, z, i, j, k, w), received_ns) in enumerate(queue, 1):
             received_ns = tick_ns if self._node.lockstep else received_ns
             time_ns = self._clock.arrival_ns(stamp_ns, received_ns)
             if time_ns is None and index < len(queue):
                 continue  # Of a burst without usable stamps, only the last frame's time is known.
-            yield (time_ns or received_ns) / 1e9, *self._converter.convert(pose[:3], pose[3:])
+            yield (time_ns or received_ns) / 1e9, *self._converter.convert((x, y, z), (i, j, k, w))
 
     def look_for_driver(self, now_ns: int) -> None:
         """While no poses come: subscribe with the type that is published, or say what is amiss."""
@@ -103,36 +104,54 @@ class PoseInput:
         self._look_ns = now_ns + _LOOK_EVERY_NS
         if not self._type:
             for info in self._node.get_publishers_info_by_topic(self._topic):
-                if info.topic_type in _TYPES and not self._type:
-                    # A best-effort subscriber hears both reliable and best-effort publishers.
-                    qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-                    self._subscribe(info.topic_type, qos)
+                if info.topic_type in MOCAP_TYPES and not self._type:
+                    self._load(info.topic_type)
+        if self._loading:
+            self._heard_ns = now_ns
+            if self._loading.done():
+                # A best-effort subscriber hears both reliable and best-effort publishers.
+                qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+                self._subscribe(self._loading.result(), qos)
+                self._loading = None
         if now_ns - self._heard_ns > _COMPLAIN_EVERY_NS:
             self._heard_ns = now_ns
             self._node.get_logger().warning(self._complaint())
 
-    def _subscribe(self, type_name: str, qos: QoSProfile) -> None:
-        self._type = type_name
-        kind, self._names = _TYPES[type_name]
+    def _load(self, type_name: str) -> None:
+        if not is_installed(type_name):
+            self._node.get_logger().info(f"loading {type_name}; the first time, that is a build")
+        ordinary = (0, os.SCHED_OTHER, os.sched_param(0))
+        thread = ThreadPoolExecutor(1, initializer=os.sched_setscheduler, initargs=ordinary)
+        self._type, self._loading = type_name, thread.submit(message_class, type_name)
+        thread.shutdown(wait=False)
+
+    def _subscribe(self, kind: Any, qos: QoSProfile) -> None:
+        self._decoder = PoseDecoder(self._type, kind, self._node.settings["body"])
+        if self._decoder.knows_its_unit:
+            self._converter = self._make_converter("m")
         self._node.create_subscription(kind, self._topic, self._receive, qos, raw=True)
 
     def _receive(self, message: bytes) -> None:
-        self._heard_ns = steady_ns()
-        self._queue.append((message, self._heard_ns))
-        if len(self._queue) > _DEPTH:
-            del self._queue[0]
-        self.received += 1
-        self._on_pose()
+        now_ns = steady_ns()
+        if found := self._decoder.decode(message):
+            self._heard_ns = now_ns
+            self._queue.append((*found, now_ns))
+            del self._queue[:-_DEPTH]
+            self.received += 1
+            self._on_pose()
 
     def _complaint(self) -> str:
         node = self._node
+        if others := ", ".join(map(repr, sorted(self._decoder.others))):
+            wanted = repr(node.settings["body"]) if node.settings["body"] else "a body's name"
+            return f"waiting for {wanted} on {self._topic}, which has had {others} (set body)"
         here = sorted({info.topic_type for info in node.get_publishers_info_by_topic(self._topic)})
         elsewhere = [
             name
             for name, types in node.get_topic_names_and_types()
             if name != self._topic
             and name != node.resolve_topic_name("odom")
-            and _TYPES.keys() & set(types)
+            and MOCAP_TYPES.keys() & set(types)
             and node.count_publishers(name)
         ]
         return (

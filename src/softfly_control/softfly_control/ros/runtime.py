@@ -16,8 +16,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from softfly_control.ros.answers import Answers
 from softfly_control.ros.base import BaseNode
-from softfly_control.ros.dds_profile import dds_environment, loaded_library
+from softfly_control.ros.dds_profile import dds_environment, keeps_to_loopback, loaded_library
 from softfly_control.ros.pacing import claim_processor, steady_ns
+from softfly_control.ros.roll_call import RollCall
 from softfly_control.ros.signals import ENDING_SIGNALS
 from softfly_description.errors import InputError, SoftFlyError
 
@@ -50,7 +51,9 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
                 nodes.append(kind())
         executor = make_executor()
         _prepare_real_time(nodes)
-        spin(executor, nodes, signals)
+        if nodes:
+            _warn_of_middleware(nodes[0])
+            spin(executor, nodes, signals)
     except SoftFlyError as error:
         print(f"softfly: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -62,6 +65,15 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
             node.destroy_node()
         rclpy.try_shutdown()
     return 0
+
+
+def _warn_of_middleware(node: BaseNode) -> None:
+    middleware = rclpy.get_rmw_implementation_identifier()
+    wish = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE")
+    if node.real_time and wish == "LOCALHOST" and not keeps_to_loopback(middleware):
+        node.get_logger().warning(
+            f"{middleware} ignores discovery:=localhost; its own settings decide who can reach us"
+        )
 
 
 def _see_messages_out(nodes: list[BaseNode]) -> None:
@@ -103,7 +115,7 @@ def spin(executor: Any, nodes: Sequence[BaseNode], signals: list[int]) -> None:
     """Run callbacks and deadlines until a node is finished or `signals` holds the time of one."""
     woken = rclpy.Future()
     answers = Answers([service for node in nodes for service in node.services], steady_ns)
-    retry_ns = 0
+    roll_call, retry_ns = RollCall(nodes[0], steady_ns()), 0
 
     def wake() -> None:
         if not woken.done():
@@ -119,6 +131,7 @@ def spin(executor: Any, nodes: Sequence[BaseNode], signals: list[int]) -> None:
         if steady_ns() >= retry_ns:
             retry_ns = due_ns
             answers.retry_one()
+            roll_call.check(steady_ns())
         for node in nodes:
             due_ns = min(due_ns, node.poll(steady_ns()))
             if node.finished:

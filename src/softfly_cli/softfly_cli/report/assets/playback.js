@@ -49,15 +49,22 @@ const robotFaces = scene.parts.flatMap((part) => {
 
 // The flight.
 
-const [start, end] = [scene.time[0], scene.time.at(-1)];
 const robotReach = Math.max(...robotFaces.flatMap((f) => f.corners.map((c) => Math.hypot(...c))));
 const belly = Math.min(...robotFaces.flatMap((f) => f.corners.map((c) => c[2])));
-const [lowest, highest] = [Math.min, Math.max].map((pick) =>
-  [...scene.position, ...scene.reference].filter(Boolean)
-    .reduce((best, point) => best.map((value, i) => pick(value, point[i]))));
-const middle = lowest.map((value, i) => (value + highest[i]) / 2);
-const reach = Math.hypot(...plus(highest, lowest, -1)) / 2 + 0.7 * robotReach;
-const floor = Math.min(lowest[2], scene.position[0][2]) + belly;
+let start, end, middle, reach, floor;
+
+// Find the flight's extent. A live page does so again as the scene grows.
+function measure() {
+  [start, end] = [scene.time[0], scene.time.at(-1)];
+  const [lowest, highest] = [Math.min, Math.max].map((pick) =>
+    [...scene.position, ...scene.reference].filter(Boolean)
+      .reduce((best, point) => best.map((value, i) => pick(value, point[i]))));
+  middle = lowest.map((value, i) => (value + highest[i]) / 2);
+  reach = Math.hypot(...plus(highest, lowest, -1)) / 2 + 0.7 * robotReach;
+  floor = Math.min(lowest[2], scene.position[0][2]) + belly;
+  Object.assign(byId("scrub"), { min: start, max: end });
+}
+measure();
 
 function sampleAt(time) {
   const after = scene.time.findIndex((t) => t > time);
@@ -69,7 +76,7 @@ function sampleAt(time) {
     const sign = name === "orientation" && dot(a, b) < 0 ? -1 : 1;
     return a.map((value, i) => value + share * (sign * b[i] - value));
   };
-  const names = ["position", "orientation", "reference", "tube", "lift", "force"];
+  const names = ["position", "orientation", "tube", "lift", "force"];
   return { index, ...Object.fromEntries(names.map((name) => [name, blend(name)])) };
 }
 
@@ -285,7 +292,6 @@ canvas.addEventListener("keydown", (event) => {
   keys[event.key]();
 });
 
-Object.assign(byId("scrub"), { min: start, max: end });
 byId("scrub").addEventListener("input", (event) => seek(Number(event.target.value)));
 byId("play").addEventListener("click", () => setPlaying(!view.playing));
 byId("follow").addEventListener("change", draw);

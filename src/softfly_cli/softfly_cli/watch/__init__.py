@@ -1,0 +1,1 @@
+"""`softfly fly --watch`: a flight in the browser, as it happens."""
