@@ -13,6 +13,8 @@ ON_PATH_WITHIN_CM = 5.0
 """A flight succeeds if it completes and never strays further than this on any axis."""
 
 _DOWN_M = 0.003
+_RUNAWAY_CM, _LAST_S = 10.0, 0.5
+"""A robot has run away if it is ever this far off, or is off its path this near the end."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +73,17 @@ class Ending:
 
 def _outcome(path: np.ndarray, floor_m: float, ending: Ending) -> str:
     powered = path[path["time_s"] <= ending.last_powered_s]
-    if ending.cause == Cause.TIPPED or powered["crashed"].any():
+    if ending.cause in (Cause.TIPPED, Cause.TIPPED_ON_SLOW_TICKS) or powered["crashed"].any():
         return "crashed"
     if ending.mode == Mode.FLYING or ending.cause == Cause.LANDED:
         return "completed"
     descended = len(powered) > 0 and ending.left_flying_s < ending.last_powered_s
     return "landed" if descended and powered["position_m"][-1, 2] < floor_m + _DOWN_M else "stopped"
+
+
+def _ran_away(times_s: np.ndarray, errors_cm: np.ndarray) -> bool:
+    allowed_cm = np.where(times_s > times_s[-1] - _LAST_S, ON_PATH_WITHIN_CM, _RUNAWAY_CM)
+    return bool((np.abs(errors_cm).max(axis=1) > allowed_cm).any())
 
 
 def score_flight(
@@ -96,7 +103,7 @@ def score_flight(
     if ending.cause == Cause.ARMED:
         cause = "hit the floor" if outcome == "crashed" else "flew to the end"
     if outcome == "completed" and path["on_floor"].all():
-        outcome, cause = "stopped", "it never left the floor"
+        outcome, cause = "stopped", Cause.NO_LIFT_OFF.text
     if references[-1].hop_weights and path["crashed"].any():
         outcome, cause = "crashed", "the hop came down hard or on its side"
     times_s = path["time_s"]
@@ -108,5 +115,7 @@ def score_flight(
     errors_cm = 100 * (
         path["position_m"][scored] - reference_positions(references, times_s[scored])
     )
+    if outcome == "completed" and _ran_away(times_s[scored], errors_cm):
+        outcome, cause = "stopped", f"it ran away, {np.abs(errors_cm).max():.0f} cm from its path"
     rmse = np.sqrt(np.mean(errors_cm**2, axis=0))
     return Score(outcome, cause, rmse.tolist(), np.abs(errors_cm).max(axis=0).tolist())

@@ -47,6 +47,7 @@ class Autopilot:
         self._observe = bound(stages.observe, stack.array)
         self._command = bound(stages.request, stack.array, 0)
         self._verdict = bound(stages.arming_verdict, stack.array, 0.0)
+        self._last_warning = ""
 
     def observe(self, t: float, position: ArrayLike, quaternion_xyzw: ArrayLike) -> None:
         """Take in a mocap frame that arrived at `t`: metres, z up, body to world."""
@@ -73,7 +74,10 @@ class Autopilot:
         return self._may_fly(t) and self._fly(self._guidance.follow(trajectory, t, self._standing))
 
     def go_to(self, position: ArrayLike, t: float, duration_s: float = 0.0) -> bool:
-        """Take off if idle and fly to a point in the world frame. Returns as `follow` does."""
+        """Take off if idle and fly to a point in the world frame. Returns as `follow` does.
+
+        Goals may be streamed: the same one again changes nothing, and a moving one is followed.
+        """
         return self._may_fly(t) and self._fly(
             self._guidance.go_to(position, t, duration_s, self._standing)
         )
@@ -138,12 +142,17 @@ class Autopilot:
             if not ready:
                 self._output.cause = verdict
         if not ready:
-            _log.warning("the command was refused: %s (%s)", self.mode, self.cause)
+            self._warn(f"the command was refused: {self.mode} ({self.cause})")
         return bool(ready)
 
     def _fly(self, reference: Reference) -> bool:
         self._stack.load(reference)
         self._rows = self._stack.rows
-        if reference.shaped:
-            _log.warning("the reference was shaped: %s", reference.shaped)
+        self._warn(reference.shaped and f"the reference was shaped: {reference.shaped}")
         return True
+
+    def _warn(self, warning: str) -> None:
+        """Log a command's warning, if it has one, but only once for a stream of commands."""
+        if warning and warning != self._last_warning:
+            _log.warning("%s", warning)
+        self._last_warning = warning

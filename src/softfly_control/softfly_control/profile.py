@@ -88,6 +88,7 @@ class SafetyTuning:
     jump_m: float = within(1e-4, 0.1)
     jump_deg: float = within(1.0, 90.0)
     lasting_change_s: float = within(0.005, 0.5)
+    lift_off_s: float = within(0.5, 60.0, 2.5)
 
 
 @dataclass(frozen=True)

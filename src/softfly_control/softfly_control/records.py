@@ -35,6 +35,15 @@ class Cause(IntEnum):
     SHUTDOWN = 14
     STALE_REQUEST = 15
     NO_TOUCHDOWN = 16
+    NO_LIFT_OFF = 17
+    SLOW_TICKS = 18
+    TIPPED_ON_SLOW_TICKS = 19
+    FRAMES_REJECTED = 20
+    FRAMES_JUMP = 21
+    QUATERNION_NORM = 22
+    ZERO_POSITION = 23
+    FRAMES_SPARSE = 24
+    OTHER_CLOCK = 25
 
     @property
     def text(self) -> str:
@@ -59,6 +68,24 @@ _CAUSE_TEXTS = {
     Cause.SHUTDOWN: "shut down",
     Cause.NO_TOUCHDOWN: "the landing did not reach the floor in time",
     Cause.STALE_REQUEST: "not armed: the request is out of date",
+    Cause.NO_LIFT_OFF: "it never left the floor",
+    Cause.SLOW_TICKS: "the ticks were too slow: step at least every 10 ms",
+    Cause.TIPPED_ON_SLOW_TICKS: "tipped over as the ticks were too slow: step at least every 10 ms",
+    Cause.FRAMES_REJECTED: (
+        "not armed: mocap frames arrive but are rejected; the body may have jumped or be hidden, "
+        "its position not be in metres, or its quaternion's norm not be 1"
+    ),
+    Cause.FRAMES_JUMP: (
+        "not armed: mocap frames are rejected as jumps; if that lasts, is the position in mm "
+        "instead of metres?"
+    ),
+    Cause.QUATERNION_NORM: "not armed: mocap frames are rejected: the quaternion's norm is not 1",
+    Cause.ZERO_POSITION: "not armed: no fresh mocap pose, only the zero position of a hidden body",
+    Cause.FRAMES_SPARSE: (
+        "not armed: the time step between mocap frames is over 0.25 s; are times in ms instead "
+        "of seconds?"
+    ),
+    Cause.OTHER_CLOCK: "not armed: mocap frames arrive, but are not timed by the ticks' clock",
 }
 
 CDR_HEADER = b"\x00\x01\x00\x00"

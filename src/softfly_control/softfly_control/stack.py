@@ -128,6 +128,7 @@ class Stack:
         lead_s = robot.actuator_delay_s if tuning.predict_over_delay else -robot.mocap_latency_s
         estimator.latency_s = robot.mocap_latency_s
         estimator.lead_s, estimator.predicts = lead_s, tuning.predict_over_delay
+        estimator.doubts.frame_s = estimator.doubts.heard_s = math.nan
         estimator.accepted_s = -math.inf
         estimator.tick_s = -math.inf
         estimator.history.delay_s = robot.actuator_delay_s

@@ -1,7 +1,6 @@
 """Autopilot through its public interface, on a plant that shares no code with the simulator."""
 
 import math
-from collections import deque
 
 import numpy as np
 import pytest
@@ -16,66 +15,16 @@ LEVEL = (0.0, 0.0, 0.0, 1.0)
 HOVER = Trajectory.load("hover")
 
 
-def quaternion_of(R):
-    w = math.sqrt(max(1 + R.trace(), 1e-12)) / 2
-    return np.array([R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1], 4 * w * w]) / (4 * w)
-
-
-class Rig:
-    """A slightly heavy, lopsided robot under a delayed mocap, by Euler's method on matrices."""
-
-    def __init__(self, pilot, at=(0.0, 0.0, 0.0), noise=1.0, clock=0.0):
-        self.pilot, self.t, self.noise, self.floor = pilot, clock, noise, at[2]
-        self.p, self.v, self.w = np.array(at), np.zeros(3), np.zeros(3)
-        self.R = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
-        self.late_volts, self.late_poses = deque([np.zeros(4)] * 30), deque(maxlen=9)
-        self.random, self.ticks = np.random.default_rng(0), 0
-        self.run(0.05)
-
-    def run(self, seconds, spoil=lambda *frame: frame):
-        for _ in range(round(seconds / DT)):
-            self.late_poses.append((self.p, self.R))
-            if self.ticks % 5 == 0:
-                (p, R), noise = self.late_poses[0], self.noise * self.random.normal(size=7)
-                frame = spoil(self.t, p + 3e-5 * noise[:3], quaternion_of(R) + 8e-4 * noise[3:])
-                if frame:
-                    self.pilot.observe(*frame)
-            self.volts = self.pilot.step(self.t)
-            self.late_volts.append(self.volts)
-            self._move(np.maximum(7.84e-6 * self.late_volts.popleft() - 1.078e-2, 0))
-            self.t, self.ticks = self.t + DT, self.ticks + 1
-        return self
-
-    def _move(self, f):
-        a = (f.sum() * self.R[:, 2] - 3.5e-3 * self.v) / 7.35e-4 - (0, 0, 9.81)
-        if self.p[2] <= self.floor and a[2] <= 0:
-            self.v, self.w = np.zeros(3), np.zeros(3)
-            return
-        torque = (0.012 * (f[1] + f[2] - f[0] - f[3]), 0.022 * (f[2] + f[3] - f[0] - f[1]), 0)
-        torque = torque + self.noise * np.array([5e-6, -5e-6, 1e-7]) - 7e-7 * self.w
-        self.w = self.w + DT * torque / (1.152e-7, 3.51e-7, 3.84e-7)
-        x, y, z = DT * self.w
-        turn = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-        self.R = self.R + self.R @ (turn + turn @ turn / 2)
-        self.v = self.v + DT * a
-        self.p = self.p + DT * self.v
-
-
 @pytest.fixture
-def pilot(shipped):
-    return Autopilot(shipped.profile, shipped.robot, shipped.policy)
-
-
-@pytest.fixture
-def hovering(pilot):
-    rig = Rig(pilot)
+def hovering(make_rig, pilot):
+    rig = make_rig(pilot)
     assert pilot.follow(HOVER, rig.t)
     return rig.run(0.8)
 
 
 @pytest.mark.parametrize(("at", "clock"), [((0.0, 0.0, 0.0), 0.0), ((2.0, -3.0, 0.8), 1.8e9)])
-def test_it_flies_the_ramp_anywhere_in_the_room_on_any_clock(pilot, at, clock):
-    rig = Rig(pilot, at, clock=clock)
+def test_it_flies_the_ramp_anywhere_in_the_room_on_any_clock(make_rig, pilot, at, clock):
+    rig = make_rig(pilot, at, clock=clock)
     assert pilot.mode == "idle" and not rig.volts.any()
     assert pilot.follow(Trajectory.load("ramp"), rig.t) and pilot.mode == "flying"
     assert rig.run(2.5).p - at == pytest.approx([0.03, 0.03, 0.04], abs=5e-4)
@@ -84,22 +33,22 @@ def test_it_flies_the_ramp_anywhere_in_the_room_on_any_clock(pilot, at, clock):
     assert (rig.run(1.0).pilot.mode, pilot.cause) == ("idle", "landed") and not rig.volts.any()
 
 
-def test_a_noiseless_robot_resting_at_the_origin_is_not_occluded(pilot):
-    rig = Rig(pilot, noise=0.0).run(0.6)
+def test_a_noiseless_robot_resting_at_the_origin_is_not_occluded(make_rig, pilot):
+    rig = make_rig(pilot, noise=0.0).run(0.6)
     assert pilot.follow(HOVER, rig.t)
     assert rig.run(8.0).p == pytest.approx([0, 0, 0.01], abs=1e-4) and pilot.mode == "flying"
 
 
-def test_a_mocap_that_froze_on_the_floor_does_not_arm(pilot):
-    rig = Rig(pilot, at=(0.1, 0.0, 0.0)).run(0.1)
-    rig.run(0.1, lambda t, *_: (t, (0.1, 0.0, 0.0), quaternion_of(rig.R)))
+def test_a_mocap_that_froze_on_the_floor_does_not_arm(make_rig, pilot):
+    rig = make_rig(pilot, at=(0.1, 0.0, 0.0)).run(0.1)
+    rig.run(0.1, lambda t, *_: (t, (0.1, 0.0, 0.0), rig.orientation))
     assert not pilot.follow(HOVER, rig.t) and "no fresh" in pilot.cause
     assert pilot.follow(HOVER, rig.run(0.01).t)
 
 
 @pytest.mark.parametrize(("noise", "arms"), [(0.0, True), (1.0, False)])
-def test_only_a_noiseless_robot_is_put_back_at_the_origin_by_a_reset(pilot, noise, arms):
-    rig = Rig(pilot, at=(0.03, 0.03, 0.0), noise=noise).run(0.1)
+def test_only_a_noiseless_robot_is_put_back_at_the_origin_by_a_reset(make_rig, pilot, noise, arms):
+    rig = make_rig(pilot, at=(0.03, 0.03, 0.0), noise=noise).run(0.1)
     assert not pilot.follow(HOVER, rig.run(0.2, lambda t, _, q: (t, (0, 0, 0), q)).t)
     pilot.stop()
     pilot.reset()
@@ -107,7 +56,7 @@ def test_only_a_noiseless_robot_is_put_back_at_the_origin_by_a_reset(pilot, nois
 
 
 @pytest.mark.parametrize("apart_s", [0.0, 2e-5])
-def test_a_burst_of_frames_flies_as_its_newest_frame_alone(shipped, apart_s):
+def test_a_burst_of_frames_flies_as_its_newest_frame_alone(make_rig, shipped, apart_s):
     def flown(passed_on):
         pilot, held = Autopilot(shipped.profile, shipped.robot, shipped.policy), []
 
@@ -117,7 +66,7 @@ def test_a_burst_of_frames_flies_as_its_newest_frame_alone(shipped, apart_s):
                 for age in reversed(range(passed_on)):
                     pilot.observe(t - age * apart_s, *held[-1 - age])
 
-        rig = Rig(pilot)
+        rig = make_rig(pilot)
         assert pilot.follow(HOVER, rig.t)
         return rig.run(0.5).run(1.0, in_bursts).p
 
@@ -126,8 +75,8 @@ def test_a_burst_of_frames_flies_as_its_newest_frame_alone(shipped, apart_s):
 
 
 @pytest.mark.parametrize("after_s", [0.005, 0.2])
-def test_a_new_path_during_the_climb_is_still_flown_at_the_hover_height(pilot, after_s):
-    rig = Rig(pilot)
+def test_a_new_path_during_the_climb_is_still_flown_at_the_hover_height(make_rig, pilot, after_s):
+    rig = make_rig(pilot)
     assert pilot.follow(HOVER, rig.t) and pilot.follow(HOVER, rig.run(after_s).t)
     assert rig.run(1.0).p[2] == pytest.approx(0.01, abs=5e-4)
 
@@ -156,16 +105,16 @@ def test_it_stays_stopped_until_reset_and_then_waits_for_a_new_command(hovering)
 
 
 @pytest.mark.parametrize("cancel", ["land", "stop"])
-def test_a_take_off_can_be_called_off_before_its_first_tick(pilot, cancel):
-    rig = Rig(pilot)
+def test_a_take_off_can_be_called_off_before_its_first_tick(make_rig, pilot, cancel):
+    rig = make_rig(pilot)
     pilot.follow(HOVER, rig.t)
     getattr(pilot, cancel)()
     pilot.reset()
     assert not rig.run(0.05).volts.any() and pilot.mode == "idle"
 
 
-def test_a_take_off_that_no_tick_saw_in_time_is_refused(pilot):
-    rig = Rig(pilot)
+def test_a_take_off_that_no_tick_saw_in_time_is_refused(make_rig, pilot):
+    rig = make_rig(pilot)
     pilot.follow(HOVER, rig.t)
     rig.t += 1.0
     assert not rig.run(0.05).volts.any() and pilot.cause == "not armed: the request is out of date"
@@ -177,9 +126,11 @@ def test_a_stalled_or_broken_clock_stops_it(hovering, gap_s):
 
 
 @pytest.mark.parametrize("clock", [0.0, -100.0])
-def test_it_flies_as_well_again_once_its_plant_and_clock_are_set_back(shipped, pilot, clock):
+def test_it_flies_as_well_again_once_its_plant_and_clock_are_set_back(
+    make_rig, shipped, pilot, clock
+):
     def flown(pilot, clock):
-        rig = Rig(pilot, clock=clock)
+        rig = make_rig(pilot, clock=clock)
         assert pilot.follow(HOVER, rig.t)
         return rig.run(0.4).p
 
@@ -191,10 +142,10 @@ def test_it_flies_as_well_again_once_its_plant_and_clock_are_set_back(shipped, p
     assert flown(pilot, clock) == pytest.approx(fresh, abs=1e-5)
 
 
-def test_a_frame_from_the_future_is_not_fresh_and_blocks_no_others(pilot):
+def test_a_frame_from_the_future_is_not_fresh_and_blocks_no_others(make_rig, pilot):
     pilot.observe(1.8e9, (0, 0, 0), LEVEL)
     assert not pilot.follow(HOVER, 0.0)
-    assert pilot.follow(HOVER, Rig(pilot).t)
+    assert pilot.follow(HOVER, make_rig(pilot).t)
 
 
 def test_a_landing_that_never_reaches_the_floor_ends_stopped(hovering):

@@ -7,6 +7,7 @@ from six one-axis Kalman filters, whose biases are the external force and torque
 import math
 
 from softfly_control.kernels import kalman
+from softfly_control.kernels.doubts import Doubts, doubt, doubt_malformed, hear, settle, trust
 from softfly_control.kernels.geometry import (
     ZERO,
     Quaternion,
@@ -70,6 +71,7 @@ _TOGETHER_S = 2e-4
 class Estimator(Record):
     history: History
     screen: Screen
+    doubts: Doubts
     tuner: Tuner
     waiting: FrameRecord
     x: kalman.Axis
@@ -196,6 +198,7 @@ def _fuse(
         estimator.screen, time_s, position, orientation, norm(offset_m), norm(angle_rad), coasted_s
     )
     if verdict == REJECT or (estimator.airborne and norm(angle_rad) > _IMPOSSIBLE_TURN_RAD):
+        doubt(estimator.doubts, Cause.FRAMES_JUMP)
         return False
     _advance_filter(estimator, body, exposed_s)
     if estimator.tuner.enabled:
@@ -205,6 +208,7 @@ def _fuse(
             model, estimator.tuner, estimator.history, body, exposed_s, position, orientation, free
         )
     if verdict == RELOCATE:
+        settle(estimator.doubts)
         velocity, rate = (body.velocity, body.rate) if estimator.airborne else (ZERO, ZERO)
         _restart(estimator, Body(position, velocity, orientation, rate))
     else:
@@ -216,6 +220,7 @@ def _fuse(
 def _is_occluded(estimator: Estimator, position: Vector, orientation: Quaternion) -> bool:
     """A zero position, or a pose that stays, is only believed of a robot that can be standing."""
     if not is_pose(position, orientation):
+        doubt_malformed(estimator.doubts, position, orientation)
         return True
     screen = estimator.screen
     if not estimator.powered:
@@ -232,9 +237,10 @@ def _is_occluded(estimator: Estimator, position: Vector, orientation: Quaternion
         return False
     # Only a simulator is free of noise, and its reset puts the robot back at the origin.
     put_back = estimator.was_reset and not is_noisy(screen)
-    return not (
-        standing and (put_back or norm(vector(estimator.filtered.position_m)) < _AT_ORIGIN_M)
-    )
+    if standing and (put_back or norm(vector(estimator.filtered.position_m)) < _AT_ORIGIN_M):
+        return False
+    doubt(estimator.doubts, Cause.ZERO_POSITION)
+    return True
 
 
 @kernel
@@ -243,6 +249,7 @@ def observe(model: Model, estimator: Estimator, frame: FrameRecord) -> None:
     estimator.frames += 1
     if not 0.0 <= frame.time_s - estimator.waiting.time_s < _TOGETHER_S:
         take_in(model, estimator)
+    hear(estimator.doubts, frame.time_s, estimator.tick_s)
     estimator.waiting = frame
     estimator.frame_waits = True
 
@@ -260,6 +267,7 @@ def take_in(model: Model, estimator: Estimator) -> None:
         # The clock was set back, as a simulator does between runs: start afresh.
         estimator.screen.last_time_s = estimator.accepted_s = -math.inf
         estimator.screen.jitters = estimator.screen.short_repeats = 0
+        settle(estimator.doubts)
         store(estimator.filtered.position_m, ZERO)
         forget(model, estimator.tuner, estimator.history)
     if not _is_occluded(estimator, position, orientation):
@@ -267,6 +275,7 @@ def take_in(model: Model, estimator: Estimator) -> None:
         if math.isfinite(time_s) and _fuse(
             model, estimator, time_s, position, normalised(orientation)
         ):
+            trust(estimator.doubts)
             estimator.accepted_s = time_s
             estimator.prediction_stale = True
             _watch_for_lift_off(estimator)

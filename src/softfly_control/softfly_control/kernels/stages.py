@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels import estimator, supervisor
+from softfly_control.kernels import doubts, estimator, supervisor
 from softfly_control.kernels.geometry import quaternion
 from softfly_control.kernels.inner_loop import InnerLoop, stabilise
 from softfly_control.kernels.jit import kernel
@@ -16,6 +16,7 @@ from softfly_control.kernels.outer_loop import OuterLoop, track
 from softfly_control.kernels.record import Record
 from softfly_control.kernels.rigid_body import Model
 from softfly_control.records import (
+    Cause,
     FrameRecord,
     SetpointRecord,
     StateRecord,
@@ -93,10 +94,15 @@ def request(stacks: np.ndarray, cause: int) -> None:
 
 @kernel
 def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
-    """Return the cause that the supervisor would give if asked to arm now."""
+    """Return ARMED if a take-off may be asked for now, or else the cause for refusing."""
     stack: StackRecord = stacks[0]
     estimator.take_in(stack.model, stack.estimator)
     age_s = estimator.frame_age_s(stack.estimator, time_s)
+    objection = doubts.objection(
+        stack.estimator.doubts, time_s, age_s, stack.supervisor.fresh_pose_s
+    )
+    if objection != Cause.ARMED.value:
+        return objection
     orientation = quaternion(stack.estimator.filtered.orientation_xyzw)
     return supervisor.arming_verdict(stack.supervisor, age_s, orientation)
 

@@ -15,6 +15,7 @@ from softfly_control.kernels.geometry import (
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.landing import descent_time_s
 from softfly_control.kernels.mixer import AT_CEILING_V, command_for, mix, switch_off
+from softfly_control.kernels.outer_loop import MAX_TICK_S
 from softfly_control.kernels.record import Floats3, Record, UInt32
 from softfly_control.kernels.rigid_body import Model
 from softfly_control.records import (
@@ -28,9 +29,14 @@ from softfly_control.records import (
     VoltagesRecord,
     WrenchRecord,
 )
+from softfly_description.robot import GRAVITY_M_S2
 
 _TOUCHDOWN_M = 5e-4
 _LANDING_GRACE_S = 1.0
+_LIFTED_FOR_S = 0.1
+"""A robot has left the floor once it stays off it this long. One that only rattles has not."""
+_PUSHING_WEIGHTS = 1.05
+_AVERAGED_TICKS = 10
 
 
 class Supervisor(Record):
@@ -44,9 +50,13 @@ class Supervisor(Record):
     watchdog_s: float
     ceiling_land_s: float
     ceiling_stop_s: float
+    lift_off_s: float
     landing_speed_m_s: float
     home_m: Floats3
     at_ceiling_s: float
+    pushed_s: float
+    lifted_s: float
+    mean_tick_s: float
     land_by_s: float
     trajectory_id: UInt32
     ticks: UInt32
@@ -105,7 +115,7 @@ def _arm(supervisor: Supervisor, state: StateRecord, out: VoltagesRecord) -> Non
     out.cause = arming_verdict(supervisor, state.frame_age_s, quaternion(state.orientation_xyzw))
     if out.cause == Cause.ARMED.value:
         store(supervisor.home_m, vector(state.position_m))
-        supervisor.at_ceiling_s = 0.0
+        supervisor.at_ceiling_s = supervisor.pushed_s = supervisor.lifted_s = 0.0
         out.mode = Mode.FLYING.value
 
 
@@ -125,6 +135,27 @@ def _is_finite(wrench: WrenchRecord) -> bool:
 
 
 @kernel
+def _time_tick(supervisor: Supervisor, dt: float) -> None:
+    """Average the ticks' period, so that one stall among quick ticks does not make them slow."""
+    if supervisor.ticks > 0 and dt > 0.0:
+        change_s = min(dt, supervisor.watchdog_s + MAX_TICK_S) - supervisor.mean_tick_s
+        supervisor.mean_tick_s += change_s / min(supervisor.ticks, _AVERAGED_TICKS)
+
+
+@kernel
+def _time_lift_off(model: Model, supervisor: Supervisor, wrench: WrenchRecord, dt: float) -> None:
+    """Count the time for which the robot stays down though it is asked to rise."""
+    if supervisor.lifted_s >= _LIFTED_FOR_S:
+        return
+    if wrench.state.position_m[2] - supervisor.home_m[2] > _TOUCHDOWN_M:
+        supervisor.lifted_s += dt
+        return
+    supervisor.lifted_s = 0.0
+    if wrench.thrust_n > _PUSHING_WEIGHTS * model.mass_kg * GRAVITY_M_S2:
+        supervisor.pushed_s += dt
+
+
+@kernel
 def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: VoltagesRecord) -> None:
     """Stop for what cannot be flown, and land for what still can."""
     state = wrench.state
@@ -132,24 +163,30 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
     for i in range(3):
         distance_m = abs(state.position_m[i] - supervisor.home_m[i])
         outside_m = max(outside_m, distance_m - supervisor.fence_m[i])
+    # Slow ticks show only by what they lead to, so they take the blame for that.
+    slow = supervisor.mean_tick_s > 1.05 * MAX_TICK_S
+    ceiling = Cause.SLOW_TICKS if slow else Cause.CEILING
+    fence = Cause.SLOW_TICKS if slow else Cause.FENCE
     if not _is_finite(wrench):
         _stop(out, Cause.NOT_FINITE)
     elif dt > supervisor.watchdog_s:
-        _stop(out, Cause.STALL)
+        _stop(out, Cause.SLOW_TICKS if slow else Cause.STALL)
     elif state.frame_age_s > supervisor.mocap_stop_s:
         _stop(out, Cause.MOCAP_LOST)
     elif body_z(quaternion(state.orientation_xyzw))[2] < supervisor.tipped_cos_tilt:
-        _stop(out, Cause.TIPPED)
+        _stop(out, Cause.TIPPED_ON_SLOW_TICKS if slow else Cause.TIPPED)
     elif supervisor.at_ceiling_s > supervisor.ceiling_stop_s:
-        _stop(out, Cause.CEILING)
+        _stop(out, ceiling)
     elif outside_m > supervisor.fence_stop_m:
-        _stop(out, Cause.FENCE)
+        _stop(out, fence)
+    elif supervisor.pushed_s > supervisor.lift_off_s:
+        _stop(out, Cause.NO_LIFT_OFF)
     elif state.frame_age_s > supervisor.mocap_land_s:
         _land(supervisor, out, Cause.MOCAP_LOST)
     elif supervisor.at_ceiling_s > supervisor.ceiling_land_s:
-        _land(supervisor, out, Cause.CEILING)
+        _land(supervisor, out, ceiling)
     elif outside_m > 0.0:
-        _land(supervisor, out, Cause.FENCE)
+        _land(supervisor, out, fence)
 
 
 @kernel
@@ -196,8 +233,10 @@ def supervise(
         if is_powered(out.mode) or dt == 0.0:
             return
     out.time_s = state.time_s
+    _time_tick(supervisor, dt)
     supervisor.ticks += 1
     if is_powered(out.mode):
+        _time_lift_off(model, supervisor, wrench, dt)
         _watch(supervisor, wrench, dt, out)
     if wrench.trajectory_id != supervisor.trajectory_id:
         supervisor.trajectory_id = wrench.trajectory_id

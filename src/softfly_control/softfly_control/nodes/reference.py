@@ -1,5 +1,6 @@
 """The `reference` node: commands in, whole trajectories out."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -18,7 +19,7 @@ from softfly_control.paths.guidance import Guidance, hover_point
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.policy import Policy
-from softfly_control.records import Cause, Mode, StatusRecord, TimingRecord
+from softfly_control.records import Cause, Mode, StateRecord, StatusRecord, TimingRecord
 from softfly_control.ros.base import HISTORY, BaseNode
 from softfly_control.ros.messages import reference_message, xyz
 from softfly_control.ros.pacing import steady_ns
@@ -32,9 +33,19 @@ from softfly_description.errors import InputError, SoftFlyError
 _STATUS_LASTS_NS = 500_000_000
 _ARMING_TAKES_S = 0.25
 _PATIENCE_S = 10.0
-"""A task waits this long for the loop to keep time."""
+"""A task waits this long for the loop to keep time, and for a pose to take off from."""
 _ON_ITS_WAY_S = 0.3
 """A busy machine can take this long to get a new reference to the outer loop."""
+_RECENT_STATUSES = 4
+
+
+def _is_rejecting(earlier: StateRecord, state: StateRecord) -> bool:
+    """Tell from two states whether the newest frames were rejected, or most frames of late."""
+    frames = (state.frames - earlier.frames) % 2**32
+    rejected = (state.rejected_frames - earlier.rejected_frames) % 2**32
+    accepted = frames - rejected
+    overdue = state.frame_age_s * accepted > state.time_s - earlier.time_s
+    return rejected > 0 and (overdue or rejected > 3 * accepted)
 
 
 class ReferenceNode(BaseNode):
@@ -73,7 +84,11 @@ class ReferenceNode(BaseNode):
         self._supervisor = Stack(self.robot, self.profile).record.supervisor.array[0]
         self._status = StatusRecord()
         self._state = self._status.state
+        self._recent = deque([self._state.copy()], maxlen=_RECENT_STATUSES)
         self._heard_ns = 0
+        self._take_off_sent: Reference | None = None
+        self._sent_id = 0
+        self._last_warning = ""
         self._timing = TimingRecord()
         self._punctuality = Punctuality(
             self.profile.control_rate_hz, self.profile.safety.watchdog_s
@@ -98,6 +113,16 @@ class ReferenceNode(BaseNode):
         since_s = 0.0 if self.lockstep else (steady_ns() - self._heard_ns) / 1e9
         return self._state.time_s + since_s
 
+    @property
+    def _arming(self) -> bool:
+        """Whether a take-off was sent that the supervisor has yet to see."""
+        sent = self._take_off_sent
+        return bool(
+            sent
+            and sent.id > self._status.trajectory_id
+            and self._now_s - sent.start_s < _ARMING_TAKES_S
+        )
+
     def _load(self, task: str, scale: float) -> Trajectory:
         trajectory = Trajectory.load(task, scale)
         if self._policy:
@@ -105,6 +130,8 @@ class ReferenceNode(BaseNode):
         return trajectory
 
     def _verdict(self) -> Cause:
+        if _is_rejecting(self._recent[0], self._state):
+            return Cause.FRAMES_REJECTED
         age_s, orientation = self._state.frame_age_s, tuple(self._state.orientation_xyzw)
         return Cause(arming_verdict(self._supervisor, age_s, orientation))
 
@@ -112,18 +139,27 @@ class ReferenceNode(BaseNode):
         checked = self.settings["check_timing"] and not self.lockstep
         return self._punctuality.complaint() if checked else ""
 
+    def _objection(self) -> str:
+        """Return why the robot may not take off now, if there is a reason."""
+        verdict = self._verdict()
+        return self._timing_complaint() if verdict == Cause.ARMED else verdict.text
+
     def _on_timing(self) -> None:
         self._punctuality.note_timing(self._timing)
 
     def _on_status(self) -> None:
         self._heard_ns = steady_ns()
         self._punctuality.note_status(self._status)
+        self._recent.append(self._state.copy())
+        status = self._status
+        if status.voltages.mode == Mode.FLYING and status.trajectory_id == self._sent_id:
+            self._publish()
         if self._task is None:
             return
         if self._task_due_s is None and self._verdict() == Cause.ARMED:
             self._task_due_s = self._now_s + WINDOW_S
         if self._task_due_s is not None and self._now_s >= self._task_due_s - 1e-6:
-            if complaint := self._timing_complaint():
+            if not self.lockstep and (complaint := self._objection()):
                 if self._now_s > self._task_due_s + _PATIENCE_S:
                     raise SoftFlyError(f"no take-off: {complaint}")
                 return
@@ -136,8 +172,7 @@ class ReferenceNode(BaseNode):
             raise InputError("the flight stack is not running: no status is coming in")
         mode, cause = self._status.voltages.mode, self._status.voltages.cause
         current, known_id = self._guidance.current, self._status.trajectory_id
-        arming = current.id > known_id and self._now_s - current.start_s < _ARMING_TAKES_S
-        if (mode == Mode.FLYING and current.id) or (mode == Mode.IDLE and arming):
+        if (mode == Mode.FLYING and current.id) or (mode == Mode.IDLE and self._arming):
             return None
         if mode == Mode.FLYING:
             raise InputError("this node did not start the present flight; land first")
@@ -148,11 +183,10 @@ class ReferenceNode(BaseNode):
             )
         if not may_take_off:
             raise InputError("the robot is idle; take off first")
-        if (verdict := self._verdict()) != Cause.ARMED:
-            raise InputError(verdict.text)
-        if complaint := self._timing_complaint():
+        if complaint := self._objection():
             raise InputError(complaint)
-        self._guidance.current = replace(current, id=max(current.id, known_id))
+        self._sent_id = max(current.id, known_id)
+        self._guidance.current = replace(current, id=self._sent_id)
         return self._state.position_m
 
     def _take_off(self, request: Any) -> Reference:
@@ -164,8 +198,9 @@ class ReferenceNode(BaseNode):
 
     def _go_to(self, request: Any) -> Reference:
         self._standing(may_take_off=False)
-        origin = self._guidance.current.at(self._now_s)[0, :3] if request.relative else np.zeros(3)
-        return self._guidance.go_to(origin + xyz(request.goal), self._now_s, request.duration_s)
+        return self._guidance.go_to(
+            xyz(request.goal), self._now_s, request.duration_s, relative=request.relative
+        )
 
     def _follow(self, request: Any) -> Reference:
         standing = self._standing(may_take_off=True)
@@ -198,24 +233,41 @@ class ReferenceNode(BaseNode):
                 self._standing(may_take_off=False)
                 self._send(plan(message))
             except InputError as error:
-                self.get_logger().warning(f"refused a {type(message).__name__}: {error}")
+                self._warn(f"refused a {type(message).__name__}: {error}")
 
         return receive
 
     def _serve(self, plan: Callable[[Any], Reference], request: Any, response: Any) -> Any:
+        before = self._guidance.current
         try:
             reference = self._send(plan(request))
         except InputError as error:
             response.message = str(error)
         else:
             response.success, response.message = True, reference.shaped
-            response.duration_s = reference.duration_s
-            if reference.arm and self._now_s - reference.start_s > _ARMING_TAKES_S:
+            response.duration_s = max(reference.end_s - self._now_s, 0.0)
+            late = self._now_s - reference.start_s > _ARMING_TAKES_S
+            if late and reference.arm and reference is not before:
                 response.success, response.message = False, "planning took too long for a take-off"
         return response
 
     def _send(self, reference: Reference) -> Reference:
-        self._trajectories.publish(reference_message(reference))
-        if reference.shaped:
-            self.get_logger().warning(f"the reference was shaped: {reference.shaped}")
+        """Publish a new plan. One that could overtake a take-off waits until the robot flies."""
+        if reference.arm:
+            self._take_off_sent = reference
+        if reference.arm or self._status.voltages.mode == Mode.FLYING:
+            self._publish()
+        self._warn(reference.shaped and f"the reference was shaped: {reference.shaped}")
         return reference
+
+    def _publish(self) -> None:
+        reference = self._guidance.current
+        if reference.id != self._sent_id:
+            self._sent_id = reference.id
+            self._trajectories.publish(reference_message(reference))
+
+    def _warn(self, warning: str) -> None:
+        """Log a command's warning, if it has one, but only once for a stream of commands."""
+        if warning and warning != self._last_warning:
+            self.get_logger().warning(warning)
+        self._last_warning = warning

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from softfly_control.paths.reference_rows import motion, smoothed_rate
+from softfly_control.paths.sampling import sample_times
 from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -40,9 +41,13 @@ def demands(
 
     A path may begin and end in motion: joining it to the hover is the guidance's job.
     """
-    period_s = profile.expert.period_s
-    count, beyond = max(int(trajectory.duration_s / period_s + 1e-6), 1), round(_ENDS_S / period_s)
-    times = period_s * np.arange(count + 1)
+    # The rows are drawn together a little if need be, so that the last is the path's very end.
+    count = len(sample_times(trajectory.duration_s, profile.expert.period_s))
+    times, period_s = (
+        np.linspace(0.0, trajectory.duration_s, count),
+        trajectory.duration_s / (count - 1),
+    )
+    beyond = round(_ENDS_S / period_s)
     rows = trajectory.sample(times)
     carried_on = np.pad(rows, ((beyond, beyond), (0, 0)), mode="reflect", reflect_type="odd")
     velocity, acceleration = motion(carried_on, period_s)

@@ -39,6 +39,21 @@ class Reference:
     def duration_s(self) -> float:
         return (len(self.rows) - 1) * self.period_s
 
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.duration_s
+
+    def held_rows(self, first: int, end: int) -> np.ndarray:
+        """Return the rows from `first` up to `end`, holding the outermost ones beyond them."""
+        last = len(self.rows) - 1
+        return self.rows[np.clip(min(first, last) + np.arange(end - first), 0, last)]
+
+    def acceleration(self, row: int) -> np.ndarray:
+        """Return the acceleration at a row. A step in the velocity, as at a corner, is none."""
+        before, after = np.diff(self.held_rows(row - 1, row + 2)[:, 3:], axis=0) / self.period_s
+        most = 2.0 * np.minimum(np.abs(before), np.abs(after))
+        return np.clip((before + after) / 2, -most, most)
+
     def at(self, times_s: ArrayLike) -> np.ndarray:
         """Return a row of position and velocity for each time."""
         index = (np.atleast_1d(np.asarray(times_s, dtype=float)) - self.start_s) / self.period_s

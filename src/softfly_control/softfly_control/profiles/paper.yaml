@@ -68,6 +68,7 @@ safety:
   mocap_land_s: 0.12         # without frames it coasts on the model, then descends blind,
   mocap_stop_s: 0.28         # then stops
   watchdog_s: 0.04           # stops when no tick comes for this long
+  lift_off_s: 2.5            # stops a robot that is still on the floor after pushing this long
   ceiling_land_s: 0.25       # time at the voltage ceiling until it lands,
   ceiling_stop_s: 0.5        # and until it stops
   jump_m: 0.005              # a frame further than this from the estimate is rejected,

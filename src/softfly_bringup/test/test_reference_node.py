@@ -1,0 +1,117 @@
+"""The reference node's answers, against a flight stack that is only its status messages."""
+
+import numpy as np
+import pytest
+import rclpy
+from geometry_msgs.msg import Point, PoseStamped
+from rclpy.signals import SignalHandlerOptions
+from softfly_msgs import msg
+from softfly_msgs.srv import GoTo, Takeoff
+
+from softfly_control.nodes import reference
+from softfly_control.paths.reference_rows import Reference
+from softfly_control.records import Mode
+
+
+class Stage:
+    """Calls the node's callbacks directly, so that nothing depends on when messages arrive."""
+
+    def __init__(self, node, monkeypatch):
+        self.node, self.sent, self.status = node, [], node._status
+        monkeypatch.setattr(node._trajectories, "publish", self.hear)
+        self.status.state.orientation_xyzw = (0, 0, 0, 1)
+        self.run(0.2)
+
+    def hear(self, message: msg.Reference):
+        self.sent.append(Reference.of(message))
+
+    def run(self, seconds, rejected=0):
+        state = self.status.state
+        for _ in range(round(seconds / 0.02)):
+            state.time_s, state.frames = state.time_s + 0.02, state.frames + 8
+            state.rejected_frames += rejected
+            state.frame_age_s = (
+                0.001 + 0.0025 * rejected + (state.frame_age_s if rejected == 8 else 0)
+            )
+            if self.status.voltages.mode == Mode.FLYING:
+                self.status.trajectory_id = self.sent[-1].id
+            self.node._on_status()
+        return self
+
+    def call(self, kind, name, **fields):
+        (service,) = (each for each in self.node.services if each.srv_name == name)
+        return service.callback(kind.Request(**fields), kind.Response())
+
+    def goal(self, x, y):
+        (topic,) = (each for each in self.node.subscriptions if each.topic_name == "/goal_pose")
+        message = PoseStamped()
+        message.pose.position = Point(x=x, y=y)
+        topic.callback(message)
+
+    def take_off(self):
+        assert self.call(Takeoff, "takeoff", height_m=0.03).success
+        self.status.voltages.mode = Mode.FLYING
+        return self.run(2.0)
+
+
+@pytest.fixture
+def stage(monkeypatch):
+    monkeypatch.setattr(reference, "steady_ns", lambda: 1)
+    arguments = ["--ros-args", "-p", "lockstep:=true"]
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    node = reference.ReferenceNode()
+    yield Stage(node, monkeypatch)
+    node.close()
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+def test_a_goal_sent_again_is_published_once_and_answered_with_the_time_left(stage):
+    stage.take_off()
+    request = {"goal": Point(x=0.1, z=0.03), "duration_s": 2.0}
+    answers = [stage.run(0.1).call(GoTo, "go_to", **request) for _ in range(30)]
+    assert len(stage.sent) == 2 and all(answer.success for answer in answers)
+    left_s = np.maximum(2.3 - 0.1 * np.arange(30), 0.0)
+    assert [answer.duration_s for answer in answers] == pytest.approx(left_s, abs=1e-6)
+
+
+def test_the_take_offs_own_goal_is_no_new_take_off(stage):
+    assert stage.take_off().call(GoTo, "go_to", goal=Point(z=0.03)).success
+    assert len(stage.sent) == 1
+
+
+def test_a_moving_rviz_goal_is_followed_steadily_at_its_height(stage):
+    stage.take_off()
+    flown = []
+    for n in range(200):
+        stage.goal(0.001 * n, 0.0)
+        flown.append(stage.sent[-1].at(stage.run(0.02).status.state.time_s)[0])
+    assert np.array(flown)[75:, 1:4] == pytest.approx(np.tile([0, 0.03, 0.05], (125, 1)), abs=1e-3)
+
+
+def test_a_relative_goal_in_motion_is_not_passed_and_flown_back_to(stage):
+    stage.take_off().call(GoTo, "go_to", goal=Point(x=0.3, z=0.03))
+    assert stage.run(1.5).call(GoTo, "go_to", goal=Point(x=0.04), relative=True).success
+    x = stage.sent[-1].rows[:, 0]
+    assert x[-1] == pytest.approx(x[15] + 0.04) and x.max() < x[-1] + 3e-4
+
+
+def test_a_goal_does_not_overtake_the_take_off_before_it(stage):
+    assert stage.call(Takeoff, "takeoff").success
+    assert stage.call(GoTo, "go_to", goal=Point(x=0.1, z=0.03)).success
+    assert [each.arm for each in stage.run(0.04).sent] == [True]
+    stage.status.voltages.mode = Mode.FLYING
+    assert stage.run(0.02).sent[-1].rows[-1, :3] == pytest.approx([0.1, 0, 0.03])
+
+
+def test_goals_do_not_keep_alive_a_take_off_that_never_began(stage):
+    assert stage.call(Takeoff, "takeoff").success
+    answers = [stage.run(0.02).call(GoTo, "go_to", goal=Point(x=n / 100)) for n in range(20)]
+    assert "take off first" in answers[-1].message and len(stage.sent) == 1
+
+
+@pytest.mark.parametrize(("seconds", "rejected"), [(0.02, 2), (0.02, 8), (1.0, 8)])
+def test_no_take_off_while_frames_are_rejected(stage, seconds, rejected):
+    answer = stage.run(seconds, rejected).call(Takeoff, "takeoff")
+    assert not answer.success and "rejected" in answer.message and not stage.sent
+    assert stage.run(0.02).call(Takeoff, "takeoff").success
