@@ -20,7 +20,7 @@ from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.records import Cause, Mode, StateRecord, StatusRecord, TimingRecord
-from softfly_control.ros.base import HISTORY, BaseNode
+from softfly_control.ros.base import HISTORY, NEVER_NS, BaseNode
 from softfly_control.ros.messages import reference_message, xyz
 from softfly_control.ros.pacing import steady_ns
 from softfly_control.ros.parameters import POLICY, WORLD_FRAME, Parameter
@@ -88,7 +88,7 @@ class ReferenceNode(BaseNode):
         self._heard_ns = 0
         self._take_off_sent: Reference | None = None
         self._sent_id = 0
-        self._last_warning = ""
+        self._last_warning = self._refusal = ""
         self._timing = TimingRecord()
         self._punctuality = Punctuality(
             self.profile.control_rate_hz, self.profile.safety.watchdog_s
@@ -144,6 +144,11 @@ class ReferenceNode(BaseNode):
         verdict = self._verdict()
         return self._timing_complaint() if verdict == Cause.ARMED else verdict.text
 
+    def poll(self, now_ns: int) -> int:
+        if self._refusal:
+            raise SoftFlyError(f"no take-off: {self._refusal}")
+        return NEVER_NS
+
     def _on_timing(self) -> None:
         self._punctuality.note_timing(self._timing)
 
@@ -161,7 +166,7 @@ class ReferenceNode(BaseNode):
         if self._task_due_s is not None and self._now_s >= self._task_due_s - 1e-6:
             if not self.lockstep and (complaint := self._objection()):
                 if self._now_s > self._task_due_s + _PATIENCE_S:
-                    raise SoftFlyError(f"no take-off: {complaint}")
+                    self._refusal = complaint
                 return
             task, self._task = self._task, None
             self._send(self._guidance.follow(task, self._now_s, self._state.position_m))
