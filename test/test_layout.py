@@ -24,7 +24,7 @@ FILES = {
     for path in (SRC / package / package).rglob("*.py")
 }
 HEAVY = ("torch", "onnx", "matplotlib", "scipy.interpolate", "rclpy")
-OPTIONAL = ("acados", "casadi", "onnxruntime", "osqp", "daqp", "rotorpy")
+OPTIONAL = ("acados", "casadi", "onnxruntime", "osqp", "daqp", "rotorpy", "h5py")
 
 
 @cache

@@ -1,6 +1,7 @@
 """Raw messages from a bag: finished, split or compressed, a bare file, or a killed recording."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from pathlib import Path
 
 from mcap.records import Channel, Message, Schema
 from mcap.stream_reader import StreamReader
+from rosbags import rosbag1
+from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.rosbag2 import Reader
 
 from softfly_bags.topics import TOPICS, VERSION_KEY, typestore
@@ -16,6 +19,7 @@ from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.reading import PathLike, check_version
 
 _log = logging.getLogger("softfly")
+_MSG = MessageDefinitionFormat.MSG
 
 RawMessage = tuple[str, int, bytes]
 """The topic, the time in nanoseconds and the serialised message."""
@@ -23,11 +27,16 @@ RawMessage = tuple[str, int, bytes]
 
 @dataclass(frozen=True)
 class Bag:
-    """`types` maps each topic to its type. `messages` yields those of some topics, in order."""
+    """`types` and `counts` are by topic. `messages` yields those of some topics, in order.
+
+    `definitions` has the .msg text of each type for which the bag carries one.
+    """
 
     path: Path
     types: dict[str, str]
     messages: Callable[[set[str]], Iterator[RawMessage]]
+    counts: Counter[str]
+    definitions: dict[str, str]
 
     def robot_topics(self, namespace: str | None = None) -> dict[str, str]:
         """Map one robot's topics to their names without the namespace."""
@@ -55,7 +64,7 @@ def _naming_damage(path: Path) -> Iterator[None]:
         raise
     except Exception as error:  # the storage libraries have no common error for damaged bytes
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{path}: is cut short, damaged or not a rosbag2: {cause}") from None
+        raise InputError(f"{path}: is cut short, damaged or not a bag: {cause}") from None
 
 
 @contextmanager
@@ -83,6 +92,17 @@ def open_bag(source: PathLike) -> Iterator[Bag]:
         reader.close()
 
 
+@contextmanager
+def open_ros1_bag(path: Path) -> Iterator[Bag]:
+    with _naming_damage(path):
+        reader = rosbag1.Reader(path)
+        reader.open()
+    try:
+        yield _bag(path, reader, reader.connections)
+    finally:
+        reader.close()
+
+
 def _finished(path: Path, reader: Reader) -> Bag:
     version = str((reader.storage.metadata.custom or {}).get(VERSION_KEY, BAG_FORMAT_VERSION))
     check_version(path, "bag", int(version) if version.isdecimal() else version, BAG_FORMAT_VERSION)
@@ -94,25 +114,36 @@ def _finished(path: Path, reader: Reader) -> Bag:
             raise InputError(
                 f"{path}: {connection.topic}: its {kind} is not the one that this release knows"
             )
+    # rosbags skips a stored topic whose QoS is not the one in metadata.yaml, though rosbag2 itself
+    # writes such bags. Asking for the storage files' own connections finds them all.
+    files = getattr(reader.storage, "storages", [reader.storage])
+    return _bag(path, reader, [connection for file in files for connection in file.connections])
+
+
+def _bag(path: Path, reader: Reader | rosbag1.Reader, stored: list[Connection]) -> Bag:
+    counts: Counter[str] = Counter()
+    for connection in reader.connections:
+        counts[connection.topic] += connection.msgcount
 
     def messages(topics: set[str]) -> Iterator[RawMessage]:
-        chosen = [connection for connection in reader.connections if connection.topic in topics]
-        count = 0
+        chosen, count = [connection for connection in stored if connection.topic in topics], 0
         with _naming_damage(path):
             for connection, time_ns, data in reader.messages(chosen) if chosen else ():
                 count += 1
                 yield connection.topic, time_ns, data
-        if count < (listed := sum(connection.msgcount for connection in chosen)):
+        if count < (listed := sum(counts[topic] for topic in topics)):
             raise InputError(
                 f"{path}: is cut short: it has {count} of the {listed} messages listed"
             )
 
-    return Bag(path, {c.topic: c.msgtype for c in reader.connections}, messages)
+    texts = {c.msgtype: c.msgdef.data for c in stored if c.msgdef.format == _MSG}
+    return Bag(path, {c.topic: c.msgtype for c in reader.connections}, messages, counts, texts)
 
 
 def _unfinished_mcap(path: Path) -> Bag:
     """Read records from the start until they end, as they do at once in a killed recording."""
     schemas: dict[int, str] = {}
+    texts: dict[str, str] = {}
     channels: dict[int, Channel] = {}
     found: list[RawMessage] = []
     with open(path, "rb") as stream:
@@ -120,6 +151,8 @@ def _unfinished_mcap(path: Path) -> Bag:
             for record in StreamReader(stream, validate_crcs=True).records:
                 if isinstance(record, Schema):
                     schemas[record.id] = record.name
+                    if record.encoding == "ros2msg":
+                        texts[record.name] = record.data.decode(errors="replace")
                 elif isinstance(record, Channel):
                     channels[record.id] = record
                 elif isinstance(record, Message):
@@ -131,4 +164,5 @@ def _unfinished_mcap(path: Path) -> Bag:
                 ) from None
     found.sort(key=lambda message: message[1])
     types = {channel.topic: schemas.get(channel.schema_id, "") for channel in channels.values()}
-    return Bag(path, types, lambda topics: (m for m in found if m[0] in topics))
+    counts = Counter(topic for topic, _, _ in found)
+    return Bag(path, types, lambda topics: (m for m in found if m[0] in topics), counts, texts)

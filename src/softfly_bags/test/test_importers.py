@@ -130,8 +130,12 @@ def test_pose_tables_by_header(load, kind, header, row):
         ("a,b\n1,2", {}, "no header"),
         (VICON, {"body": "ant"}, "has no body 'ant'"),
         (VICON.replace("200\n", ""), {"body": "bee"}, "the rate"),
-        (VICON.replace("11,20", "1x,20"), {"body": "bee"}, "line 7: column 'tx'"),
-        (VICON.replace("11,0,", "#N/A,0,"), {"body": "bee"}, "line 6: column 'frame'"),
+        (VICON.replace(",20,", ",2x,"), {"body": "bee"}, "line 6: column 'ty'"),
+        (
+            VICON.replace("11,0,", "#N/A,0,").replace("12,0,", "#N/A,0,"),
+            {"body": "bee"},
+            "line 6: column 'frame'",
+        ),
         (MOTIVE.replace("Millimeters", "Feet"), {}, "Length Units"),
     ],
 )

@@ -108,6 +108,12 @@ def _fly(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
     add_options(parser, "policy", "profile", "robot", "seed", "scale", "via", "storage", "force")
+    _reading(parser).add_argument(
+        "--as",
+        dest="kind",
+        choices=("path", "log"),
+        help="fly a table as it is, or smooth it (default: by what it holds)",
+    )
 
 
 def _report(parser: argparse.ArgumentParser) -> None:
@@ -187,32 +193,45 @@ def _export(parser: argparse.ArgumentParser) -> None:
 def _import_log(parser: argparse.ArgumentParser) -> None:
     """Turn another tool's log into a bag.
 
-    Reads Vicon Tracker and OptiTrack Motive CSV, pose tables, TUM and EuRoC text, ROS 1 and ROS 2
-    bags, and MATLAB files.
+    Reads Vicon Tracker, OptiTrack Motive and Qualisys exports, pose tables, TUM and EuRoC text,
+    ROS 1 and ROS 2 bags, and MATLAB files.
     """
     parser.add_argument("file", metavar="FILE", help="its format is detected")
     parser.add_argument("--out", required=True, metavar="BAG", help="the bag to write")
-    parser.add_argument("--body", default="", metavar="NAME", help="which, if it has several")
-    parser.add_argument("--topic", default="", metavar="NAME", help="which, if it has several")
-    parser.add_argument("--unit", choices=("m", "cm", "mm"), help="if it names none (default: m)")
-    parser.add_argument("--up", choices=("z", "y"), help="its vertical axis (default: z)")
-    for name, side in (("--start", "before"), ("--end", "after")):
-        text = f"drop all {side} this, in seconds from its first row"
-        parser.add_argument(name, type=float, metavar="S", help=text)
     add_options(parser, "storage", "force")
-    matlab = parser.add_argument_group(
-        "MATLAB files", "VAR is NAME or STRUCT.FIELD, and may end in :COLUMN or :FIRST-LAST"
+    _reading(parser).add_argument(
+        "--voltages", nargs="+", metavar="COLUMN", help="modules 1 to 4, in volts"
     )
-    matlab.add_argument("--time", metavar="VAR", help="in seconds")
-    matlab.add_argument(
-        "--pose", nargs="+", metavar="VAR", help="x, y, z, then three angles or a quaternion"
+
+
+def _reading(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Add what `fly` and `import` can be told about a file."""
+    group = parser.add_argument_group(
+        "reading a file",
+        "In a table, COLUMN is a name, a number from 1 or FIRST-LAST. In a MATLAB file it is NAME "
+        "or STRUCT.FIELD, and may end in :NUMBER or :FIRST-LAST.",
     )
-    matlab.add_argument("--voltages", nargs="+", metavar="VAR", help="modules 1 to 4, in volts")
-    matlab.add_argument(
+    group.add_argument("--body", default="", metavar="NAME", help="which, if it has several")
+    group.add_argument("--topic", default="", metavar="NAME", help="which, if it has several")
+    group.add_argument("--time", metavar="COLUMN", help="default: by its name")
+    group.add_argument(
+        "--pose", nargs="+", metavar="COLUMN", help="x, y, z, then three angles or a quaternion"
+    )
+    own = "default: the file's own, or else"
+    group.add_argument("--time-unit", choices=("s", "ms", "us", "ns"), help=f"{own} s")
+    group.add_argument("--unit", choices=("m", "cm", "mm"), help=f"of length; {own} m")
+    group.add_argument("--quaternion", choices=("xyzw", "wxyz"), help="the order of its columns")
+    group.add_argument(
         "--euler", metavar="ORDER", help="the angles' axes: ZYX are the body's, xyz the room's"
     )
-    matlab.add_argument("--degrees", action="store_true", help="the angles are not radians")
-    matlab.add_argument("--quaternion", choices=("xyzw", "wxyz"), help="its order")
+    group.add_argument("--degrees", action="store_true", help="the angles are not radians")
+    vertical = group.add_mutually_exclusive_group()
+    vertical.add_argument("--up", choices=("z", "y"), help="its vertical axis (default: z)")
+    vertical.add_argument("--z-down", action="store_true", help="z points down, as in PX4's NED")
+    for name, side in (("--start", "before"), ("--end", "after")):
+        text = f"drop all {side} this, in seconds from a log's first row"
+        group.add_argument(name, type=float, metavar="S", help=text)
+    return group
 
 
 def _identify(parser: argparse.ArgumentParser) -> None:

@@ -67,7 +67,8 @@ class Trajectory:
         if (rows := task_rows(name)) is not None:
             return _from_rows(scale * rows, name)
         if os.path.exists(task):
-            return Trajectory(*read_points(task, scale), name=str(task))
+            times_s, positions_m, velocities_m_s, _ = read_points(task, scale)
+            return Trajectory(times_s, positions_m, velocities_m_s, str(task))
         if "," in name:
             return _chain([cls.load(part, scale) for part in name.split(",")], name)
         raise InputError(f"{task}: is neither a file nor a built-in task ({', '.join(TASK_NAMES)})")

@@ -4,49 +4,67 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
+from scipy.io.matlab import loadmat, matfile_version
 
-from softfly_bags.importers.track import Options, Track, check_radians, listed, quaternions
+from softfly_bags.importers.hdf5 import StoredArray, variables_in
+from softfly_bags.importers.rotations import from_options
+from softfly_bags.importers.track import Options, Track
 from softfly_description.errors import InputError
+from softfly_description.files.layout import Taken
 from softfly_description.files.reading import read_bytes
-from softfly_description.files.tables import MAX_MEGABYTES, MAX_ROWS
+from softfly_description.files.tables import MAX_MEGABYTES, MAX_ROWS, listed
 
 _SELECTION = re.compile(r"(.*?)(?::(\d{1,6})(?:-(\d{1,6}))?)?", re.DOTALL)
-_EULER = re.compile(r"(?!.*(.)\1)([xyz]{3}|[XYZ]{3})")
+_MAX_NUMBERS = 64 * MAX_ROWS
 
 
 def _is_series(value: Any) -> bool:
-    numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+    numeric = isinstance(value, np.ndarray | StoredArray) and value.dtype.kind in "fiu"
     return numeric and value.ndim in (1, 2) and value.size > 0
 
 
-def _arrays(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+def _is_cell(value: Any) -> bool:
+    return type(value) is np.ndarray and value.dtype == object and value.ndim == 1
+
+
+def _arrays(name: str, value: Any) -> Iterator[tuple[str, np.ndarray | StoredArray]]:
     """Yield the numeric series in a variable, with dots before the fields of structs."""
     if isinstance(value, dict):
         for key, item in value.items():
             if not key.startswith("__"):
                 yield from _arrays(f"{name}.{key}".lstrip("."), item)
-    elif isinstance(value, list):
+    elif isinstance(value, list) or _is_cell(value):
         for number, item in enumerate(value, 1):
             yield from _arrays(f"{name}.{number}", item)
     elif _is_series(value):
         yield name, value
 
 
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # neither scipy nor h5py has one error for damaged bytes
+        raise InputError(f"{path}: is cut short, damaged or not a .mat file: {error}") from None
+
+
 class _Variables:
     def __init__(self, path: Path) -> None:
         self._path, data = path, read_bytes(path, MAX_MEGABYTES)
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                self._arrays = dict(_arrays("", loadmat(io.BytesIO(data), simplify_cells=True)))
-        except NotImplementedError:
-            raise InputError(f"{path}: is a v7.3 file; save it again in MATLAB with -v7") from None
-        except Exception as error:  # scipy has no one error for damaged bytes
-            raise InputError(f"{path}: is cut short, damaged or not a .mat file: {error}") from None
+        with _naming_damage(path):
+            if matfile_version(io.BytesIO(data))[0] == 2:
+                variables = variables_in(str(path), data)
+            else:
+                variables = loadmat(io.BytesIO(data), simplify_cells=True)
+            self._arrays = dict(_arrays("", variables))
 
     @property
     def choices(self) -> str:
@@ -63,7 +81,10 @@ class _Variables:
         name = match[1]
         if name not in self._arrays:
             raise InputError(f"{self._path}: has no array '{name}'; it has {self.choices}")
-        values = self._arrays[name].reshape(len(self._arrays[name]), -1)
+        if (stored := self._arrays[name]).size > _MAX_NUMBERS:
+            raise InputError(f"{self._path}: {name}: has over the limit of {_MAX_NUMBERS} numbers")
+        with _naming_damage(self._path):
+            values = np.asarray(stored).reshape(stored.shape[0], -1)
         rows = rows or max(values.shape)
         if rows not in values.shape:
             raise InputError(f"{self._path}: {name}: has no row for each of the {rows} times")
@@ -94,22 +115,10 @@ def read_matlab(path: Path, options: Options) -> Track:
                 f"{' or '.join(map(str, widths))}; pick some as in NAME:2-5"
             )
     poses[~poses.any(axis=1)] = np.nan  # as logged before the first frame arrives
-    orientations = _orientations(str(path), poses[:, 3:], options)
-    return Track("matlab", times[:, 0], poses[:, :3], orientations, volts, (), False, held=True)
-
-
-def _orientations(source: str, turns: np.ndarray, options: Options) -> np.ndarray | None:
-    if turns.shape[1] == 4:
-        if not options.quaternion:
-            raise InputError(f"{source}: --pose has a quaternion; give --quaternion xyzw or wxyz")
-        return turns[:, [options.quaternion.index(part) for part in "xyzw"]]
-    if turns.shape[1] == 0:
-        return None
-    if not _EULER.fullmatch(options.euler):
-        raise InputError(
-            f"{source}: --pose has three angles; give their axes with --euler, as in ZYX for "
-            "turns about the body's axes or xyz for turns about the room's"
-        )
-    if not options.degrees:
-        check_radians(source, turns, "pass --degrees")
-    return quaternions(turns, options.euler, options.degrees)
+    taken = Taken(time=options.time, position=[*options.pose], voltages=[*options.voltages])
+    taken.orientation = taken.position if poses.shape[1] > 3 else []
+    elapsed = times[:, 0] - times[np.isfinite(times).argmax(), 0]
+    times_s = elapsed * taken.settle("time_unit", options.time_unit)
+    positions_m = poses[:, :3] * taken.settle("unit", options.unit)
+    turns = from_options(str(path), poses[:, 3:], options, taken)
+    return Track("matlab", times_s, positions_m, turns, taken, volts, held=True)

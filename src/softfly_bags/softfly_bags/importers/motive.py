@@ -4,58 +4,80 @@ from itertools import pairwise, zip_longest
 
 import numpy as np
 
+from softfly_bags.importers.rotations import from_angles, from_quaternions
 from softfly_bags.importers.sheet import Sheet
-from softfly_bags.importers.track import Options, Track, choose, quaternions
+from softfly_bags.importers.track import Options, Track, counted
 from softfly_description.errors import InputError
+from softfly_description.files.layout import Taken, choose
+from softfly_description.files.tables import UNITS
 
-_METRES = {"meters": 1.0, "centimeters": 1e-2, "millimeters": 1e-3}
+_UNITS = {"meters": "m", "centimeters": "cm", "millimeters": "mm"}
 
 
 def read_motive(sheet: Sheet, options: Options) -> Track:
     source, above = sheet.source, list(sheet.above())
-    metres, rotation = _settings(source, above)
-    bodies = _bodies(sheet, above)
+    unit, rotation = _settings(source, above)
+    bodies, markers = _columns(sheet, above)
     body = choose(source, "body", list(bodies), options.body)
     turn_axes = "xyzw" if rotation == "quaternion" else rotation
     wanted = [f"position {axis}" for axis in "xyz"] + [f"rotation {axis}" for axis in turn_axes]
     for name in wanted:
         if name not in bodies[body]:
             raise InputError(f"{source}: line {sheet.header + 1}: '{body}' has no {name} column")
-    table = sheet.table({"time": 1} | {name: bodies[body][name] for name in wanted})
-    values = np.column_stack([table.numbers(name, gaps=True) for name in wanted])
-    turns = values[:, 3:]
-    if rotation != "quaternion":
-        turns = quaternions(turns, rotation.upper(), degrees=True)
-    track = Track("motive", table.numbers("time"), metres * values[:, :3], turns, lines=table.lines)
-    if not options.up:
-        track.notes.append("z was taken as up; if y is, as is usual in Motive, import with --up y")
-    return track
+    own = {name: column for name, column in markers.items() if name.startswith(f"{body}:")}
+    table = sheet.table({name: bodies[body][name] for name in wanted} | {"time": 1} | own)
+    titles = [name.title() for name in wanted]
+    taken = Taken(body, time="Time", position=titles[:3], unit=unit, orientation=titles[3:])
+    if not (options.up or options.z_down):
+        taken.notes.append("z was taken as up; if y is, as is usual in Motive, give --up y")
+    values = table.numbers(range(len(wanted)), gaps=True)
+    if own:
+        _drop_unseen(values, np.array([any(row[-len(own) :]) for row in table.rows]), taken)
+    if rotation == "quaternion":
+        turns = from_quaternions(values[:, 3:], "xyzw", taken)
+    else:
+        turns = from_angles(values[:, 3:], rotation.upper(), "deg", taken)
+    times_s, positions_m = table.numbers([len(wanted)])[:, 0], UNITS["length"][unit] * values[:, :3]
+    faults = table.faults or {}
+    return Track("motive", times_s, positions_m, turns, taken, None, table.lines, faults)
 
 
-def _settings(source: str, above: list[list[str]]) -> tuple[float, str]:
+def _drop_unseen(poses: np.ndarray, marker_seen: np.ndarray, taken: Taken) -> None:
+    """Motive repeats a lost body's last pose, and leaves its markers' cells empty."""
+    held = np.append(False, (poses[1:] == poses[:-1]).all(axis=1)) & ~marker_seen
+    if held.any() and marker_seen.any():
+        poses[held] = np.nan
+        count = counted(int(held.sum()), "pose")
+        taken.notes.append(f"left out {count} held while none of the body's markers was seen")
+
+
+def _settings(source: str, above: list[list[str]]) -> tuple[str, str]:
     first = next((row for row in above if row[0].lower() == "format version"), [])
     cells = [cell.lower() for cell in first]
     settings = dict(pairwise(cells))
     unit, rotation = settings.get("length units", ""), settings.get("rotation type", "")
-    if unit not in _METRES:
+    if unit not in _UNITS:
         raise InputError(
-            f"{source}: first line: Length Units must be one of {', '.join(_METRES)}, not {unit!r}"
+            f"{source}: first line: Length Units must be one of {', '.join(_UNITS)}, not {unit!r}"
         )
     if rotation != "quaternion" and sorted(rotation) != ["x", "y", "z"]:
         raise InputError(
             f"{source}: first line: Rotation Type must be Quaternion or an order such as XYZ, "
             f"not {rotation!r}"
         )
-    return _METRES[unit], rotation
+    return _UNITS[unit], rotation
 
 
-def _bodies(sheet: Sheet, above: list[list[str]]) -> dict[str, dict[str, int]]:
-    """Map each rigid body's name to its columns. The row of names is under the row of types."""
+def _columns(
+    sheet: Sheet, above: list[list[str]]
+) -> tuple[dict[str, dict[str, int]], dict[str, int]]:
+    """Return each rigid body's columns, and one of each marker. Names stand under the types."""
     rows = [i for i, row in enumerate(above) if "rigid body" in map(str.lower, row[2:])]
     if not rows:
-        return {}
+        return {}, {}
     kinds, names = above[rows[-1]], above[rows[-1] - 1]
     bodies: dict[str, dict[str, int]] = {}
+    markers: dict[str, int] = {}
     columns = zip_longest(kinds, names, above[0], sheet.names, fillvalue="")
     for column, (kind, name, quantity, axis) in enumerate(columns):
         if kind.lower() == "rigid body" and axis:
@@ -63,4 +85,6 @@ def _bodies(sheet: Sheet, above: list[list[str]]) -> dict[str, dict[str, int]]:
             while key in bodies.get(name, ()):  # Motive lets two bodies share a name.
                 name += " again"
             bodies.setdefault(name, {})[key] = column
-    return bodies
+        elif kind.lower() == "marker":
+            markers.setdefault(name, column)
+    return bodies, markers

@@ -2,23 +2,18 @@
 
 import numpy as np
 
-from softfly_bags.importers.track import Track
 from softfly_description.errors import InputError
-from softfly_description.files.tables import UNITS
 
 _ROOM_M = 20.0
 _FASTEST_M_S, _SPEED_OVER_S = 10.0, 0.1
 _LEAST_JUMP_M, _JUMP_STEPS = 0.002, 5.0
 
 
-def metres_per_unit(source: str, track: Track, rows: np.ndarray, unit: str) -> float:
-    """Without a stated unit, take metres only if the poses in `rows` would fit in a room."""
-    if track.unit_known and unit:
-        raise InputError(f"{source}: names its own unit of length, so --unit has no use")
-    if track.unit_known or unit:
-        return UNITS["length"][unit or "m"]
-    times_s, positions = track.times_s[rows], track.positions[rows]
-    later = np.minimum(np.searchsorted(times_s, times_s[:-1] + _SPEED_OVER_S), len(rows) - 1)
+def why_not_metres(times_s: np.ndarray, positions: np.ndarray, scale: float = 1.0) -> str:
+    """Tell how the positions would not fit in a room at that scale, if they were metres."""
+    if len(times_s) < 2:
+        return ""
+    later = np.minimum(np.searchsorted(times_s, times_s[:-1] + _SPEED_OVER_S), len(times_s) - 1)
     moves = np.linalg.norm(positions[later] - positions[:-1], axis=1)
     speed = np.quantile(moves / np.maximum(times_s[later] - times_s[:-1], _SPEED_OVER_S), 0.75)
     for size, most, verb in (
@@ -26,12 +21,16 @@ def metres_per_unit(source: str, track: Track, rows: np.ndarray, unit: str) -> f
         (np.abs(positions).max(), _ROOM_M, "reach"),
         (speed, _FASTEST_M_S, "move each second by"),
     ):
-        if size > most:
-            raise InputError(
-                f"{source}: its positions {verb} {size:.4g} of no stated unit; import it with "
-                "--unit mm, or with --unit m if they are metres"
-            )
-    return 1.0
+        if size * min(scale, 1.0) > most:
+            return f"its positions {verb} {size:.4g}"
+    return ""
+
+
+def check_metres(source: str, times_s: np.ndarray, positions: np.ndarray, scale: float) -> None:
+    if doubt := why_not_metres(times_s, positions, scale):
+        raise InputError(
+            f"{source}: {doubt} of no stated unit; give --unit mm, or --unit m if they are metres"
+        )
 
 
 def false_zeros(positions_m: np.ndarray) -> np.ndarray:

@@ -1,118 +1,83 @@
-"""Tables of poses with one header row, which TUM and EuRoC files are too."""
+"""Tables of poses with one header row or none, which TUM and EuRoC files are too."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
 
-from softfly_bags.importers.track import Track, check_radians, choose, quaternions
+from softfly_bags.importers.rotations import from_options
+from softfly_bags.importers.track import Options, Track
 from softfly_description.errors import InputError
-from softfly_description.files.reading import PathLike
-from softfly_description.files.tables import Table, read_table
+from softfly_description.files.columns import TUM, Columns
+from softfly_description.files.tables import Table, listed
+from softfly_description.files.vocabulary import ANGLES, QUATERNION, VOLTAGES, unit_in_name
 
-_PREFIX = r"(?:field_)?(?:pose_|transform_)*"
-_ROLES = {
-    "t": r"t|time|timestamp|time_stamp|stamp",
-    **{a: rf"{_PREFIX}(?:|[pt]_?|pos_?|position_|translation_|p_rs_r_){a}" for a in "xyz"},
-    **{
-        f"q{a}": rf"{_PREFIX}(?:q_?|quat_?|quaternion_|ori_|orientation_|rotation_|q_rs_){a}"
-        for a in "xyzw"
-    },
-    **{angle: rf"{angle}(?:_(deg|rad))?" for angle in ("roll", "pitch", "yaw")},
-    "body": r"(?:field_)?(?:name|body|body_name|object|subject|rigid_body|child_frame_id)",
-    **{f"v{n}": rf"(?:v|volts|voltage|amplitude)_?{n}" for n in "1234"},
-}
-_QUATERNION, _ANGLES = ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
-_VOLTS, _VOLT_UNITS = ("v1", "v2", "v3", "v4"), {"": 1.0, "v": 1.0, "kv": 1e3}
-_TUM = ["timestamp", "tx", "ty", "tz", *_QUATERNION]
-_EUROC = ["timestamp", *(f"p_rs_r_{a}" for a in "xyz"), *(f"q_rs_{a}" for a in "wxyz"), *"-" * 9]
+_VOLT_UNITS = {"": 1.0, "v": 1.0, "kv": 1e3}
+_ANGLE_UNITS = {"": "", "rad": "rad", "radians": "rad", "deg": "deg", "degrees": "deg", "°": "deg"}
 
 
-def _matches(role: str, names: list[str]) -> list[str]:
-    return [name for name in names if re.fullmatch(_ROLES[role], re.sub(r"[ .]", "_", name))]
-
-
-def _is_header(names: list[str]) -> bool:
-    return all(_matches(role, names) for role in "txyz")
-
-
-def _group(table: Table, roles: tuple[str, ...]) -> list[str]:
-    """Return the columns of some roles: all of them, or none."""
-    found = [table.find(*_matches(role, table.names)) for role in roles]
-    if any(found) and not all(found):
-        missing = roles[found.index(None)]
-        raise InputError(f"{table.source}: header: has no {missing} to go with the others")
-    return [name for name in found if name]
-
-
-def read_poses(path: PathLike) -> Table:
-    wanted = (
-        "the columns t, x, y and z; nor is this a Vicon, Motive, TUM, EuRoC, MATLAB or bag file"
-    )
-    return read_table(path, _is_header, wanted, (_TUM, _EUROC))
-
-
-def has_orientation(table: Table) -> bool:
-    return any(all(_matches(r, table.names) for r in group) for group in (_QUATERNION, _ANGLES))
-
-
-def _keep_one_body(table: Table, wanted: str) -> None:
-    names = _matches("body", table.names)
-    if not names:
-        if wanted:
-            raise InputError(f"{table.source}: has no column of names, so --body has no use")
-        return
-    column = table.names.index(names[0])
-    bodies = [row[column] if column < len(row) else "" for row in table.rows]
-    body = choose(table.source, "body", sorted(set(bodies) - {""}) or [""], wanted)
-    kept = [index for index, name in enumerate(bodies) if name in (body, "")]
-    table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
-
-
-def read_pose_table(path: PathLike, body: str = "") -> Track:
-    table = read_poses(path)
-    _keep_one_body(table, body)
-    time, *axes = _group(table, tuple("txyz"))
-    kind = "euroc" if axes[0] == "p_rs_r_x" else "tum" if table.names == _TUM else "table"
-    if not table.unit(time) and (kind == "euroc" or axes[0].startswith("field.")):
-        table.units[table.names.index(time)] = "ns"
-    if len({bool(table.unit(name)) for name in axes}) > 1:
-        raise InputError(f"{path}: header: give a unit for all of x, y and z, or for none")
-    positions = np.column_stack([table.numbers(name, "length", gaps=True) for name in axes])
-    volts = _volts(table)
+def read_pose_table(table: Table, options: Options) -> Track:
+    columns = Columns(table, options, skip_bad_rows=True)
+    columns.keep_one_body()
+    table = columns.table
+    kind = "euroc" if columns.logger == "EuRoC" else "tum" if table.names == TUM else "table"
+    times_s, positions_m = columns.times_s(), columns.positions_m(gaps=True)
+    turns, volts = _orientations(columns, options), _volts(columns, options)
+    assert table.faults is not None
+    held = volts is not None
     return Track(
-        kind,
-        table.elapsed_s(time),
-        positions,
-        _orientations(table),
-        volts,
-        table.lines,
-        unit_known=bool(table.unit(axes[0])),
-        held=volts is not None,
+        kind, times_s, positions_m, turns, columns.taken, volts, table.lines, table.faults, held
     )
 
 
-def _orientations(table: Table) -> np.ndarray | None:
-    if names := _group(table, _QUATERNION):
-        return np.column_stack([table.numbers(name, gaps=True) for name in names])
-    if not has_orientation(table):
-        return None
-    names = _group(table, _ANGLES)
-    units = {table.unit(name) or re.split(r"[ ._]", f"{name}_")[1] for name in names}
-    degrees = units <= {"deg", "degrees", "°"}
-    if not (degrees or units <= {"", "rad", "radians"}):
+def _whole(columns: Columns, roles: tuple[str, ...]) -> list[int]:
+    if missing := columns.lacking(roles):
         raise InputError(
-            f"{table.source}: header: roll, pitch and yaw must all be in rad or in deg"
+            f"{columns.table.source}: header: has no {', '.join(missing)} to go with the others; "
+            f"its columns are {listed(columns.table.titles)}; --pose chooses among them"
         )
-    angles = np.column_stack([table.numbers(name, gaps=True) for name in names])
-    if units == {""}:
-        check_radians(table.source, angles, "say so in the header, as in 'roll (deg)'")
-    return quaternions(angles, "xyz", degrees)
+    return columns.group(roles)
 
 
-def _volts(table: Table) -> np.ndarray | None:
-    columns = []
-    for name in _group(table, _VOLTS):
-        if table.unit(name) not in _VOLT_UNITS:
-            raise InputError(f"{table.source}: header: '{name}' must be in V or kV")
-        columns.append(_VOLT_UNITS[table.unit(name)] * table.numbers(name, gaps=True))
-    return np.column_stack(columns) if columns else None
+def _orientations(columns: Columns, options: Options) -> np.ndarray | None:
+    table, taken = columns.table, columns.taken
+    quaternion, angles = columns.group(QUATERNION), columns.group(ANGLES)
+    chosen = columns.pose[3:]
+    if not options.pose:
+        chosen = sorted(quaternion) or angles or _whole(columns, QUATERNION)
+    taken.orientation = columns.titles(chosen)
+    unused = ("euler", "degrees") * (len(chosen) != 3) + ("quaternion",) * (len(chosen) != 4)
+    for name in (name for name in unused if getattr(options, name)):
+        raise InputError(
+            f"{table.source}: its orientation has {len(chosen)} columns, so --{name} has no use"
+        )
+    if not chosen:
+        return None
+    if sorted(chosen) == sorted(quaternion) and not options.quaternion:
+        order = "".join("xyzw"[quaternion.index(column)] for column in chosen)
+        options = replace(options, quaternion=order)
+        if columns.is_headless or table.names[quaternion[3]].rstrip("]").endswith("0"):
+            taken.assumed.append("quaternion")
+    turns = table.numbers(chosen, gaps=True)
+    if len(chosen) == 4:
+        return from_options(table.source, turns, options, taken)
+    units = {_ANGLE_UNITS.get(table.unit(c) or unit_in_name(table.names[c])) for c in chosen}
+    unit = units.pop()
+    if units or unit is None:
+        raise InputError(f"{table.source}: header: its angles must all be in rad or in deg")
+    if chosen == angles and not options.euler:
+        options = replace(options, euler="xyz")
+        if columns.logger == "Crazyflie" and not unit:
+            taken.notes.append("Crazyflie logs degrees, and pitch with its sign turned")
+            turns, unit = turns * [1, -1, 1], "deg"
+    return from_options(table.source, turns, options, taken, unit)
+
+
+def _volts(columns: Columns, options: Options) -> np.ndarray | None:
+    table = columns.table
+    chosen = columns.named("voltages", options.voltages, (4,)) or _whole(columns, VOLTAGES)
+    for column in chosen:
+        if table.unit(column) not in _VOLT_UNITS:
+            raise InputError(f"{table.source}: header: '{table.names[column]}' must be in V or kV")
+    columns.taken.voltages = columns.titles(chosen)
+    sizes_v = [_VOLT_UNITS[table.unit(column)] for column in chosen]
+    return table.numbers(chosen, gaps=True) * sizes_v if chosen else None

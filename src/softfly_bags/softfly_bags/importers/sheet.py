@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from softfly_description.errors import InputError
-from softfly_description.files.tables import MAX_ROWS, Table
+from softfly_description.files.numbers import plain_number
+from softfly_description.files.tables import Table
 
 _HEADER = re.compile(r'[ "\']*frame[ "\']*([,;\t|])[ "\']*(sub ?frame|time)\b', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A text whose line number `header` + 1 starts with Frame, and then Sub Frame or Time."""
+    """A text whose rows of numbers follow the line number `header` + 1."""
 
     source: str
     lines: list[str]
@@ -21,11 +22,8 @@ class Sheet:
     delimiter: str
 
     @classmethod
-    def find(cls, source: str, text: str) -> "Sheet | None":
-        """Find the first header with poses: one with RX, or one with Rotation above it."""
-        lines = text.split("\n")
-        if len(lines) > MAX_ROWS:
-            raise InputError(f"{source}: has more than the limit of {MAX_ROWS} rows")
+    def find(cls, source: str, lines: list[str]) -> "Sheet | None":
+        """Find the first header that starts with Frame and has RX, or Rotation above it."""
         for index, line in enumerate(lines):
             if match := _HEADER.match(line):
                 sheet = cls(source, lines, index, match[1])
@@ -59,19 +57,20 @@ class Sheet:
         """Yield the rows over the header that are not empty, the nearest first."""
         return filter(any, map(self.cells, range(self.header - 1, -1, -1)))
 
-    def table(self, columns: dict[str, int]) -> Table:
-        """Return some columns under new names, down to the title of the next section."""
-        table = Table(self.source, list(columns), [""] * len(columns), [], [])
-        width = len(self.names)
+    def table(self, columns: dict[str, int], width: int = 0) -> Table:
+        """Return some of `width` columns under new names, down to the next section's title."""
+        table = Table(self.source, list(columns), list(columns), [""] * len(columns), faults={})
+        width = width or len(self.names)
         for index in range(self.header + 1, len(self.lines)):
             cells = self.cells(index)
             if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
                 continue
-            if cells[0].replace(" ", "").isalpha() and not any(cells[1:]):
+            alone = cells[0].replace(" ", "").isalpha() and not any(cells[1:])
+            if alone and not self._is_row(index + 1):
                 break
             if any(cells[width + 1 :]):
-                raise InputError(
-                    f"{self.source}: line {index + 1}: has more values than the {width} columns; "
+                table.ragged[len(table.rows)] = (
+                    f"has more values than the {width} columns; "
                     "decimal commas need ';' between values"
                 )
             table.rows.append([cells[i] if i < len(cells) else "" for i in columns.values()])
@@ -79,3 +78,7 @@ class Sheet:
         if not table.rows:
             raise InputError(f"{self.source}: line {self.header + 1}: no rows follow the header")
         return table
+
+    def _is_row(self, index: int) -> bool:
+        cells = self.cells(index) if index < len(self.lines) else []
+        return len(cells) > 1 and all(map(plain_number, cells[:2]))

@@ -1,88 +1,68 @@
 """What every importer takes and returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from softfly_description.errors import InputError
+from softfly_description.files.layout import Layout, Taken
 
-_MAX_LISTED = 30
+_MOST_BAD_SHARE = 0.2
 
 
-@dataclass(frozen=True)
-class Options:
-    """The options of `softfly import`, by their names there. Empty means not given."""
+@dataclass(frozen=True, kw_only=True)
+class Options(Layout):
+    """A layout, and the options that only a log has."""
 
-    body: str = ""
     topic: str = ""
-    unit: str = ""
-    up: str = ""
-    time: str = ""
-    pose: Sequence[str] = ()
-    voltages: Sequence[str] = ()
-    euler: str = ""
-    degrees: bool = False
-    quaternion: str = ""
     start: float | None = None
     end: float | None = None
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Self:
+        """Pick the options out of a command's arguments, in which None means not given."""
+        return cls(
+            **{f.name: values[f.name] for f in fields(cls) if values.get(f.name) is not None}
+        )
+
+    def allow(self, source: str, kind: str, *names: str) -> None:
+        """Refuse any option but these, and those of the vertical axis."""
+        for name in (option.name for option in fields(self)):
+            if getattr(self, name) and name not in (*names, "up", "z_down"):
+                flag = name.replace("_", "-")
+                raise InputError(f"{source}: is {kind}, for which --{flag} has no use")
 
 
 @dataclass(eq=False)
 class Track:
     """A row for each row of a log, with NaN where the body was not seen.
 
-    `lines` place the rows in a text file. Without `unit_known` the positions are as written.
+    `lines` place the rows in a text file, and `faults` tell by row why one cannot be read.
     With `held`, the log ran faster than the mocap and repeats each pose.
     """
 
     format: str
     times_s: np.ndarray
-    positions: np.ndarray
+    positions_m: np.ndarray
     orientations_xyzw: np.ndarray | None
+    taken: Taken
     volts: np.ndarray | None = None
     lines: Sequence[int] = ()
-    unit_known: bool = True
+    faults: dict[int, str] = field(default_factory=dict)
     held: bool = False
-    notes: list[str] = field(default_factory=list)
 
     def place(self, row: int) -> str:
         return f"line {self.lines[row]}" if self.lines else f"row {row + 1}"
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
-    return ", ".join(f"'{name}'" for name in names[:_MAX_LISTED]) + more
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def choose(source: str, kind: str, choices: Sequence[str], wanted: str) -> str:
-    """Return the body or topic that is wanted, or the only one."""
-    if wanted in choices or (not wanted and len(choices) == 1):
-        return wanted or choices[0]
-    if not choices:
-        raise InputError(f"{source}: has no {kind} with poses")
-    fault = f"has no {kind} '{wanted}'" if wanted else f"has more than one {kind}"
-    raise InputError(f"{source}: {fault}; choose with --{kind} among {listed(choices)}")
-
-
-def quaternions(angles: np.ndarray, order: str = "", degrees: bool = False) -> np.ndarray:
-    """Convert Euler angles in scipy's `order`, or else rotation vectors. NaN rows stay NaN."""
-    seen, result = np.isfinite(angles).all(axis=1), np.full((len(angles), 4), np.nan)
-    if seen.any():
-        turns = np.radians(angles[seen]) if degrees else angles[seen]
-        rotations = Rotation.from_euler(order, turns) if order else Rotation.from_rotvec(turns)
-        result[seen] = rotations.as_quat()
-    return result
-
-
-def check_radians(source: str, angles: np.ndarray, advice: str) -> None:
-    """Refuse Euler angles past a full turn, which only a heading may reach, by winding up."""
-    sizes = np.sort(np.nan_to_num(np.abs(angles)).max(axis=0))
-    steps = np.nan_to_num(np.abs(np.diff(angles, axis=0)))
-    first = np.abs(angles[np.nan_to_num(angles).any(axis=1).argmax()])
-    if (
-        max(sizes[1], *np.nan_to_num(first)) > 2 * np.pi + 0.01
-        or steps.max(initial=0.0) > 4 * np.pi
-    ):
-        raise InputError(f"{source}: angles of up to {sizes[2]:.4g} are not radians; {advice}")
+def note_bad_rows(source: str, taken: Taken, bad: int, rows: int, first: str) -> None:
+    """A few bad rows cost only themselves. Many show that the file is not understood."""
+    if bad > _MOST_BAD_SHARE * rows:
+        raise InputError(f"{source}: {first}" + f" ({bad} of {rows} rows are bad)" * (bad > 1))
+    taken.notes.append(f"left out {counted(bad, 'bad row')}, the first at {first}")

@@ -1,23 +1,28 @@
-"""Vicon Tracker's CSV export."""
+"""Vicon Tracker's CSV export, with rotation vectors or with quaternions."""
 
-import numpy as np
+import re
 
+from softfly_bags.importers.rotations import from_angles, from_quaternions
 from softfly_bags.importers.sheet import Sheet
-from softfly_bags.importers.track import Options, Track, choose, quaternions
+from softfly_bags.importers.track import Options, Track
 from softfly_description.errors import InputError
+from softfly_description.files.layout import Taken, choose
 from softfly_description.files.numbers import plain_number
 
-_COLUMNS = ["rx", "ry", "rz", "tx", "ty", "tz"]
+_OBJECTS = (["rx", "ry", "rz", "tx", "ty", "tz"], ["rx", "ry", "rz", "rw", "tx", "ty", "tz"])
+_TITLE = re.compile(r"(?:global angle\s*(?:\((.*?)\))?\s*)?(.*)", re.IGNORECASE | re.DOTALL)
 
 
-def _name(title: str) -> str:
-    """Tracker titles an object 'Global Angle bee:bee'."""
-    subject, _, segment = title.removeprefix("Global Angle ").partition(":")
-    return subject if segment in ("", subject) else f"{subject}:{segment}"
+def _parsed(title: str) -> tuple[str, str]:
+    """Split 'Global Angle (Quaternion) bee:bee' into the kind of rotation, if any, and a name."""
+    match = _TITLE.fullmatch(title)
+    assert match
+    subject, _, segment = match[2].partition(":")
+    return match[1] or "", subject if segment in ("", subject) else f"{subject}:{segment}"
 
 
 def read_vicon(sheet: Sheet, options: Options) -> Track:
-    source, names, above = sheet.source, sheet.names, sheet.above()
+    source, above = sheet.source, sheet.above()
     titles, rates = next(above, []), next(above, [""])
     rate_hz = float(plain_number(rates[0]) or "nan")
     if not 0.0 < rate_hz < 1e6:
@@ -25,26 +30,46 @@ def read_vicon(sheet: Sheet, options: Options) -> Track:
             f"{source}: line {sheet.header + 1}: the rate and the objects' names must stand in "
             "the two lines above this one"
         )
-    starts: dict[str, int] = {}
-    for column, title in enumerate(titles):
-        if title and names[column : column + 6] == _COLUMNS:
-            name = _name(title)
-            starts[f"{name} (column {column + 1})" if name in starts else name] = column
-    wanted = _name(options.body)
-    segments = [name for name in starts if name.startswith(f"{wanted}:")]
-    if wanted not in starts and len(segments) == 1:
-        wanted = segments[0]
-    start = starts[choose(source, "body", list(starts), wanted)]
-    table = sheet.table({"frame": 0} | {name: start + i for i, name in enumerate(_COLUMNS)})
+    body, columns = _object(sheet, titles, options.body)
+    kind = _parsed(titles[columns["rx"]])[0]
+    if kind.lower() not in ("", "helical", "quaternion"):
+        raise InputError(f"{source}: has its rotations as {kind}; export quaternions or helical")
+    table = sheet.table({"frame": 0} | columns)
+    turn, axes = range(1, len(columns) - 2), range(len(columns) - 2, len(columns) + 1)
 
-    table.units = [cell.strip("()[]").lower() for cell in table.rows.pop(0)]
-    units_line = table.lines.pop(0)
-    if set(table.units[1:4]) not in ({"rad"}, {"deg"}) or not all(table.units[4:]):
+    table.units = [cell.strip("()[]").lower() for cell in table.rows[0]]
+    units_line = table.lines[0]
+    table.keep(range(1, len(table.rows)))
+    angle_units = {table.units[column] for column in turn}
+    angles_fit = "rw" in columns or angle_units in ({"rad"}, {"deg"})
+    if not (angles_fit and all(table.unit(axis).isalpha() for axis in axes)):
         raise InputError(f"{source}: line {units_line}: must give the units: rad or deg, then mm")
     if not table.rows:
         raise InputError(f"{source}: line {units_line}: no rows follow the header")
-    turns = np.column_stack([table.numbers(name, gaps=True) for name in _COLUMNS[:3]])
-    positions = np.column_stack([table.numbers(name, "length", True) for name in _COLUMNS[3:]])
-    orientations = quaternions(turns, degrees=table.units[1] == "deg")
-    times_s = table.numbers("frame") / rate_hz
-    return Track("vicon", times_s, positions, orientations, lines=table.lines)
+    names = [name.upper() for name in columns]
+    taken = Taken(body, time=f"Frame at {rate_hz:g} Hz", unit=table.unit(axes[0]))
+    taken.orientation, taken.position = names[:-3], names[-3:]
+    turns = table.numbers(turn, gaps=True)
+    if "rw" in columns:
+        turns = from_quaternions(turns, "xyzw", taken)
+    else:
+        turns = from_angles(turns, "", angle_units.pop(), taken)
+    times_s, positions_m = table.numbers([0])[:, 0] / rate_hz, table.numbers(axes, "length", True)
+    return Track("vicon", times_s, positions_m, turns, taken, None, table.lines, table.faults or {})
+
+
+def _object(sheet: Sheet, titles: list[str], wanted: str) -> tuple[str, dict[str, int]]:
+    """Return the name and the columns of the object that is wanted, or of the only one."""
+    names, objects = sheet.names, dict[str, dict[str, int]]()
+    for start, title in enumerate(titles):
+        for columns in _OBJECTS:
+            if title and names[start : start + len(columns)] == columns:
+                name = _parsed(title)[1]
+                name = f"{name} (column {start + 1})" if name in objects else name
+                objects[name] = {column: start + i for i, column in enumerate(columns)}
+    wanted = _parsed(wanted)[1]
+    segments = [name for name in objects if name.startswith(f"{wanted}:")]
+    if wanted not in objects and len(segments) == 1:
+        wanted = segments[0]
+    body = choose(sheet.source, "body", list(objects), wanted)
+    return body, objects[body]

@@ -4,7 +4,8 @@ import argparse
 from dataclasses import asdict
 
 from softfly_bags.flight_log import FlightLog
-from softfly_bags.importers.logged_path import as_task
+from softfly_bags.importers.logged_path import read_task
+from softfly_bags.importers.track import Options
 from softfly_bags.scoring import ON_PATH_WITHIN_CM
 from softfly_bringup.graph import SimGraph
 from softfly_cli.results import Result, table
@@ -18,13 +19,20 @@ def run(arguments: argparse.Namespace) -> Result:
     settings = {name: getattr(arguments, name) for name in (*names, "storage")}
     if arguments.record:
         check_output(arguments.record, arguments.force, [arguments.task])
-    with as_task(arguments.task) as task:
+    options, kind = Options.among(vars(arguments)), arguments.kind or ""
+    with read_task(arguments.task, options, arguments.scale, kind) as (task, files):
         flight = SimulatedFlight(SimGraph(task=task, **settings), arguments.force)
         result = flight_result(flight.fly(arguments.via))
-    if not arguments.record:
-        return result
-    data = result.data | {"bag": arguments.record}
-    return Result(data, f"{result.text}\nwrote {arguments.record}", result.failure)
+    lines = ["\n  ".join([f"read {file}", *taken.lines()]) for file, taken in files.items()]
+    lines.append(result.text)
+    data = result.data | {
+        "taken": [{"file": file} | taken.data() for file, taken in files.items()],
+        "notes": [f"{file}: {note}" for file, taken in files.items() for note in taken.notes],
+    }
+    if arguments.record:
+        data["bag"] = arguments.record
+        lines.append(f"wrote {arguments.record}")
+    return Result(data, "\n".join(lines), result.failure)
 
 
 def flight_result(log: FlightLog) -> Result:

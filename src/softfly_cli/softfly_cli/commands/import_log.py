@@ -1,7 +1,6 @@
 """`softfly import`."""
 
 import argparse
-from dataclasses import fields
 
 from softfly_bags.importers.load import import_log
 from softfly_bags.importers.track import Options
@@ -12,9 +11,7 @@ from softfly_description.files.writing import check_output
 
 def run(arguments: argparse.Namespace) -> Result:
     out = check_output(arguments.out, arguments.force, [arguments.file])
-    values = {f.name: getattr(arguments, f.name) for f in fields(Options)}
-    given = {name: value for name, value in values.items() if value is not None}
-    imported = import_log(arguments.file, Options(**given))
+    imported = import_log(arguments.file, Options.among(vars(arguments)))
     log = imported.log
     write_log(log, out, arguments.force, arguments.storage)
     data = {
@@ -32,5 +29,6 @@ def run(arguments: argparse.Namespace) -> Result:
         "first_position_m": " ".join(f"{value:.5f}" for value in log.frames["position_m"][0]),
     }
     lines = [f"{name}: {value}" for name, value in shown.items()]
-    text = "\n".join([*lines, *imported.notes, f"wrote {arguments.out}"])
-    return Result(data | {"notes": imported.notes, "bag": arguments.out}, text)
+    text = "\n".join([*lines, *imported.taken.lines(), f"wrote {arguments.out}"])
+    data |= {"taken": imported.taken.data(), "notes": imported.notes, "bag": arguments.out}
+    return Result(data, text)

@@ -24,11 +24,13 @@ class MocapType(NamedTuple):
     """`bodies` takes a message of rclpy or of rosbags.
 
     `definitions` has the .msg text of the type and of those that it nests, by their names,
-    except for the types of std_msgs, geometry_msgs and nav_msgs.
+    except for the types of std_msgs, geometry_msgs and nav_msgs. `unit` is that of the message's
+    lengths, which `bodies` has already turned into metres.
     """
 
     bodies: Callable[[Any], list[Body]]
     definitions: Mapping[str, str]
+    unit: str = "m"
 
 
 def _stamp_ns(message: Any) -> int:
@@ -140,7 +142,9 @@ MOCAP_TYPES: Mapping[str, MocapType] = {
     ),
     **_mocap4r2("mocap4r2_msgs"),
     **_mocap4r2("mocap_msgs"),
-    **_entry("vicon_receiver/msg/Position", _vicon_position, _VICON_POSITION, {}),
-    **_entry("vicon_msgs/msg/Position", _vicon_position, _VICON_POSITION, {}),
+    **{
+        name: MocapType(_vicon_position, {name: _VICON_POSITION}, "mm")
+        for name in ("vicon_receiver/msg/Position", "vicon_msgs/msg/Position")
+    },
 }
 """By the type's full name, as the ROS graph and bags give it."""
