@@ -21,25 +21,25 @@ def is_designed(table: Table, options: Options) -> bool:
     """
     if has_pieces(table.names):
         return True
-    columns = Columns(table, options)
+    columns = Columns(table, options, skip_bad_rows=True)
     if columns.logger:
         return False
     if not (columns.has(QUATERNION) or columns.has(ANGLES) or columns.pose[3:]):
         return True
+    times_s, positions_m = columns.times_s(), columns.positions_m(gaps=True)
+    rows = np.setdiff1d(np.arange(len(times_s)), list(columns.table.faults or ()))
+    steps_s, positions_m = np.diff(times_s[rows]), positions_m[rows]
+    if columns.has(VOLTAGES) or len(rows) < 2 or steps_s.min() <= 0 or np.isnan(positions_m).any():
+        return False
+    even = np.ptp(steps_s) < 1e-9 and columns.starts_at_zero
+    if np.median(steps_s) > (_EVEN_STEP_S - 1e-9 if even else _ANY_STEP_S):
+        return True
     try:
-        steps_s, positions_m = np.diff(columns.times_s()), columns.positions_m()
         velocities = velocities_m_s(columns, options)
-    except InputError:
+    except InputError:  # A log's velocities are not used, so nothing is wrong with them.
         return False
-    if columns.has(VOLTAGES) or not steps_s.size or steps_s.min() <= 0:
-        return False
-    if np.median(steps_s) > _ANY_STEP_S:
-        return True
-    if np.ptp(steps_s) < 1e-9 and steps_s[0] > _EVEN_STEP_S - 1e-9:
-        return True
     if velocities is None:
         return False
-    errors = (
-        np.diff(positions_m, axis=0) / steps_s[:, None] - (velocities[1:] + velocities[:-1]) / 2
-    )
-    return bool(np.abs(errors).max() <= _MOST_VELOCITY_ERROR * np.abs(velocities).max())
+    between = (velocities[rows][1:] + velocities[rows][:-1]) / 2
+    errors = np.diff(positions_m, axis=0) / steps_s[:, None] - between
+    return bool(np.abs(errors).max() <= _MOST_VELOCITY_ERROR * np.abs(between).max())

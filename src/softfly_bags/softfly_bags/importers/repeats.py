@@ -61,7 +61,10 @@ def dropouts(poses: np.ndarray) -> np.ndarray:
         np.quantile(each[near], 0.75, axis=1, method="lower") for each in (steps_m, lengths)
     )
     jumps_m = np.append(steps_m, 0.0)[held]
-    moved_on = jumps_m > np.maximum(_ONE_PERIOD * usual_m, _MOST_POSITION_STEPS * finest_m)
+    # Where some repeats are plainly rounding, it takes a longer jump to show that one was not.
+    rounded = ((jumps_m > 0) & (jumps_m <= _MOST_POSITION_STEPS * finest_m)).any()
+    least_m = (_NOISE_STEPS if rounded else _MOST_POSITION_STEPS) * finest_m
+    moved_on = jumps_m > np.maximum(_ONE_PERIOD * usual_m, least_m)
     noisy = _is_noisy(positions, finest_m) & (usual_m > _NOISE_STEPS * finest_m)
     lost = np.zeros(len(firsts), bool)
     unusual = (lengths[held] > _ONE_PERIOD * usual_rows) & (usual_m > _ROUND_OFF_M)

@@ -92,6 +92,10 @@ class Columns:
         guessed = "columns" in self.taken.assumed and not self._layout.time
         return "; no header names the time, so the first column was taken as time" * guessed
 
+    @property
+    def starts_at_zero(self) -> bool:
+        return self.table.elapsed(self._time)[0] == 0
+
     def titles(self, columns: Sequence[int]) -> list[str]:
         return [self.table.titles[column] or f"column {column + 1}" for column in columns]
 
@@ -152,6 +156,8 @@ class Columns:
         whole = first.is_integer() and not (np.nan_to_num(elapsed) % 1).any()
         counted = whole or abs(first) > _LATEST_EPOCH_S
         usual = _LOGGER_TIME_UNITS.get(self.logger, "") if counted else ""
+        if self.logger == "Crazyflie" and owner_named(table.names[column]) != "timestamp":
+            usual = ""  # Only cfclient's own column is the robot's tick.
         if usual and not given and usual != stated:
             but = f", but its header says {stated}" if stated else ""
             self.taken.notes.append(f"{self.logger} counts time in {usual}{but}")
@@ -170,6 +176,8 @@ class Columns:
 
     def positions_m(self, gaps: bool = False) -> np.ndarray:
         table, axes, given = self.table, self.pose[:3], self._layout.unit
+        for axis in (axis for axis in axes if not any(table.cells(axis))):
+            raise InputError(f"{table.source}: its column '{self.titles([axis])[0]}' is empty")
         units = [table.unit(column) for column in axes]
         if any(units) and not (all(units) or given):
             raise InputError(
@@ -246,14 +254,14 @@ class Columns:
 
     def _logger(self) -> str:
         names = self.table.names
-        time, x = names[self._time], names[self.pose[0]]
-        px4 = {"ref_timestamp", "timestamp_sample"} & set(names) or "acceleration[0]" in names
-        crazyflie = x.startswith(("stateestimate", "kalman.", "lighthouse.", "locsrv."))
+        letters = [re.sub(r"[\W_]", "", name) for name in names]
+        time, x = letters[self._time], letters[self.pose[0]]
+        px4 = {"reftimestamp", "timestampsample", "acceleration0"} & set(letters)
         signs = {
-            "EuRoC": x == "p_rs_r_x",
-            "rostopic": x.startswith("field."),
+            "EuRoC": x == "prsrx",
+            "rostopic": names[self.pose[0]].startswith("field."),
             "PX4": time.startswith("timestamp") and bool(px4),
-            "PlotJuggler": time == "__time",
-            "Crazyflie": crazyflie,
+            "PlotJuggler": names[self._time] == "__time",
+            "Crazyflie": x.startswith(("stateestimate", "kalmanstate", "lighthouse", "locsrv")),
         }
         return next((name for name, fits in signs.items() if fits), "")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from softfly_description.errors import InputError
-from softfly_description.files.numbers import plain_number
+from softfly_description.files.numbers import narrow, plain_number
 from softfly_description.files.reading import PathLike, read_text
 from softfly_description.files.tables import KNOWN_UNITS, MAX_MEGABYTES, MAX_ROWS, Table
 
@@ -126,7 +126,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _columns(cells: list[str]) -> tuple[list[str], list[str]]:
     names, units = [], []
     for cell in cells:
-        text = cell[:200].lower()
+        text = narrow(cell[:200]).lstrip("#% ").lower()
         match = _BRACKETED_UNIT.fullmatch(text) or _SUFFIXED_UNIT.fullmatch(text)
         names.append(match[1] if match else text)
         units.append(match[2] if match else "")
@@ -154,7 +154,8 @@ def _body(source: str, titles: list[str], lines: list[str], first: int, delimite
                 "decimal commas need ';' between values"
             )
         elif not table.rows and _is_row_of_units(cells):
-            table.units[: len(cells)] = _units(cells)
+            for column, unit in enumerate(_units(cells)):
+                table.units[column] = unit or table.units[column]
             continue
         elif delimiter == " " and len(cells) < width:
             table.ragged[len(table.rows)] = (
@@ -170,4 +171,5 @@ def _body(source: str, titles: list[str], lines: list[str], first: int, delimite
 
 def _is_row_of_units(cells: list[str]) -> bool:
     units = _units(cells)
-    return not any(map(plain_number, units)) and any(unit in KNOWN_UNITS for unit in units)
+    marked = "-" in cells or any(unit in KNOWN_UNITS for unit in units)
+    return marked and not any(map(plain_number, cells + units))
