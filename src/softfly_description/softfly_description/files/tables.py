@@ -38,7 +38,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'’\u202f]\d{3})+([.,]\d*)?")
 
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
-    return ", ".join(f"'{name[:80]}'" for name in names[:_MAX_LISTED]) + more
+    return ", ".join(f"'{name[:200]}'" for name in names[:_MAX_LISTED]) + more
 
 
 @dataclass
