@@ -29,7 +29,7 @@ class PoseDecoder:
         self._by_name = bool(body) or type_name.endswith(_WITH_SEVERAL_BODIES)
         plain = type_name == POSE_STAMPED or not body
         self._names_before = _NAMES_BEFORE_POSE.get(type_name, 0) if plain else 0
-        self.knows_its_unit = type_name.endswith("/Position")
+        self.knows_its_unit = MOCAP_TYPES[type_name].unit != "m"
         self.others: set[str] = set()
 
     def decode(self, data: bytes) -> tuple[int, Sequence[float]] | None:
