@@ -4,11 +4,10 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import yaml
 
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError, SoftFlyError
-from softfly_description.files.settings import FORMAT_VERSION, settings_from
+from softfly_description.files.settings import settings_from, settings_text
 from softfly_description.robot import Robot
 from softfly_training.identification.fitting import labels
 from softfly_training.identification.model import hover_slopes_n_v
@@ -49,27 +48,24 @@ def robot_text(findings: Findings, robot: Robot) -> str:
         new = [_rounded(found[label]) if label in found else old for label, old in pairs]
         values[name] = new if len(new) > 1 else new[0]
     slopes = [found[label] for label in labels("lift_gain_n_v", 4) if label in found]
-    if not robot.lift_tables:
-        del values["lift_tables"]
-    elif slopes:
+    if robot.lift_tables and slopes:
         values["lift_tables"] = _stretched_tables(robot, slopes)
     if "total_delay_s" in found:
         values["actuator_delay_s"] = _rounded(found["total_delay_s"] - robot.mocap_latency_s)
-    return _settings_text(Robot, values)
+    return _checked_text(Robot, values)
 
 
 def profile_text(findings: Findings, profile: Profile) -> str:
     """Return a whole profile file with the closed loop's tau and k, if they were determined."""
     values, found = asdict(profile), findings.believed
     values["expert"] |= {name: _rounded(found[name]) for name in NAMES if name in found}
-    return _settings_text(Profile, values)
+    return _checked_text(Profile, values)
 
 
-def _settings_text(schema: type, values: dict[str, Any]) -> str:
+def _checked_text(schema: type, values: dict[str, Any]) -> str:
+    """A value out of range is the fit's failure, and no fault of the input."""
     try:
-        settings_from(schema, values, f"the identified {schema.__name__.lower()}")
+        settings: Any = settings_from(schema, values, f"the identified {schema.__name__.lower()}")
     except InputError as error:
         raise SoftFlyError(f"nothing was written: {error}") from None
-    content = {"format_version": FORMAT_VERSION, **values}
-    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    return f"# Written by softfly identify.\n{text}"
+    return settings_text(settings, "Written by softfly identify.")
