@@ -96,9 +96,12 @@ def test_the_estimates_hold_still_on_the_floor(shipped):
 
 
 def test_the_estimates_hold_still_in_a_gap(shipped):
-    found = tunings(shipped, replace(OTHER, faults=(Fault("dropout", 2.0, 0.1),)))
-    assert not np.ptp(estimates(between(found, 2.12, 2.2)), axis=0).any()
-    assert np.ptp(estimates(between(found, 2.3, 2.4)), axis=0).all()
+    # A level path would not do: there the thrust gain holds still anyway.
+    world = replace(OTHER, faults=(Fault("dropout", 4.0, 0.1),))
+    found = tunings(shipped, world, Trajectory.load("excite"))
+    assert np.ptp(estimates(between(found, 3.9, 4.0)), axis=0).all()
+    assert not np.ptp(estimates(between(found, 4.12, 4.2)), axis=0).any()
+    assert np.ptp(estimates(between(found, 4.3, 4.4)), axis=0).all()
 
 
 def test_the_estimates_hold_still_in_saturation(shipped):
