@@ -152,7 +152,7 @@ TETHERED = {"roll_gain": 1.2, "pitch_gain": 0.6, "total_delay_s": 0.013}
 TETHERED_TRIMS_V = np.array([35.0, -15.0, -35.0, 15.0])
 
 
-def tethered(robot, driven_s, length_s, carried=0.2, seed=0):
+def tethered(robot, driven_s, length_s, carried=0.2, seed=0, asked_rad=0.04):
     """A robot on an elastic thread, which carries this share of its weight while the drive is on.
 
     Its controller keeps logging amplitudes when the drive is off, and its mocap rounds.
@@ -173,7 +173,7 @@ def tethered(robot, driven_s, length_s, carried=0.2, seed=0):
             poses.append([*pose[:3].round(4), *pose[3:].round(3)])
             seen_rate += 0.4 * ((poses[-1][3:] - seen) / (5 * dt) - seen_rate)
             seen = np.array(poses[-1][3:])
-            asked = 0.04 * np.sin(tick * dt * np.array([[13, 9], [37, 29]])).sum(axis=0)
+            asked = asked_rad * np.sin(tick * dt * np.array([[13, 9], [37, 29]])).sum(axis=0)
             command = (300 * (asked - seen) - 24 * seen_rate) / per_volt / 4
         volts[tick + late] += command @ signs + 0.7 * TETHERED_TRIMS_V
         on = np.clip(min(tick * dt - driven_s[0], driven_s[1] - tick * dt) / 0.05, 0, 1)
@@ -220,6 +220,21 @@ def test_a_drive_that_is_off_fits_nothing(cli, robot, tmp_path, driven_s):
     status, _, error = cli("identify", tmp_path / "bag", "--out", tmp_path / "found.yaml")
     assert status == 1 and "drive seems off" in error and "--start and --end" in error
     assert "module order" not in error and not list(tmp_path.glob("found.*"))
+
+
+def between(log, start_s, end_s):
+    frames, voltages = (
+        each[(each["time_s"] >= start_s) & (each["time_s"] <= end_s)]
+        for each in (log.frames, log.voltages)
+    )
+    return FlightLog(frames=frames, voltages=voltages)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_voltages_that_only_follow_an_undriven_swing_fit_nothing(robot, profile, seed):
+    log = tethered(robot, (0.2, 1.2), 2.1, seed=seed, asked_rad=0.0)
+    with pytest.raises(SoftFlyError, match="drive seems off"):
+        identify([between(log, 1.3, 2.05)], robot, profile)
 
 
 def test_frames_keep_their_numbers_through_jitter_bursts_and_gaps():
@@ -286,8 +301,7 @@ def test_a_hop_shifts_lift_tables(flown, tabled, profile, tmp_path):
 def test_a_flight_stretches_lift_tables(flown, tabled, profile, tmp_path):
     hidden = f"{tables_text(3.8)}trim_v: [-40, 0, 0, -40]"
     log = flown("excite", hidden, tabled, torque_bias_nm=(0.0, 0.0, 0.0))
-    log = FlightLog(frames=log.frames[:4000], voltages=log.voltages[:20000])
-    found, _ = identified(log, tabled, profile, tmp_path)
+    found, _ = identified(between(log, 0.0, 10.0), tabled, profile, tmp_path)
     for away_v in (-100.0, 0.0, 100.0):
         true_n = tabled.weight_n / 4 * (1 + away_v / 1600) ** 3.8
         volts = np.add([1560, 1600, 1600, 1560], away_v)

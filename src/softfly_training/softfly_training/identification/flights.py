@@ -22,9 +22,8 @@ _TURNING = places(
     *("torque_per_thrust", "stiffness", "sideslip", "gyroscopic", "turning_noise"),
 )
 _TURNING_NOISE = places("turning_noise")
-_MOVING = places(
-    "lift", "lift_sides", "thrust_trim", "linear_drag", "spring", "body_force", "moving_noise"
-)
+_MOVING_HELD_UP = places("linear_drag", "spring", "body_force", "moving_noise")
+_MOVING = places("lift", "lift_sides", "thrust_trim") + _MOVING_HELD_UP
 _BLOCKS, _SHORTEST_BLOCK_S, _HOLD_OUT_EVERY = 32, 0.2, 4
 _SHORT_FLIGHT_S = 10.0  # beyond which the fit soaks up too little noise to matter
 _WINDOW_S, _SAMPLE_EVERY_S = 0.15, 0.02
@@ -141,6 +140,19 @@ def _hangs(turning: Fit, moving: Fit) -> bool:
     )
 
 
+def _slack(turning: Fit) -> np.ndarray:
+    """Mark the axes with no sign of a tether, whose stiffness would then only blur the gain.
+
+    Voltages that follow the tilt can stand in for the tether of a robot that swings undriven. So
+    none is marked unless, whatever the stiffness, one axis can tell the given gain from none, and
+    seems to have some.
+    """
+    gains, widths = turning.interval("turning_gain")
+    driven = ((widths < 1.0) & (gains > widths / 2)).any()
+    stiffness, width = turning.interval("stiffness_per_s2")
+    return (stiffness < width / 2) & driven
+
+
 def fit_flights(flights: list[Flight], robot: Robot) -> Flown:
     volts = np.hstack([flight.motion.stretch.volts[:, flight.sent] for flight in flights])
     given = Model(Given(robot, np.median(volts, axis=1)), np.zeros(SIZE))
@@ -153,9 +165,7 @@ def fit_flights(flights: list[Flight], robot: Robot) -> Flown:
         moving = moving.fixing(
             {"lift": 0, "lift_sides": 0, "thrust_trim": 0 if robot.lift_tables else thrust}
         )
-    # Without a sign of the tether, fitting its stiffness would only blur the gains.
-    stiffness, width = turning.interval("stiffness_per_s2")
-    slack = (stiffness < width / 2) & (not hanging)
+    slack = _slack(turning) & (not hanging)
     start = moving.model.having({"stiffness": np.where(slack, 0.0, moving.model["stiffness"])})
     free = [place for place in _TURNING if place not in np.compress(slack, places("stiffness"))]
     short = sum(flight.duration_s for flight in flights) < _SHORT_FLIGHT_S
@@ -174,8 +184,8 @@ def _held_out(
     pairs = list(zip(flights, held, strict=True))
     rest = [Flight(flight.motion, flight.rows[~out]) for flight, out in pairs if (~out).sum() > 1]
     found = _fit(rest, Flight.turning_innovations, found, turning, 1).model
-    if not hanging:
-        found = _fit(rest, Flight.moving_innovations, found, _MOVING, 1).model
+    moving = _MOVING_HELD_UP if hanging else _MOVING
+    found = _fit(rest, Flight.moving_innovations, found, moving, 1).model
 
     curves, times_s, start_s = [], [], 0.0
     for flight, out in pairs:

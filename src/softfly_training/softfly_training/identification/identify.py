@@ -24,7 +24,7 @@ _INSEPARABLE = [
     "raising modules 1 and 3 while lowering 2 and 4 moves nothing: that balance is left alone",
     "only the total delay shows: mocap_latency_s is left alone and actuator_delay_s takes the rest",
 ]
-_NO_SIGN = "the flight is too short or too calm, or the drive seems off"
+_NO_SIGN = "the flight is too short (it takes about 1 s) or too calm, or the drive seems off"
 _IF_OFF = (
     "if the drive was off for some of the log, import it with --start and --end around the time "
     "for which it was on; nothing was written"
@@ -58,7 +58,7 @@ def _from_flights(sources: str, stretches: list[Stretch], robot: Robot) -> Findi
         )
     flights = [Flight(motion, np.flatnonzero(driven_rows(motion, robot))) for motion in motions]
     flights = [flight for flight in flights if len(flight.rows)]
-    if (flown_s := sum(flight.duration_s for flight in flights)) < SHORTEST_S:
+    if sum(flight.duration_s for flight in flights) < SHORTEST_S:
         raise SoftFlyError(
             f"{sources}: the drive seems off: the robot answers the voltages for under "
             f"{SHORTEST_S:g} s of {sound_s:.2f} s; {_IF_OFF}"
@@ -67,12 +67,12 @@ def _from_flights(sources: str, stretches: list[Stretch], robot: Robot) -> Findi
     if not answers(flown.fit):
         gains, widths = flown.fit.interval("turning_gain")
         raise SoftFlyError(
-            f"{sources}: the voltages do not surely turn the robot in {flown_s:.2f} s (roll gain "
+            f"{sources}: the voltages do not surely turn the robot in {_span(flights)} (roll gain "
             f"{gains[0]:.2f} +- {widths[0]:.2f}, pitch gain {gains[1]:.2f} +- {widths[1]:.2f}): "
             f"{_NO_SIGN}; {_IF_OFF}"
         )
     findings = judge(flown)
-    findings.notes[:0] = map(_used, flights)
+    findings.notes[:0] = (f"{f.motion.stretch.source}: fitted {_span([f])}" for f in flights)
     lifts_n = np.hstack([flown.fit.model.lifts_n(f.motion.stretch)[:, f.sent] for f in flights])
     if (spent := np.mean(lifts_n.min(axis=0) == 0.0)) > _MOST_WITHOUT_LIFT:
         findings.notes.append(
@@ -82,10 +82,10 @@ def _from_flights(sources: str, stretches: list[Stretch], robot: Robot) -> Findi
     return findings
 
 
-def _used(flight: Flight) -> str:
-    stretch = flight.motion.stretch
-    first_s, last_s = stretch.start_s + flight.motion.times_s[flight.rows[[0, -1]]]
-    return (
-        f"{stretch.source}: fitted {flight.duration_s:.2f} s of flight, "
-        f"between {first_s:.2f} and {last_s:.2f} s"
-    )
+def _span(flights: list[Flight]) -> str:
+    text = f"{sum(flight.duration_s for flight in flights):.2f} s"
+    if len(flights) > 1:
+        return text
+    motion = flights[0].motion
+    first_s, last_s = motion.stretch.start_s + motion.times_s[flights[0].rows[[0, -1]]]
+    return f"{text}, between {first_s:.2f} and {last_s:.2f} s"

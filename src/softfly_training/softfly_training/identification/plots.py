@@ -23,10 +23,12 @@ def plot_predictions(predictions: list[Prediction], path: PathLike, overwrite: b
         breaks = 1 + np.flatnonzero(steps_s > 2 * step_s)
         x = np.insert(step_s * np.arange(len(times_s)), breaks, np.nan)
         curves.plot(x, np.insert(measured, breaks, np.nan), "k.", markersize=4, label="measured")
-        for label, color, predicted in (("given", "C1", each.before), ("fitted", "C0", each.after)):
+        for label, color, predicted in (("fitted", "C0", each.after), ("given", "C1", each.before)):
             style = {"color": color, "linewidth": 1.0}
             curves.plot(x, np.insert(predicted[shown], breaks, np.nan), label=label, **style)
             errors.plot(x, np.insert(predicted[shown] - measured, breaks, np.nan), **style)
+            # Wrong trims put the given robot so far off that the fit would look flat beside it.
+            curves.set_ylim(curves.get_ylim())
         curves.set_ylabel(f"{each.name}\n({each.unit})")
         errors.set_title(
             f"RMS error: given {each.rms_error(each.before):.3g}, "

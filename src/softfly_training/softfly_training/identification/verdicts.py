@@ -18,9 +18,10 @@ _HANGING = "the robot hangs on its tether"
 
 
 def answers(found: Fit) -> bool:
-    """Tell whether the voltages surely turn the robot about one axis, and may about the other."""
+    """Tell whether one axis has a gain that is sure and roughly known, and the other may have."""
     gains, widths = found.interval("turning_gain")
-    return bool((gains - widths).max() > LEAST_GAIN and (gains + widths).min() > LEAST_GAIN)
+    known = (gains - widths > LEAST_GAIN) & (widths < _WIDEST_CORRECTION * gains)
+    return bool(known.any() and (gains + widths).min() > LEAST_GAIN)
 
 
 def _judged(estimate: Estimate, widest: float, correcting: float = 0.0) -> Estimate:
