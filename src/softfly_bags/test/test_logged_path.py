@@ -38,7 +38,7 @@ def test_a_long_gap_is_refused():
 def test_a_task_goes_before_a_bag_of_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "hop").mkdir()
-    with as_task("hop") as task:
+    with as_task("hop", 1.0) as task:
         assert task == "hop"
 
 

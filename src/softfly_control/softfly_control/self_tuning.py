@@ -18,8 +18,9 @@ from softfly_description.robot import MODULE_SIGNS, LiftTable, Robot
 # acceleration, and the drift of its bias, in the units of the profile's estimator.
 _TILT_NOISES = ((0.05, 2.0), (0.5, 8.0), (1.5, 50.0), (4.0, 200.0))
 _LIFT_NOISES = ((0.001, 0.1), (0.003, 0.3), (0.01, 1.0), (0.04, 5.0))
-# How large the other effects may be: damping per second, then sideslip or a wrong weight.
-_TILT_EFFECTS, _LIFT_EFFECTS = (20.0, 200.0), (2.0, 0.3)
+# How large the other effects may be: damping per second, sideslip or a wrong weight, and torque
+# from thrust.
+_TILT_EFFECTS, _LIFT_EFFECTS = (20.0, 200.0, 10.0), (2.0, 0.3, 1.0)
 _INITIAL_LIFT_M_S2 = 2.0
 # Positions are rounded far more coarsely than they scatter, and motion within a step misleads.
 _LEAST_TILT_STIR, _LEAST_LIFT_STIR = 0.02, 8.0

@@ -33,15 +33,6 @@
         <color rgba="0.2 0.22 0.26 1" />
       </material>
     </visual>
-    <visual name="actuator_1">
-      <origin xyz="0.022 -0.012 0" rpy="1.5708 0 0" />
-      <geometry>
-        <cylinder radius="0.00225" length="0.009" />
-      </geometry>
-      <material name="front_actuator">
-        <color rgba="0.9 0.38 0.1 1" />
-      </material>
-    </visual>
     <visual name="hinge_1_left">
       <origin xyz="0.022 -0.0068 0" rpy="0 0 0" />
       <geometry>
@@ -58,15 +49,6 @@
       </geometry>
       <material name="carbon">
         <color rgba="0.2 0.22 0.26 1" />
-      </material>
-    </visual>
-    <visual name="wing_1_left">
-      <origin xyz="0.0292595 -0.00649007 0.001875" rpy="0.523599 0 0.314159" />
-      <geometry>
-        <box size="0.0096 0.0045 0.0001" />
-      </geometry>
-      <material name="membrane">
-        <color rgba="0.45 0.72 0.95 0.65" />
       </material>
     </visual>
     <visual name="hinge_1_right">
@@ -87,24 +69,6 @@
         <color rgba="0.2 0.22 0.26 1" />
       </material>
     </visual>
-    <visual name="wing_1_right">
-      <origin xyz="0.0292595 -0.0175099 0.001875" rpy="-0.523599 0 -0.314159" />
-      <geometry>
-        <box size="0.0096 0.0045 0.0001" />
-      </geometry>
-      <material name="membrane">
-        <color rgba="0.45 0.72 0.95 0.65" />
-      </material>
-    </visual>
-    <visual name="actuator_2">
-      <origin xyz="0.022 0.012 0" rpy="1.5708 0 0" />
-      <geometry>
-        <cylinder radius="0.00225" length="0.009" />
-      </geometry>
-      <material name="front_actuator">
-        <color rgba="0.9 0.38 0.1 1" />
-      </material>
-    </visual>
     <visual name="hinge_2_left">
       <origin xyz="0.022 0.0172 0" rpy="0 0 0" />
       <geometry>
@@ -121,15 +85,6 @@
       </geometry>
       <material name="carbon">
         <color rgba="0.2 0.22 0.26 1" />
-      </material>
-    </visual>
-    <visual name="wing_2_left">
-      <origin xyz="0.0292595 0.0175099 0.001875" rpy="0.523599 0 0.314159" />
-      <geometry>
-        <box size="0.0096 0.0045 0.0001" />
-      </geometry>
-      <material name="membrane">
-        <color rgba="0.45 0.72 0.95 0.65" />
       </material>
     </visual>
     <visual name="hinge_2_right">
@@ -150,24 +105,6 @@
         <color rgba="0.2 0.22 0.26 1" />
       </material>
     </visual>
-    <visual name="wing_2_right">
-      <origin xyz="0.0292595 0.00649007 0.001875" rpy="-0.523599 0 -0.314159" />
-      <geometry>
-        <box size="0.0096 0.0045 0.0001" />
-      </geometry>
-      <material name="membrane">
-        <color rgba="0.45 0.72 0.95 0.65" />
-      </material>
-    </visual>
-    <visual name="actuator_3">
-      <origin xyz="-0.022 0.012 0" rpy="1.5708 0 0" />
-      <geometry>
-        <cylinder radius="0.00225" length="0.009" />
-      </geometry>
-      <material name="rear_actuator">
-        <color rgba="0.45 0.48 0.54 1" />
-      </material>
-    </visual>
     <visual name="hinge_3_left">
       <origin xyz="-0.022 0.0172 0" rpy="0 0 0" />
       <geometry>
@@ -184,15 +121,6 @@
       </geometry>
       <material name="carbon">
         <color rgba="0.2 0.22 0.26 1" />
-      </material>
-    </visual>
-    <visual name="wing_3_left">
-      <origin xyz="-0.0292595 0.0175099 0.001875" rpy="0.523599 0 -0.314159" />
-      <geometry>
-        <box size="0.0096 0.0045 0.0001" />
-      </geometry>
-      <material name="membrane">
-        <color rgba="0.45 0.72 0.95 0.65" />
       </material>
     </visual>
     <visual name="hinge_3_right">
@@ -213,24 +141,6 @@
         <color rgba="0.2 0.22 0.26 1" />
       </material>
     </visual>
-    <visual name="wing_3_right">
-      <origin xyz="-0.0292595 0.00649007 0.001875" rpy="-0.523599 0 0.314159" />
-      <geometry>
-        <box size="0.0096 0.0045 0.0001" />
-      </geometry>
-      <material name="membrane">
-        <color rgba="0.45 0.72 0.95 0.65" />
-      </material>
-    </visual>
-    <visual name="actuator_4">
-      <origin xyz="-0.022 -0.012 0" rpy="1.5708 0 0" />
-      <geometry>
-        <cylinder radius="0.00225" length="0.009" />
-      </geometry>
-      <material name="rear_actuator">
-        <color rgba="0.45 0.48 0.54 1" />
-      </material>
-    </visual>
     <visual name="hinge_4_left">
       <origin xyz="-0.022 -0.0068 0" rpy="0 0 0" />
       <geometry>
@@ -247,15 +157,6 @@
       </geometry>
       <material name="carbon">
         <color rgba="0.2 0.22 0.26 1" />
-      </material>
-    </visual>
-    <visual name="wing_4_left">
-      <origin xyz="-0.0292595 -0.00649007 0.001875" rpy="0.523599 0 -0.314159" />
-      <geometry>
-        <box size="0.0096 0.0045 0.0001" />
-      </geometry>
-      <material name="membrane">
-        <color rgba="0.45 0.72 0.95 0.65" />
       </material>
     </visual>
     <visual name="hinge_4_right">
@@ -276,6 +177,119 @@
         <color rgba="0.2 0.22 0.26 1" />
       </material>
     </visual>
+  </link>
+  <link name="base_link_front_actuator">
+    <visual name="actuator_1">
+      <origin xyz="0.022 -0.012 0" rpy="1.5708 0 0" />
+      <geometry>
+        <cylinder radius="0.00225" length="0.009" />
+      </geometry>
+      <material name="front_actuator">
+        <color rgba="0.9 0.38 0.1 1" />
+      </material>
+    </visual>
+    <visual name="actuator_2">
+      <origin xyz="0.022 0.012 0" rpy="1.5708 0 0" />
+      <geometry>
+        <cylinder radius="0.00225" length="0.009" />
+      </geometry>
+      <material name="front_actuator">
+        <color rgba="0.9 0.38 0.1 1" />
+      </material>
+    </visual>
+  </link>
+  <joint name="base_link_front_actuator_joint" type="fixed">
+    <parent link="base_link" />
+    <child link="base_link_front_actuator" />
+  </joint>
+  <link name="base_link_rear_actuator">
+    <visual name="actuator_3">
+      <origin xyz="-0.022 0.012 0" rpy="1.5708 0 0" />
+      <geometry>
+        <cylinder radius="0.00225" length="0.009" />
+      </geometry>
+      <material name="rear_actuator">
+        <color rgba="0.45 0.48 0.54 1" />
+      </material>
+    </visual>
+    <visual name="actuator_4">
+      <origin xyz="-0.022 -0.012 0" rpy="1.5708 0 0" />
+      <geometry>
+        <cylinder radius="0.00225" length="0.009" />
+      </geometry>
+      <material name="rear_actuator">
+        <color rgba="0.45 0.48 0.54 1" />
+      </material>
+    </visual>
+  </link>
+  <joint name="base_link_rear_actuator_joint" type="fixed">
+    <parent link="base_link" />
+    <child link="base_link_rear_actuator" />
+  </joint>
+  <link name="base_link_membrane">
+    <visual name="wing_1_left">
+      <origin xyz="0.0292595 -0.00649007 0.001875" rpy="0.523599 0 0.314159" />
+      <geometry>
+        <box size="0.0096 0.0045 0.0001" />
+      </geometry>
+      <material name="membrane">
+        <color rgba="0.45 0.72 0.95 0.65" />
+      </material>
+    </visual>
+    <visual name="wing_1_right">
+      <origin xyz="0.0292595 -0.0175099 0.001875" rpy="-0.523599 0 -0.314159" />
+      <geometry>
+        <box size="0.0096 0.0045 0.0001" />
+      </geometry>
+      <material name="membrane">
+        <color rgba="0.45 0.72 0.95 0.65" />
+      </material>
+    </visual>
+    <visual name="wing_2_left">
+      <origin xyz="0.0292595 0.0175099 0.001875" rpy="0.523599 0 0.314159" />
+      <geometry>
+        <box size="0.0096 0.0045 0.0001" />
+      </geometry>
+      <material name="membrane">
+        <color rgba="0.45 0.72 0.95 0.65" />
+      </material>
+    </visual>
+    <visual name="wing_2_right">
+      <origin xyz="0.0292595 0.00649007 0.001875" rpy="-0.523599 0 -0.314159" />
+      <geometry>
+        <box size="0.0096 0.0045 0.0001" />
+      </geometry>
+      <material name="membrane">
+        <color rgba="0.45 0.72 0.95 0.65" />
+      </material>
+    </visual>
+    <visual name="wing_3_left">
+      <origin xyz="-0.0292595 0.0175099 0.001875" rpy="0.523599 0 -0.314159" />
+      <geometry>
+        <box size="0.0096 0.0045 0.0001" />
+      </geometry>
+      <material name="membrane">
+        <color rgba="0.45 0.72 0.95 0.65" />
+      </material>
+    </visual>
+    <visual name="wing_3_right">
+      <origin xyz="-0.0292595 0.00649007 0.001875" rpy="-0.523599 0 0.314159" />
+      <geometry>
+        <box size="0.0096 0.0045 0.0001" />
+      </geometry>
+      <material name="membrane">
+        <color rgba="0.45 0.72 0.95 0.65" />
+      </material>
+    </visual>
+    <visual name="wing_4_left">
+      <origin xyz="-0.0292595 -0.00649007 0.001875" rpy="0.523599 0 -0.314159" />
+      <geometry>
+        <box size="0.0096 0.0045 0.0001" />
+      </geometry>
+      <material name="membrane">
+        <color rgba="0.45 0.72 0.95 0.65" />
+      </material>
+    </visual>
     <visual name="wing_4_right">
       <origin xyz="-0.0292595 -0.0175099 0.001875" rpy="-0.523599 0 0.314159" />
       <geometry>
@@ -286,4 +300,8 @@
       </material>
     </visual>
   </link>
+  <joint name="base_link_membrane_joint" type="fixed">
+    <parent link="base_link" />
+    <child link="base_link_membrane" />
+  </joint>
 </robot>

@@ -62,11 +62,11 @@ def flyable(source: str, times_s: np.ndarray, positions_m: np.ndarray) -> np.nda
 
 
 @contextmanager
-def as_task(task: str) -> Iterator[str]:
+def as_task(task: str, scale: float) -> Iterator[str]:
     """Yield a task that every node can load, for a command that has no options for files."""
     with ExitStack() as stack:
         try:
-            loadable, files = stack.enter_context(read_task(task, Options()))
+            loadable, files = stack.enter_context(read_task(task, Options(), scale))
         except InputError as error:
             advice = "; softfly import and fly take the options" if "--" in str(error) else ""
             raise InputError(f"{error}{advice}") from None

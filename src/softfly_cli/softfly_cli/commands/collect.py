@@ -15,7 +15,9 @@ def run(arguments: argparse.Namespace) -> Result:
     settings = {name: getattr(arguments, name) for name in ("profile", "robot", "scale", "storage")}
     check_output(arguments.out, arguments.force, arguments.tasks)
     with ExitStack() as paths:
-        task = ",".join(paths.enter_context(as_task(task)) for task in arguments.tasks)
+        task = ",".join(
+            paths.enter_context(as_task(task, arguments.scale)) for task in arguments.tasks
+        )
         graph = CollectGraph(task=task, record=arguments.out, **settings)
         flown = SimulatedFlight(graph, arguments.force).fly(arguments.via)
     flight, steps = flight_result(flown), sum(not plan.failure for plan in flown.log.plans)

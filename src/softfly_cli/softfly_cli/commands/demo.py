@@ -69,5 +69,5 @@ def run(arguments: argparse.Namespace) -> Result:
 
 def _check_inputs(arguments: argparse.Namespace) -> None:
     settings = {name: getattr(arguments, name) for name in ("scale", "profile", "robot")}
-    with as_task(arguments.task) as task:
+    with as_task(arguments.task, arguments.scale) as task:
         SimulatedFlight(CollectGraph(task=task, **settings))

@@ -1,6 +1,6 @@
 """The gain of one axis, fitted to its motion for each of several delays and kinds of noise.
 
-The axis obeys x'' = gain u(t - delay) + known + c1 n1 + c2 n2 + bias + noise, where n1 and n2 are
+The axis obeys x'' = gain u(t - delay) + known + c n + bias + noise, where n holds three
 other effects, fitted so that they do not pass for the command's. A Kalman filter turns
 the measured x into white innovations. It is linear, so the same filter run on each term alone gives
 that term's share of them, and the gain follows by least squares. Unlike a fit of band-passed
@@ -14,14 +14,14 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels import kalman
-from softfly_control.kernels.geometry import store
+from softfly_control.kernels.geometry import Vector, cross, dot, scaled, store
 from softfly_control.kernels.jit import kernel, vector_kernel
-from softfly_control.kernels.record import Floats2, Record
+from softfly_control.kernels.record import Floats3, Record
 
 DELAYS = 13
-FIRST_EFFECT, SECOND_EFFECT, MOTION = DELAYS, DELAYS + 1, DELAYS + 2
-TERMS = DELAYS + 3
-"""The command at each delay, the two other effects, and the measured motion."""
+FIRST_EFFECT, SECOND_EFFECT, THIRD_EFFECT, MOTION = range(DELAYS, DELAYS + 4)
+TERMS = DELAYS + 4
+"""The command at each delay, the three other effects, and the measured motion."""
 NOISES = 4
 
 _PRIOR_FRAMES = 10.0
@@ -33,7 +33,7 @@ class NoiseModel(Record):
 
     filter: kalman.Axis
     states: Annotated[np.ndarray, np.float64, 3, TERMS]
-    sums: Annotated[np.ndarray, np.float64, 4, TERMS]
+    sums: Annotated[np.ndarray, np.float64, 5, TERMS]
     log_variances: float
 
 
@@ -42,7 +42,7 @@ class GainFit(Record):
 
     models: Annotated[np.ndarray, NoiseModel.dtype, NOISES]
     accelerations: Annotated[np.ndarray, np.float64, TERMS]
-    effect_precisions: Floats2
+    effect_precisions: Floats3
     memory_s: float
     frames: float
     stir: float
@@ -63,7 +63,7 @@ def forget(fit: GainFit) -> None:
         model: NoiseModel = fit.models[index]
         model.log_variances = 0.0
         for term in range(TERMS):
-            store(model.sums[:, term], (0.0, 0.0, 0.0, 0.0))
+            store(model.sums[:, term], (0.0, 0.0, 0.0, 0.0, 0.0))
 
 
 @kernel
@@ -90,7 +90,7 @@ def _step(
         v[term] += change
     kalman.predict(model.filter, dt)
     weight = 1.0 / (model.filter.xx + model.filter.measurement_variance)
-    first, second, motion = x[FIRST_EFFECT], x[SECOND_EFFECT], -x[MOTION]
+    first, second, third, motion = x[FIRST_EFFECT], x[SECOND_EFFECT], x[THIRD_EFFECT], -x[MOTION]
     stir = weight * x[DELAYS // 2] ** 2
     if counts:
         model.log_variances = keep * model.log_variances - math.log(weight)
@@ -99,7 +99,8 @@ def _step(
             sums[0, term] = keep * sums[0, term] + weighted * x[term]
             sums[1, term] = keep * sums[1, term] + weighted * first
             sums[2, term] = keep * sums[2, term] + weighted * second
-            sums[3, term] = keep * sums[3, term] + weighted * motion
+            sums[3, term] = keep * sums[3, term] + weighted * third
+            sums[4, term] = keep * sums[4, term] + weighted * motion
     to_x, to_v, to_bias = kalman.correct(model.filter, 1.0)
     for term in range(TERMS):
         v[term] -= to_v * x[term]
@@ -122,29 +123,47 @@ def take_step(fit: GainFit, moved: float, dt: float, counts: bool) -> bool:
 
 
 @kernel
+def _with_effects(model: NoiseModel, term: int) -> Vector:
+    return model.sums[1, term], model.sums[2, term], model.sums[3, term]
+
+
+@kernel
+def _inverse_normal_matrix(fit: GainFit, model: NoiseModel) -> tuple[Vector, Vector, Vector, float]:
+    """Return the three rows of the inverse, for the other effects, and the determinant."""
+    a, b, c = (
+        _with_effects(model, FIRST_EFFECT),
+        _with_effects(model, SECOND_EFFECT),
+        _with_effects(model, THIRD_EFFECT),
+    )
+    a = (a[0] + fit.effect_precisions[0], a[1], a[2])
+    b = (b[0], b[1] + fit.effect_precisions[1], b[2])
+    c = (c[0], c[1], c[2] + fit.effect_precisions[2])
+    determinant = dot(a, cross(b, c))
+    over = 1.0 / determinant
+    rows = scaled(cross(b, c), over), scaled(cross(c, a), over), scaled(cross(a, b), over)
+    return rows[0], rows[1], rows[2], determinant
+
+
+@kernel
 def solve(fit: GainFit) -> None:
-    """Write each delay's most likely gain and c1, and the log of its evidence."""
+    """Write each delay's most likely gain and first c, and the log of its evidence."""
     frames, precision = fit.frames + _PRIOR_FRAMES, fit.prior_precision
     for index in range(NOISES):
         model: NoiseModel = fit.models[index]
         sums = model.sums
-        # Take out the two effects: (a, b; b, c) is the inverse of their normal matrix.
-        aa = sums[0, FIRST_EFFECT] + fit.effect_precisions[0]
-        cc = sums[0, SECOND_EFFECT] + fit.effect_precisions[1]
-        determinant = aa * cc - sums[1, SECOND_EFFECT] ** 2
-        a, b, c = cc / determinant, -sums[1, SECOND_EFFECT] / determinant, aa / determinant
-        y1, y2 = sums[3, FIRST_EFFECT], sums[3, SECOND_EFFECT]
-        unexplained = sums[0, MOTION] - a * y1 * y1 - 2.0 * b * y1 * y2 - c * y2 * y2
+        a, b, c, determinant = _inverse_normal_matrix(fit, model)
+        y = (sums[4, FIRST_EFFECT], sums[4, SECOND_EFFECT], sums[4, THIRD_EFFECT])
+        unexplained = sums[0, MOTION] - dot(y, (dot(a, y), dot(b, y), dot(c, y)))
         unexplained += precision * fit.prior_gain**2 + _PRIOR_FRAMES
         common = model.log_variances + math.log(determinant)
         for delay in range(DELAYS):
-            u1, u2 = sums[1, delay], sums[2, delay]
-            w1, w2 = a * u1 + b * u2, b * u1 + c * u2
-            information = sums[0, delay] - w1 * u1 - w2 * u2 + precision
-            pull = sums[3, delay] - w1 * y1 - w2 * y2 + precision * fit.prior_gain
+            u = _with_effects(model, delay)
+            w = (dot(a, u), dot(b, u), dot(c, u))
+            information = sums[0, delay] - dot(w, u) + precision
+            pull = sums[4, delay] - dot(w, y) + precision * fit.prior_gain
             gain = pull / information
             squares = max(unexplained - gain * pull, _PRIOR_FRAMES)
             evidence = -0.5 * (frames * math.log(squares) + common + math.log(information))
             if index == 0 or evidence > fit.evidence[delay]:
                 fit.evidence[delay], fit.gains[delay] = evidence, gain
-                fit.first_effects[delay] = a * y1 + b * y2 - gain * w1
+                fit.first_effects[delay] = dot(a, y) - gain * w[0]

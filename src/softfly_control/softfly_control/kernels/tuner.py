@@ -6,7 +6,14 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels import gain_fit
-from softfly_control.kernels.gain_fit import DELAYS, FIRST_EFFECT, MOTION, SECOND_EFFECT, GainFit
+from softfly_control.kernels.gain_fit import (
+    DELAYS,
+    FIRST_EFFECT,
+    MOTION,
+    SECOND_EFFECT,
+    THIRD_EFFECT,
+    GainFit,
+)
 from softfly_control.kernels.geometry import (
     ZERO,
     Quaternion,
@@ -87,6 +94,12 @@ def _write_terms(
         tuner.fits[PITCH].accelerations,
     )
     upright, per_nm = body_z(body.orientation)[2], model.inverse_inertia
+    # A lopsided robot's torque grows with its thrust.
+    acts_s = start_s - history.extra_delay_s
+    (thrust_n, _, _), _ = mean_command(
+        history, acting(history, acts_s), acts_s, acts_s + end_s - start_s
+    )
+    rolling[THIRD_EFFECT] = pitching[THIRD_EFFECT] = thrust_n / model.mass_kg - GRAVITY_M_S2
     number = acting(history, start_s - tuner.extra_delays_s[0])
     for delay in range(DELAYS):
         extra_s = tuner.extra_delays_s[delay]
