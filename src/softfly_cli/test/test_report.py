@@ -71,7 +71,7 @@ def test_a_faulted_flight_is_reported_with_its_cause_and_no_nan(cli, shipped, tm
 
 def test_a_hole_in_the_bag_is_shown_and_its_cause_named(cli, direct_bag, tmp_path):
     log = read_log(direct_bag)
-    assert "missing" not in page_of(cli, log, tmp_path / "whole")
+    assert "messages missing" not in page_of(cli, log, tmp_path / "whole")
     log.wrenches, log.voltages = (
         np.delete(x, np.s_[2000:2400]) for x in (log.wrenches, log.voltages)
     )

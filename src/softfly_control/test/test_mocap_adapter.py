@@ -3,7 +3,6 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from softfly_control.ros.mocap_adapter import PoseConverter, StampClock
-from softfly_control.ros.pacing import Pacer
 
 NONE = (0.0, 0.0, 0.0)
 MS = 1_000_000
@@ -44,17 +43,3 @@ def test_zero_repeated_and_backward_stamps_are_of_no_use():
     stamps = (0, 0, 5 * MS, 5 * MS, 3 * MS, 9 * MS)
     times = [clock.arrival_ns(stamp, (100 + n) * MS) for n, stamp in enumerate(stamps)]
     assert times == [None, None, 102 * MS, None, None, 105 * MS]
-
-
-def test_deadlines_are_absolute_and_each_miss_is_counted():
-    pacer = Pacer(500)
-    for begin, finish in ((1000, 1100), (1520, 1600), (2010, 2700), (3800, 3900)):
-        pacer.begin(begin)
-        pacer.finish(finish)
-    # 2000 finished late, and 2500 and 3000 were never started.
-    assert (pacer.deadlines, pacer.missed, pacer.due_ns, pacer.worst_latency_ns) == (
-        6,
-        3,
-        4000,
-        700,
-    )

@@ -47,7 +47,8 @@ def acados_template() -> Any:
     # Not RTLD_GLOBAL: BLASFEO's symbols would then shadow the BLAS of torch, which crashes.
     for library in ("blasfeo", "hpipm", "qpOASES_e", "acados"):
         ctypes.CDLL(os.path.join(acados.LIB_DIR, f"lib{library}.so"))
-    return importlib.import_module("acados.acados_template")
+    with warnings.catch_warnings(action="ignore"):  # of bad escapes, when Python first compiles it
+        return importlib.import_module("acados.acados_template")
 
 
 def set_horizon(ocp: Any, steps: int) -> None:
