@@ -1,6 +1,7 @@
 """A flight log from a bag, and back."""
 
 import heapq
+import struct
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
@@ -23,6 +24,7 @@ from softfly_control.records import (
     Mode,
     StatusRecord,
 )
+from softfly_control.ros.cdr import BATCHED, read_batch
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.writing import atomic_output
@@ -39,6 +41,16 @@ def read_log(path: PathLike, namespace: str | None = None, only: tuple[str, ...]
             wanted.add("pose")
         raw: dict[str, list[bytes]] = {name: [] for name in TOPICS}
         pose_times_ns = []
+        # rosbag2 keeps up with batches where it loses single ticks, so they go first.
+        batch = next(iter(names)).rpartition("/")[0] + "/batch"
+        if bag.types.get(batch) == "softfly_msgs/msg/Batch":
+            for *_, data in bag.messages({batch}):
+                for name, message in _unbatched(path, data):
+                    if name in wanted:
+                        raw[name].append(message)
+            wanted -= {name for name in BATCHED if raw[name]} | (
+                {"pose"} if raw["frame"] else set()
+            )
         for topic, time_ns, data in bag.messages(
             {t for t, name in names.items() if name in wanted}
         ):
@@ -57,6 +69,13 @@ def read_log(path: PathLike, namespace: str | None = None, only: tuple[str, ...]
                 raise
             raise InputError(f"{path}: topic {name}: a message is damaged: {error}") from None
     return log
+
+
+def _unbatched(path: PathLike, data: bytes) -> list[tuple[str, bytes]]:
+    try:
+        return list(read_batch(bytes(data)))
+    except struct.error:
+        raise InputError(f"{path}: topic batch: a message is damaged") from None
 
 
 def _fill(log: FlightLog, name: str, messages: list[bytes]) -> None:

@@ -38,11 +38,15 @@ class Comparison:
     rms_difference_v: list[float]
     first_difference_s: float | None
     lost_messages: int
+    began_late: bool
 
     @property
     def text(self) -> str:
         if self.reproduced:
-            return f"today's controller reproduces all {self.ticks} ticks"
+            text = f"today's controller reproduces all {self.ticks} ticks"
+            return text + f", but the bag lacks {self.lost_messages} messages" * (
+                self.lost_messages > 0
+            )
         text = (
             f"the voltages first differ at {self.first_difference_s:.4f} s; "
             f"over {self.ticks} ticks by {max(self.rms_difference_v):.3g} V RMS "
@@ -53,6 +57,8 @@ class Comparison:
                 f"\nthe bag lacks at least {self.lost_messages} messages, so no controller can "
                 f"reproduce it. {REMEDY}"
             )
+        elif self.began_late:
+            text += "\nthe recording began after the controller, whose first poses it lacks"
         return text
 
 
@@ -100,6 +106,7 @@ def recompute(log: FlightLog, robot: Robot, profile: Profile, policy: Policy | N
         np.sqrt(np.mean(np.square(differences), axis=0)).tolist(),
         float(times[int(differs.argmax())] - times[0]) if differs.any() else None,
         find_holes(log).messages,
+        bool(rerun.unrecorded),
     )
 
 
@@ -119,7 +126,7 @@ class _Rerun:
         self._outer = bound(stages.outer_loop, stack.array, stack.rows)
         self._request = bound(stages.request, stack.array, 0)
         self._fed = 0
-        self._unrecorded: int | None = None
+        self.unrecorded: int | None = None
 
     def tick(self, wrench: WrenchRecord, requests: list[VoltagesRecord]) -> np.ndarray:
         stack, record, state = self._stack, self._stack.record, wrench.state
@@ -155,10 +162,10 @@ class _Rerun:
 
     def _feed(self, state: StateRecord) -> None:
         frames = self._log.frames
-        if self._unrecorded is None:  # The recording may have begun after the node did.
+        if self.unrecorded is None:  # The recording may have begun after the node did.
             arrived = int((frames["time_s"] <= state.time_s).sum())
-            self._unrecorded = max(state.frames - arrived, 0)
-        while self._fed < min(state.frames - self._unrecorded, len(frames)):
+            self.unrecorded = max(state.frames - arrived, 0)
+        while self._fed < min(state.frames - self.unrecorded, len(frames)):
             self._stack.record.frame = FrameRecord(frames[self._fed : self._fed + 1])
             self._observe(self._stack.array)
             self._fed += 1

@@ -66,7 +66,7 @@ def read_batch(data: bytes) -> Iterator[tuple[str, bytes]]:
     for topic, kind in BATCHED.items():
         (count,), size = struct.unpack_from("<I", data, offset), kind.dtype.itemsize
         offset = _aligned(offset + 4, 8) if count else offset + 4
-        for start in range(offset, offset + count * size, size):
+        for start in range(offset, min(offset + count * size, len(data) + 1), size):
             yield topic, CDR_HEADER + data[start : start + size]
         offset += count * size
 
