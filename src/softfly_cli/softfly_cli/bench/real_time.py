@@ -6,8 +6,9 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,12 +53,16 @@ _COUNTED = ("flights", "completed", "exact", "ticks lost")
 _AVERAGED = ("missed %", "bare %", "latency p50")
 
 
+@cache
+def _bare_loop() -> Any:
+    return bound(run_bare, Clock().array, Pacer().array, 0)
+
+
 def _bare_missed(rate_hz: int, end_ns: int) -> float:
     clock, pacer = Clock(), Pacer()
-    loop = bound(run_bare, clock.array, pacer.array, 0)
     clock.epoch_ns, pacer.period_ns = EPOCH_AT_BOOT_NS, 10**9 // rate_hz
     raise_priority(REAL_TIME[0].default + 1)
-    loop(clock.array, pacer.array, end_ns)
+    _bare_loop()(clock.array, pacer.array, end_ns)
     return pacer.missed / pacer.deadlines
 
 
@@ -66,8 +71,8 @@ def _processor_s(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def _watch(flight: Rehearsal, case: _Case) -> dict[str, float]:
-    """Make the case's trouble for most of the flight, and return what is measured meanwhile."""
+def _watch(flight: Rehearsal, case: _Case) -> tuple[float, dict[str, float]]:
+    """Make the case's trouble for most of the flight, and return when the bare loop began, and figures."""
     children = flight.running.children
     pids = [child.pid for name, child in children.items() if "mixer" in name or "loop" in name]
     pids += [children[name].pid for name in ("autopilot", "mocap") if name in children]
@@ -76,7 +81,8 @@ def _watch(flight: Rehearsal, case: _Case) -> dict[str, float]:
             os.sched_setaffinity(troubles.enter_context(peer("busy", flight.domain)).pid, {core})
         if "rejoin" in case.troubles:
             troubles.enter_context(peer("rejoin", flight.domain))
-        start_s, used_s = time.monotonic(), sum(map(_processor_s, pids))
+        _bare_loop()
+        start_s, used_s = steady_ns() / 1e9, sum(map(_processor_s, pids))
         bare = thread.submit(_bare_missed, case.rate_hz, steady_ns() + round(_WATCHED_S * 1e9))
         if "stop" in case.troubles:
             time.sleep(_WATCHED_S / 2)
@@ -84,8 +90,8 @@ def _watch(flight: Rehearsal, case: _Case) -> dict[str, float]:
             time.sleep(1.0)
             children["recorder"].send_signal(signal.SIGCONT)
         missed = bare.result()
-        share = (sum(map(_processor_s, pids)) - used_s) / (time.monotonic() - start_s)
-    return {"bare %": 100 * missed, "core %": 100 * share}
+        share = (sum(map(_processor_s, pids)) - used_s) / (steady_ns() / 1e9 - start_s)
+    return start_s, {"bare %": 100 * missed, "core %": 100 * share}
 
 
 def _latencies_ms(bag: Path, packets: np.ndarray) -> np.ndarray:
@@ -98,7 +104,8 @@ def _latencies_ms(bag: Path, packets: np.ndarray) -> np.ndarray:
     ticks_s = states["time_s"][np.searchsorted(states["frames"], numbers)]
     due_s = stamps_s[np.searchsorted(stamps_s, log.frames["time_s"] + 1e-4) - 1]
     latencies_s = np.array([answered_s.get(tick_s, np.nan) for tick_s in ticks_s]) - due_s
-    return 1e3 * latencies_s[latencies_s > 0]
+    # The bag may lack a pose, as it takes them best-effort.
+    return 1e3 * latencies_s[(latencies_s > 0) & (log.frames["time_s"] - due_s < 2e-3)]
 
 
 def _judge(bag: Path, packets: np.ndarray, start_s: float) -> dict[str, float]:
@@ -107,6 +114,8 @@ def _judge(bag: Path, packets: np.ndarray, start_s: float) -> dict[str, float]:
     timing = timing[(timing["time_s"] >= start_s) & (timing["time_s"] <= start_s + _WATCHED_S)]
     score = read_log(bag, only=("configuration", "trajectory", "voltages", "truth")).score()
     comparison, latencies_ms = recompute_bag(str(bag), None), _latencies_ms(bag, packets)
+    if score and score.outcome != "completed":
+        print(f"the flight {score.outcome}: {score.cause}", file=sys.stderr)
     return {
         "completed": bool(score and score.outcome == "completed"),
         "exact": not any(comparison.max_difference_v),
@@ -123,7 +132,7 @@ def _fly(case: _Case, seed: int) -> dict[str, float]:
     with rehearsal(_MINUTE, case.arrangement, case.rate_hz, seed, recorded=True) as flight:
         if not flight.takes_off():
             return {"flights": 1, "completed": 0, "exact": 0}
-        start_s, watched = steady_ns() / 1e9, _watch(flight, case)
+        start_s, watched = _watch(flight, case)
         flight.running.wait(patience_s=_WATCHED_S)
         flight.running.stop()
         return {"flights": 1} | _judge(flight.folder / "bag", flight.packets(), start_s) | watched

@@ -70,6 +70,7 @@ class Exchange(Record):
     rows_address: int
     rows_count: int
     lost_ticks: int
+    drive_listens: bool
     pose_counts: Counts
     command_counts: Counts
     tick_counts: Counts
@@ -132,7 +133,7 @@ def snapshot(stacks: np.ndarray, statuses: np.ndarray) -> None:
 def send_voltages(exchanges: np.ndarray, stacks: np.ndarray) -> None:
     exchange: Exchange = exchanges[0]
     exchange.outbox[0] = stacks[0].voltages
-    send(exchange.drive, exchange.outbox)
+    exchange.drive_listens = send(exchange.drive, exchange.outbox)
 
 
 @thread_kernel

@@ -103,7 +103,8 @@ class WallClockFlight:
             message = f"{self._lost_ticks} ticks were flown, but could not be published in time"
             self._node.get_logger().error(message, throttle_duration_sec=1.0)
         # With a backlog, the poses that wait go first; otherwise, wake just after a tick.
-        wait_ns = max(self._telemetry.period_ns - self._pacer.period_ns, 0) + _TICK_TAKES_NS
+        period_ns = self._telemetry.period_ns(self._exchange.drive_listens)
+        wait_ns = max(period_ns - self._pacer.period_ns, 0) + _TICK_TAKES_NS
         self._due_ns = (
             now_ns if len(self._ticks) >= _TICKS_AT_ONCE else self._pacer.due_ns + wait_ns
         )

@@ -42,12 +42,11 @@ class Telemetry:
         self._unbatched: list[dict[str, np.ndarray]] = []
         self._unbatched_ticks, self._tuned_until_s, self._told = 0, 0.0, (0, 0)
 
-    @property
-    def period_ns(self) -> int:
-        """How often to publish. Whoever listens to `voltages` may be driving the robot by them."""
-        if "voltages" in self._wanted:
+    def period_ns(self, drive_listens: bool) -> int:
+        """How often to publish. With no drive here, one may listen to `voltages` elsewhere."""
+        if "voltages" in self._wanted and not drive_listens:
             return self._tick_ns
-        return _STATUS_PERIOD_NS // 4 if self._wanted else _STATUS_PERIOD_NS
+        return _STATUS_PERIOD_NS // 2 if self._wanted else _STATUS_PERIOD_NS
 
     def publish(self, entries: np.ndarray, now_ns: int) -> None:
         """Publish some TickEntry records, and the `frames` since the last call."""

@@ -18,7 +18,7 @@ from softfly_sim.packets import PacketReceiver
 from softfly_sim.ros.run import Run
 from softfly_sim.world import World
 
-_ASK_TO_LAND_EVERY_S = 0.5
+_ASK_TO_LAND_EVERY_S, _AFTERMATH_S = 0.5, 0.1
 
 
 class WallClockRun(Run):
@@ -35,6 +35,7 @@ class WallClockRun(Run):
             self._received = VoltagesRecord()
             subscribe_record(node, Voltages, "voltages", self._received.array, self._on_voltages)
         self._land, self._asked_s = node.create_client(Trigger, "land"), -math.inf
+        self._down_s = math.inf
 
     def _on_mode(self, message: ModeMessage) -> None:
         self.note_mode(Mode[message.mode.upper()])
@@ -75,7 +76,9 @@ class WallClockRun(Run):
                 return True
             self._asked_s = self.now_s
             self._land.call_async(Trigger.Request())
-        return self.is_down
+        # Our clock runs behind the flight stack's, and its last word must lie within our record.
+        self._down_s = min(self._down_s, self.now_s) if self.is_down else math.inf
+        return self.now_s > self._down_s + _AFTERMATH_S
 
     def close(self) -> None:
         for opened in (self._log, self._packets):
