@@ -13,7 +13,12 @@ from packaging.utils import canonicalize_name
 ROOT = Path(__file__).parent.parent
 PACKAGES = sorted(path.parent for path in ROOT.glob("src/*/setup.py"))
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
-PROVIDERS = {"acados": "comma-deps-acados", "casadi": "comma-deps-acados", "google": "protobuf"}
+PROVIDERS = {
+    "PIL": "pillow",
+    "acados": "comma-deps-acados",
+    "casadi": "comma-deps-acados",
+    "google": "protobuf",
+}
 # Only launch files import the first two, and the wheel builds the last.
 NOT_ON_PYPI = {"launch", "launch_ros", "tf2_msgs"}
 
@@ -55,7 +60,8 @@ def imported(package):
 @each_package
 def test_package_xml_covers_the_imports(package):
     keys = listed(package, "exec_depend") | listed(package, "pip_depend")
-    assert imported(package) - {key.removeprefix("python3-") for key in keys} == set()
+    keys = {key.removeprefix("python3-") for key in keys}
+    assert imported(package) - {"pillow" if key == "pil" else key for key in keys} == set()
 
 
 @each_package

@@ -10,6 +10,7 @@ from softfly_description.robot import Robot
 from softfly_training.dataset_file import read_dataset
 
 V1 = Path(__file__).parent / "stored" / "v1"
+V2 = V1.with_name("v2")
 
 
 def test_a_version_1_bag_opens_whole():
@@ -28,3 +29,11 @@ def test_a_version_1_dataset_policy_and_robot_open_whole():
     assert policy.weights[0].sum() == pytest.approx(-8.232536, rel=1e-4)
     robot = Robot.load(V1 / "robot.yaml")
     assert robot == dataset.robot == policy.trained_for.robot and robot.mass_kg == 7.2e-4
+
+
+def test_a_version_2_dataset_and_policy_open_whole():
+    dataset, policy = read_dataset(V2 / "dataset.npz"), read_policy(V2 / "policy.onnx")
+    assert dataset.profile.agile and dataset.windows.shape == (6, 21)
+    assert dataset.actions.sum() == pytest.approx(-519.55518)
+    assert policy.weights[0].sum() == pytest.approx(0.5689911, rel=1e-4)
+    assert policy.trained_for.profile == dataset.profile and policy.trained_for.tightened is None

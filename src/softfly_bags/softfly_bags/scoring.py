@@ -1,10 +1,11 @@
 """The figures of one flight: its outcome and the paper's error table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from softfly_control.paths.flips import at_headings, find_flips, heading_rad
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import TAKEOFF_S
 from softfly_control.records import Cause, Mode
@@ -28,6 +29,14 @@ class Score:
     cause: str
     rmse_cm: list[float] | None
     max_error_cm: list[float] | None
+    max_distance_cm: float | None = None
+
+    @property
+    def distance_cm(self) -> np.ndarray:
+        """The RMS and the largest distance from the reference."""
+        if self.rmse_cm is None:
+            return np.full(2, np.nan)
+        return np.array([np.linalg.norm(self.rmse_cm), self.max_distance_cm])
 
     @property
     def summary_cm(self) -> np.ndarray:
@@ -37,16 +46,27 @@ class Score:
         return np.array([max(self.rmse_cm[:2]), max(self.max_error_cm[:2]), self.rmse_cm[2]])
 
 
-def reference_positions(references: Sequence[Reference], times_s: np.ndarray) -> np.ndarray:
-    """Return where the robot was asked to be. Each reference rules from its start to the next's."""
-    positions = np.empty((len(times_s), 3))
+def _as_flown(reference: Reference, path: np.ndarray) -> Reference:
+    """Turn each flip to the heading that the robot had."""
+
+    def heading_at(row: int) -> float:
+        index = int(np.searchsorted(path["time_s"], reference.start_s + row * reference.period_s))
+        return heading_rad(path["orientation_xyzw"][min(index, len(path) - 1)])
+
+    flips = find_flips(reference.rows[:, :3], reference.period_s)
+    return replace(reference, rows=at_headings(reference.rows, flips, heading_at))
+
+
+def reference_positions(references: Sequence[Reference], path: np.ndarray) -> np.ndarray:
+    """Return where each TRUTH record was asked to be. A reference rules until the next starts."""
+    times_s, positions = path["time_s"], np.empty((len(path), 3))
     edges = [
         0,
         *np.searchsorted(times_s, [later.start_s for later in references[1:]]),
         len(times_s),
     ]
     for reference, first, end in zip(references, edges, edges[1:], strict=False):
-        positions[first:end] = reference.at(times_s[first:end])[:, :3]
+        positions[first:end] = _as_flown(reference, path).at(times_s[first:end])[:, :3]
     return positions
 
 
@@ -112,10 +132,9 @@ def score_flight(
         scored &= (times_s < start_s) | (times_s > start_s + TAKEOFF_S + 1e-9)
     if not scored.any():
         return Score(outcome, cause, None, None)
-    errors_cm = 100 * (
-        path["position_m"][scored] - reference_positions(references, times_s[scored])
-    )
+    errors_cm = 100 * (path["position_m"][scored] - reference_positions(references, path)[scored])
     if outcome == "completed" and _ran_away(times_s[scored], errors_cm):
         outcome, cause = "stopped", f"it ran away, {np.abs(errors_cm).max():.0f} cm from its path"
     rmse = np.sqrt(np.mean(errors_cm**2, axis=0))
-    return Score(outcome, cause, rmse.tolist(), np.abs(errors_cm).max(axis=0).tolist())
+    furthest = float(np.linalg.norm(errors_cm, axis=1).max())
+    return Score(outcome, cause, rmse.tolist(), np.abs(errors_cm).max(axis=0).tolist(), furthest)

@@ -107,6 +107,27 @@ def test_the_example_mission_is_flown_and_then_reproduced_from_its_bag(start, pr
     assert cli("replay", tmp_path / "bag", "--recompute")[1]["reproduced"]
 
 
+@pytest.mark.parametrize("arrangement", ["one_process", "fused"])
+def test_a_flip_is_flown_on_request_and_reproduced(start, probe, cli, tmp_path, arrangement):
+    bag = str(tmp_path / "bag")
+    running = start(SimGraph(task="none", profile="agile", arrangement=arrangement, record=bag))
+    statuses = probe.listen(Status, "status")
+    probe.until(lambda: len(statuses) > 10)
+    assert "take off first" in probe.call(Trigger, "flip").message
+    probe.until(lambda: probe.call(Takeoff, "takeoff", height_m=0.15).success)
+    probe.until(lambda: statuses[-1].state.position_m[2] > 0.14)
+    assert probe.call(Trigger, "flip").success
+    probe.until(
+        lambda: any(abs(status.state.orientation_xyzw[2:]).max() < 0.3 for status in statuses[-20:])
+    )
+    assert probe.call(Trigger, "land").success
+    probe.until(lambda: statuses[-1].voltages.mode == 0)
+    running.stop()
+    score = read_log(bag).score()
+    assert (score.outcome, score.cause) == ("completed", "landed") and score.max_distance_cm < 2.5
+    assert cli("replay", bag, "--recompute")[1]["reproduced"]
+
+
 def test_goals_paths_refusals_and_what_is_published_for_people(start, probe):
     start(SimGraph(task="none", seed=1))
     odometry, statuses = probe.listen(Odometry, "odom"), probe.listen(Status, "status")

@@ -116,7 +116,8 @@ def test_a_raw_pose_is_the_serialised_message(frame):
 
 def test_the_messages_constants_are_the_kernels():
     assert all(getattr(msg.Voltages, mode.name) == mode for mode in records.Mode)
-    assert (msg.Setpoint.ARM, msg.Setpoint.FALLBACK) == (records.FLAG_ARM, records.FLAG_FALLBACK)
+    flags = {name[5:]: value for name, value in vars(records).items() if name.startswith("FLAG_")}
+    assert len(flags) == 8 and all(getattr(msg.Setpoint, name) == flags[name] for name in flags)
 
 
 @pytest.mark.parametrize(

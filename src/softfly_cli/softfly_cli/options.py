@@ -3,7 +3,10 @@
 import argparse
 from typing import Any
 
-TASK_HELP = "hover, ramp, push, circle, excite, varied[-N], unseen-N or a file; commas chain them"
+TASK_HELP = (
+    "hover, ramp, push, circle, excite, varied[-N], unseen-N or a file; for agile also saccade, "
+    "flips, aerobatic[-N], swift-N; commas chain them"
+)
 
 
 def seed(text: str) -> int:
@@ -20,7 +23,7 @@ def count(text: str) -> int:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "robot": {"default": "", "metavar": "FILE", "help": "robot file (default: the built-in robot)"},
-    "profile": {"default": "default", "help": "default, paper or a profile file"},
+    "profile": {"default": "default", "help": "default, paper, agile or a profile file"},
     "policy": {"default": "", "metavar": "FILE", "help": "policy file (default: the shipped one)"},
     "scale": {
         "type": float,

@@ -5,11 +5,12 @@ from typing import Any, NoReturn
 
 from softfly_cli.options import TASK_HELP, add_options, count
 from softfly_description.errors import InputError
-from softfly_training.recipe import Recipe
+from softfly_training.recipe import AGILE_RECIPE, Recipe
 
 BENCHMARKS = {
     "step": "step",
     "expert": "expert",
+    "agile": "agile",
     "simulation": "simulation",
     "ring": "graphs",
     "training": "training",
@@ -29,6 +30,8 @@ STUDIES = {
     "margins": "robustness",
     "linear": "linearity",
     "baselines": "baselines",
+    "agile": "aerobatics",
+    "laws": "aerobatics",
 }
 
 
@@ -49,6 +52,24 @@ def _tube(parser: argparse.ArgumentParser) -> None:
     add_options(parser, "profile", "robot")
 
 
+def _plan(parser: argparse.ArgumentParser) -> None:
+    """Optimise a manoeuvre, a path or waypoints into a plan that the robot can fly.
+
+    The plan is a table of states and inputs, which `fly --profile agile` takes as a path.
+    """
+    text = "flip, flips, saccade, or any task or file that fly takes"
+    parser.add_argument("task", metavar="TASK", help=text)
+    parser.add_argument("--out", required=True, metavar="FILE.csv", help="the plan to write")
+    parser.add_argument(
+        "--waypoints", action="store_true", help="pass the file's points on time, by any way"
+    )
+    parser.add_argument(
+        "--within", type=float, default=0.05, metavar="M", help="refuse a plan further off (0.05)"
+    )
+    parser.add_argument("--profile", default="agile", help="agile (default) or a file based on it")
+    add_options(parser, "robot", "scale", "force")
+
+
 def _collect(parser: argparse.ArgumentParser) -> None:
     """Record the expert's demonstrations in the ideal world.
 
@@ -64,9 +85,17 @@ def _dataset(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bags", nargs="+", metavar="BAG", help="from softfly collect")
     parser.add_argument("--out", required=True, metavar="FILE.npz", help="the dataset to write")
     parser.add_argument(
-        "--samples", type=int, metavar="N", help="from the tube, a step (default: 200)"
+        "--samples",
+        type=int,
+        metavar="N",
+        help="from the tube, a step (default: 200; for agile, 40)",
     )
     add_options(parser, "seed", "namespace", "force")
+
+
+def _usual(name: str) -> str:
+    default, agile = getattr(Recipe, name), getattr(AGILE_RECIPE, name)
+    return f"default: {default}" + f"; for agile, {agile}" * (agile != default)
 
 
 def _train(parser: argparse.ArgumentParser) -> None:
@@ -76,9 +105,8 @@ def _train(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--hidden",
         nargs="+",
-        default=Recipe.hidden,
         metavar="N",
-        help="the width of each hidden layer (default: %(default)s)",
+        help=f"the width of each hidden layer ({_usual('hidden')})",
     )
     for name, kind, text in (
         ("epochs", int, "passes over the dataset"),
@@ -86,13 +114,12 @@ def _train(parser: argparse.ArgumentParser) -> None:
         ("batch_size", int, "samples for each update"),
         ("held_out", float, "share of the time steps kept for validation"),
     ):
-        flag, default = "--" + name.replace("_", "-"), getattr(Recipe, name)
+        flag = "--" + name.replace("_", "-")
         parser.add_argument(
             flag,
             type=kind,
-            default=default,
             metavar="N" if kind is int else "X",
-            help=f"{text} (default: {default})",
+            help=f"{text} ({_usual(name)})",
         )
     add_options(parser, "seed", "force")
 
@@ -104,7 +131,7 @@ def _fly(parser: argparse.ArgumentParser) -> None:
         "--controller", choices=("policy", "expert"), default="policy", help="who flies"
     )
     parser.add_argument(
-        "--world", default="lab", help="ideal, lab (default), measured or a world file"
+        "--world", default="lab", help="ideal, lab (default), measured, windy or a world file"
     )
     parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
     parser.add_argument("--watch", action="store_true", help="fly in real time, in the browser")
@@ -121,6 +148,10 @@ def _report(parser: argparse.ArgumentParser) -> None:
     """Draw a bag as one HTML file: plots, errors and a 3D playback, with no network needed."""
     parser.add_argument("bag", metavar="BAG", help="a recorded or imported flight")
     parser.add_argument("--out", required=True, metavar="FILE.html", help="the report to write")
+    parser.add_argument("--animation", metavar="FILE.gif", help="also draw the flight as a GIF")
+    for name, side in (("--start", "from"), ("--end", "until")):
+        text = f"the animation runs {side} this time of the report"
+        parser.add_argument(name, type=float, metavar="S", help=text)
     add_options(parser, "namespace", "force")
 
 
@@ -129,8 +160,9 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
 
     Studies: tasks (errors by task, world and controller), sweeps (force, delay and mass error),
     paths (unseen ones), forces (anywhere in W), faults, additions (each taken away in turn),
-    margins (torque gain against delay), linear (the net beside a linear law) and baselines (other
-    ways to imitate the expert).
+    margins (torque gain against delay), linear (the net beside a linear law) baselines (other
+    ways to imitate the expert); and with --profile agile, agile (its figures) and laws (the net
+    beside its expert and simpler laws).
     """
     parser.add_argument(
         "tasks", nargs="*", metavar="TASK", help=f"{TASK_HELP} (default: ramp push circle)"
@@ -180,7 +212,7 @@ def _bench(parser: argparse.ArgumentParser) -> None:
 def _export(parser: argparse.ArgumentParser) -> None:
     """Write a policy as C99 for a microcontroller, with test vectors."""
     parser.add_argument(
-        "policy", nargs="?", metavar="POLICY", help="policy file (default: the shipped one)"
+        "policy", nargs="?", metavar="POLICY", help="a policy file; or default, paper or agile"
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the C files")
     parser.add_argument(
@@ -263,6 +295,7 @@ def _tune(parser: argparse.ArgumentParser) -> None:
 COMMANDS = {
     "demo": _demo,
     "tube": _tube,
+    "plan": _plan,
     "collect": _collect,
     "dataset": _dataset,
     "train": _train,

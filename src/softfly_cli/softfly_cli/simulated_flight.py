@@ -23,8 +23,8 @@ from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.writing import atomic_output, check_output
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import make_design
-from softfly_rtmpc_expert.expert import Expert
+from softfly_rtmpc_expert.design import tightened_limits
+from softfly_rtmpc_expert.planner import make_expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
 
@@ -59,9 +59,14 @@ class SimulatedFlight:
         elif graph.policy:
             raise InputError("--policy has no use with --controller expert")
         else:
-            limits = make_design(self.robot, self.profile).tightened
+            limits = tightened_limits(self.robot, self.profile)
         # The training family goes up to the limits on purpose, and on some robots past them.
-        if self.policy or "varied" not in graph.task or Path(graph.task).exists():
+        if (
+            self.policy
+            or self.profile.agile
+            or "varied" not in graph.task
+            or Path(graph.task).exists()
+        ):
             check_feasible(self.trajectory, self.robot, self.profile, limits)
         if graph.record:
             inputs = (graph.robot, graph.profile, graph.world, graph.policy, *graph.task.split(","))
@@ -73,7 +78,7 @@ class SimulatedFlight:
     def _direct(self) -> FlightSummary:
         graph, expert = self._graph, None
         if self.policy is None:
-            expert = Expert(make_design(self.robot, self.profile))
+            expert = make_expert(self.robot, self.profile)
         controller = Controller(self.robot, self.profile, self.policy, expert)
         flight = fly(self.trajectory, controller, self.world, graph.seed, trace=bool(graph.record))
         if graph.record:

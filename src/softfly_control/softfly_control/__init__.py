@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from softfly_control.autopilot import Autopilot
+    from softfly_control.policy import Policy
+    from softfly_control.profile import Profile
     from softfly_control.trajectory import Trajectory
 
-__all__ = ["Autopilot", "Trajectory"]
+__all__ = ["Autopilot", "Policy", "Profile", "Trajectory"]
 
 
 def __getattr__(name: str) -> Any:

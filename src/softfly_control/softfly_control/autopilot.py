@@ -38,7 +38,7 @@ class Autopilot:
         self._stack = stack = Stack(Robot.load(robot), Profile.load(profile))
         loaded = Policy.load(policy, stack.robot, stack.profile)
         stack.use_policy(loaded)
-        self._guidance = Guidance(stack.profile, loaded.envelope(stack.profile))
+        self._guidance = Guidance(stack.profile, loaded.envelope(stack.profile), robot=stack.robot)
         self._array, self._rows = stack.array, stack.rows
         self._frame = stack.array["frame"].view(np.float64)
         self._output = stack.record.voltages
@@ -47,6 +47,7 @@ class Autopilot:
         self._observe = bound(stages.observe, stack.array)
         self._command = bound(stages.request, stack.array, 0)
         self._verdict = bound(stages.arming_verdict, stack.array, 0.0)
+        self._has_lift_to_flip = bound(stages.has_lift_to_flip, stack.array)
         self._last_warning = ""
 
     def observe(self, t: float, position: ArrayLike, quaternion_xyzw: ArrayLike) -> None:
@@ -69,7 +70,8 @@ class Autopilot:
     def follow(self, trajectory: Trajectory, t: float) -> bool:
         """Take off if idle, fly the path from the hover point, then hold its last point.
 
-        Returns False, changing nothing, unless flying or idle with a fresh level pose.
+        Returns False, changing nothing, unless flying or idle with a fresh level pose. A path that
+        is too fast is slowed down; with `agile` it raises InputError instead.
         """
         return self._may_fly(t) and self._fly(self._guidance.follow(trajectory, t, self._standing))
 
@@ -81,6 +83,23 @@ class Autopilot:
         return self._may_fly(t) and self._fly(
             self._guidance.go_to(position, t, duration_s, self._standing)
         )
+
+    def flip(self, t: float) -> bool:
+        """Come to rest, turn over once about the body's x axis, and hover there. Needs `agile`.
+
+        Returns False, changing nothing, unless it flies with the height, room and lift for that.
+        """
+        if not self._stack.profile.agile:
+            raise InputError("a flip needs the agile profile")
+        try:
+            if self._output.mode != Mode.FLYING:
+                raise InputError(f"{self.mode} ({self.cause})")
+            if not self._has_lift_to_flip(self._array):
+                raise InputError(Cause.TOO_WEAK_TO_FLIP.text)
+            return self._fly(self._guidance.flip(t))
+        except InputError as refusal:
+            self._warn(f"the flip was refused: {refusal}")
+            return False
 
     def land(self) -> None:
         """Descend to the take-off height, then go idle."""

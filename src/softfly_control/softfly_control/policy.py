@@ -46,6 +46,8 @@ class Policy(StoredPolicy):
     def envelope(self, profile: Profile) -> GuidanceTuning:
         """Return the profile's limits on references, cut down to what training covered."""
         trained, allowed = self.trained_for, profile.guidance
+        if profile.agile:  # whose net sees only errors and thrusts, whatever the speed
+            return allowed
         return replace(
             allowed,
             max_speed_m_s=min(allowed.max_speed_m_s, _RANGE_MARGIN * trained.max_speed_m_s),

@@ -12,6 +12,7 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from softfly_control.capacity import MAX_LAYERS, MAX_WIDTH
+from softfly_control.kernels.plan_frame import FEATURES
 from softfly_control.paths.feasibility import TightenedLimits
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
@@ -20,7 +21,8 @@ from softfly_description.files.settings import settings_from, within
 from softfly_description.files.writing import atomic_output
 from softfly_description.robot import Robot
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 is that of agile policies. The others are still written as version 1."""
 MAX_MEGABYTES = 16
 _METADATA_KEY = "softfly"
 _CHECKSUM_KEY = "softfly_sha256"
@@ -32,7 +34,7 @@ class TrainedFor:
 
     robot: Robot
     profile: Profile
-    tightened: TightenedLimits
+    tightened: TightenedLimits | None
     gain: tuple[float, ...] = within(-1e9, 1e9)
     error_range: tuple[float, ...] = within(0.0, 1e9)
     max_speed_m_s: float = within(0.0, 1e3)
@@ -41,6 +43,8 @@ class TrainedFor:
     def __post_init__(self) -> None:
         if (len(self.gain), len(self.error_range)) != (30, 10):
             raise InputError("gain needs 30 numbers and error_range 10")
+        if (self.tightened is None) != self.profile.agile:
+            raise InputError("tightened limits belong to every policy but an agile one")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,11 @@ class StoredPolicy:
     biases: tuple[np.ndarray, ...]
     output_limit: np.ndarray
     trained_for: TrainedFor
+
+
+def window_size(profile: Profile) -> int:
+    """Return how many numbers of the reference a net takes, after the ten of the state."""
+    return FEATURES if profile.agile else 6 * profile.expert.horizon
 
 
 def _nodes(layers: int) -> list[tuple[str, list[str], list[str], dict[str, int]]]:
@@ -96,7 +105,10 @@ def to_onnx(policy: StoredPolicy) -> Any:
     model = helper.make_model(
         graph, producer_name="softfly", opset_imports=[helper.make_opsetid("", 17)], ir_version=8
     )
-    metadata = {"format_version": FORMAT_VERSION, **asdict(policy.trained_for)}
+    metadata = {
+        "format_version": 1 + policy.trained_for.profile.agile,
+        **asdict(policy.trained_for),
+    }
     text = json.dumps(metadata)
     helper.set_model_props(model, {_METADATA_KEY: text, _CHECKSUM_KEY: _checksum(text, graph)})
     return model
@@ -131,7 +143,7 @@ def read_stored_policy(path: PathLike) -> StoredPolicy:
         raise InputError(f"{path}: graph: is not the kind of net that softfly train writes")
     tensors = {tensor.name: tensor for tensor in model.graph.initializer}
     weights, biases = [], []
-    columns = 10 + 6 * trained_for.profile.expert.horizon
+    columns = 10 + window_size(trained_for.profile)
     for layer in range(1, layers + 1):
         biases.append(_tensor(path, tensors, f"biases_{layer}", (3,) if layer == layers else None))
         weights.append(_tensor(path, tensors, f"weights_{layer}", (len(biases[-1]), columns)))

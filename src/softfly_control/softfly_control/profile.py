@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from softfly_control.capacity import MAX_HORIZON
+from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, within
 
@@ -23,6 +24,7 @@ class EstimatorTuning:
     torque_drift: float = within(1e-2, 1e5)
     initial_force_m_s2: float = within(0.0, 10.0)
     initial_torque_rad_s2: float = within(0.0, 1e3)
+    torque_follows_thrust: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,18 @@ class ExpertTuning:
     tilt_rate_weight: float = within(1e-6, 1e9)
     thrust_weight: float = within(1e-6, 1e9)
     force_bound_weights: float = within(1e-3, 2.0)
+    nonlinear: bool = False
+    turning_weight: float = within(1e-9, 1e3, 1e-4)
+    yaw_rate_weight: float = within(0.0, 1e6, 0.1)
+    turning_bound_rad_s2: float = within(0.0, 1e3, 60.0)
+    lift_range: Pair = within(0.0, 1.0, (0.04, 0.94))
+
+    def __post_init__(self) -> None:
+        if self.nonlinear and (self.horizon % 2 or self.horizon < 24 or self.period_s > 0.01):
+            raise InputError(
+                "the nonlinear expert needs an even horizon of 24 or more, and a period_s of 0.01 "
+                "or less"
+            )
 
 
 @dataclass(frozen=True)
@@ -102,6 +116,18 @@ class SelfTuning:
 
 
 @dataclass(frozen=True)
+class Aerobatics:
+    lift_range: Pair = within(0.0, 1.0, (0.06, 0.9))
+    smoothing_m: float = within(1e-4, 0.2, 0.02)
+    error_caps: Pair = within(1e-3, 5.0, (0.04, 0.6))
+    fallback_gains: tuple[float, float, float, float] = within(0.0, 1e5, (90.0, 12.0, 900.0, 45.0))
+    leap_m: float = within(0.0, 0.1, 0.02)
+    flip_height_m: float = within(0.0, 2.0, 0.08)
+    flip_lift_weights: float = within(1.0, 5.0, 1.5)
+    stray_m: float = within(0.02, 5.0, 0.3)
+
+
+@dataclass(frozen=True)
 class Profile:
     cancel_force: bool
     estimator: EstimatorTuning
@@ -113,6 +139,12 @@ class Profile:
     safety: SafetyTuning
     control_rate_hz: float = within(200.0, 10000.0)
     self_tuning: SelfTuning = SelfTuning()
+    aerobatics: Aerobatics = Aerobatics()
+
+    @property
+    def agile(self) -> bool:
+        """Whether plans are flown with the full rigid-body model, and not only near the hover."""
+        return self.expert.nonlinear
 
     @property
     def tick_ns(self) -> int:
@@ -120,7 +152,7 @@ class Profile:
 
     @classmethod
     def load(cls, source: "PathLike | Profile" = "default") -> "Profile":
-        """Read `default`, `paper` or a profile file."""
+        """Read `default`, `paper`, `agile` or a profile file."""
         if isinstance(source, Profile):
             return source
         return load_settings(cls, source, Path(__file__).parent / "profiles")

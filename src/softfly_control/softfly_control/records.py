@@ -44,6 +44,9 @@ class Cause(IntEnum):
     ZERO_POSITION = 23
     FRAMES_SPARSE = 24
     OTHER_CLOCK = 25
+    TOO_LOW_TO_FLIP = 26
+    TOO_WEAK_TO_FLIP = 27
+    STRAYED = 28
 
     @property
     def text(self) -> str:
@@ -86,6 +89,9 @@ _CAUSE_TEXTS = {
         "of seconds?"
     ),
     Cause.OTHER_CLOCK: "not armed: mocap frames arrive, but are not timed by the ticks' clock",
+    Cause.TOO_LOW_TO_FLIP: "too low for a flip",
+    Cause.TOO_WEAK_TO_FLIP: "too little lift for a flip",
+    Cause.STRAYED: "strayed from the plan",
 }
 
 CDR_HEADER = b"\x00\x01\x00\x00"
@@ -99,6 +105,13 @@ THRUST, ROLL, PITCH = range(3)
 FLAG_ARM = 1
 FLAG_FALLBACK = 2
 FLAG_HOP = 4
+FLAG_FLIP_AHEAD, FLAG_IN_FLIP, FLAG_TILT_PLANNED, FLAG_LIFT_PLANNED, FLAG_ASTRAY = (
+    8,
+    16,
+    32,
+    64,
+    128,
+)
 
 
 class FrameRecord(Record):

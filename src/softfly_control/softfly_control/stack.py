@@ -8,10 +8,11 @@ from softfly_control.capacity import MAX_WIDTH
 from softfly_control.kernels.estimator import Estimator
 from softfly_control.kernels.inner_loop import InnerLoop, observer_gains
 from softfly_control.kernels.network import LANES
-from softfly_control.kernels.outer_loop import OuterLoop
+from softfly_control.kernels.outer_loop import Agile, OuterLoop
 from softfly_control.kernels.rigid_body import Model
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.kernels.supervisor import Supervisor
+from softfly_control.paths.flatness import highest_lift_n, plan_rows
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
@@ -21,6 +22,7 @@ from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
 _CACHE_LINE = 64
+_MUCH_LIFT = 0.7
 
 
 def fill_model(model: Model, robot: Robot) -> None:
@@ -53,8 +55,10 @@ class Stack:
         start = -memory.ctypes.data % _CACHE_LINE
         self.array = memory[start : start + StackRecord.dtype.itemsize].view(StackRecord.dtype)
         self.record = StackRecord(self.array)
-        self.rows = np.zeros(6)
+        self.rows = self._flown_rows(np.zeros((1, 6)))
         fill_model(self.record.model, robot)
+        self.record.model.torque_follows_thrust = profile.estimator.torque_follows_thrust
+        self._fill_agile(self.record.outer.agile)
         self._fill_estimator(self.record.estimator)
         fill_tuner(self.record.estimator.tuner, robot, profile)
         self.record.tuning = self.record.estimator.tuner.tuning
@@ -102,11 +106,24 @@ class Stack:
             raise InputError(f"a hop's thrust must be 0 to {MAX_HOP_WEIGHTS:g} weights")
         if reference.hop_weights and not reference.arm:
             raise InputError("a hop starts on the floor; land first")
-        self.rows = np.array(rows, dtype=np.float64).ravel()
+        self.rows = self._flown_rows(np.array(rows, dtype=np.float64))
         outer.reference_start_s = reference.start_s
         outer.trajectory_id = reference.id
         outer.arm = reference.arm
         outer.hop_weights = reference.hop_weights
+
+    def _flown_rows(self, rows: np.ndarray) -> np.ndarray:
+        period_s = self.profile.expert.period_s
+        return (plan_rows(rows, period_s, self.robot) if self.profile.agile else rows).ravel()
+
+    def _fill_agile(self, agile: Agile) -> None:
+        profile, settings = self.profile, self.profile.aerobatics
+        agile.enabled, agile.stray_m, agile.turn_s = profile.agile, settings.stray_m, -math.inf
+        agile.error_caps[:], agile.fallback_gains[:] = settings.error_caps, settings.fallback_gains
+        agile.leap_m = settings.leap_m
+        agile.damping_per_s[:] = profile.attitude.damping_per_s
+        agile.near_tilt_cos = math.cos(math.radians(profile.safety.tipped_deg))
+        agile.much_thrust_m_s2 = _MUCH_LIFT * 4 * highest_lift_n(self.robot) / self.robot.mass_kg
 
     def _fill_estimator(self, estimator: Estimator) -> None:
         tuning, safety, robot = self.profile.estimator, self.profile.safety, self.robot
@@ -158,6 +175,7 @@ class Stack:
         inner.damping_nm_s[:] = inertia * (*attitude.damping_per_s, 0.0)
         tuning = self.profile.self_tuning
         inner.caution_s = tuning.caution_s if tuning.enabled else 0.0
+        inner.known_drag_n_m_s = self.robot.rotational_drag_n_m_s * self.profile.agile
         inner.rate_gain_per_s = rate_gain
         inner.torque_gain_per_s2 = torque_gain if observer.enabled else 0.0
 
@@ -166,6 +184,8 @@ class Stack:
         for name in supervisor.dtype.names or ():
             if hasattr(safety, name):
                 setattr(supervisor, name, getattr(safety, name))
+        supervisor.flip_height_m = self.profile.aerobatics.flip_height_m
+        supervisor.flip_lift_weights = self.profile.aerobatics.flip_lift_weights
         supervisor.arm_cos_tilt = math.cos(math.radians(safety.arm_tilt_deg))
         supervisor.tipped_cos_tilt = math.cos(math.radians(safety.tipped_deg))
         supervisor.landing_speed_m_s = self.profile.guidance.landing_speed_m_s

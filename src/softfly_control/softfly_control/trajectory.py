@@ -15,7 +15,7 @@ from softfly_control.paths.sampling import (
     interpolate,
     sample_times,
 )
-from softfly_control.paths.tasks import TASK_NAMES, task_rows
+from softfly_control.paths.tasks import TASK_NAMES, is_built_in, task_rows
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 
@@ -64,6 +64,8 @@ class Trajectory:
         name = task if isinstance(task, str) else ""
         if name == "hop":
             return Hop(scale)
+        if scale != 1.0 and name.partition("-")[0] in ("flips", "aerobatic") and is_built_in(name):
+            raise InputError(f"{name}: a flip has only one size, so it takes no scale")
         if (rows := task_rows(name)) is not None:
             return _from_rows(scale * rows, name)
         if os.path.exists(task):

@@ -2,6 +2,12 @@
 uint32 ARM=1        # flag: this trajectory asks for a take-off now
 uint32 FALLBACK=2   # flag: the bounded law stood in for the policy or the expert
 uint32 HOP=4        # flag: open loop, with no torque; a thrust of zero ends the hop
+# Flags of the agile profile, by which the supervisor judges the flight against its plan:
+uint32 FLIP_AHEAD=8      # a flip is about to begin
+uint32 IN_FLIP=16        # one has begun, and a landing waits for its end
+uint32 TILT_PLANNED=32   # the robot leans about as the plan does
+uint32 LIFT_PLANNED=64   # the plan asks for much lift, and the robot is keeping up
+uint32 ASTRAY=128        # the robot is far from the plan
 
 State state                         # the estimate that this was computed from
 float64 thrust_n

@@ -58,6 +58,8 @@ class Design:
 
 
 def make_design(robot: Robot, profile: Profile) -> Design:
+    if profile.agile:
+        raise InputError("this needs the linear expert, and an agile profile has the nonlinear one")
     tuning, limits = profile.expert, profile.limits
     model = linearise(robot, tuning)
     Q, R = cost_weights(tuning)
@@ -89,3 +91,8 @@ def make_design(robot: Robot, profile: Profile) -> Design:
     return Design(
         model, Q, R, K, P, tuning.horizon, tuning.period_s, bound, reach[:10], allowed, margins
     )
+
+
+def tightened_limits(robot: Robot, profile: Profile) -> TightenedLimits | None:
+    """An agile profile has none: its plans are judged by each module's lift."""
+    return None if profile.agile else make_design(robot, profile).tightened

@@ -6,9 +6,7 @@ from softfly_control.nodes.outer_loop import OuterLoopNode
 from softfly_control.paths.plan import ARRAY_FIELDS
 from softfly_control.ros.messages import doubles
 from softfly_control.ros.wire import stream_publisher
-from softfly_rtmpc_expert.design import make_design
-from softfly_rtmpc_expert.expert import Expert
-from softfly_rtmpc_expert.planner import Planner
+from softfly_rtmpc_expert.planner import Planner, make_expert
 
 
 class ExpertNode(OuterLoopNode):
@@ -16,7 +14,7 @@ class ExpertNode(OuterLoopNode):
     parameters = ()
 
     def choose_law(self) -> None:
-        self._planner = Planner(Expert(make_design(self.robot, self.profile)), self.stack)
+        self._planner = Planner(make_expert(self.robot, self.profile), self.stack)
         self._publish_plan = stream_publisher(self, PlanMessage, "plan", 1000)
 
     def on_state(self) -> None:

@@ -9,7 +9,8 @@ import importlib.util
 import os
 import shutil
 import warnings
-from contextlib import chdir
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from functools import cache
 from typing import Any
 from weakref import WeakSet
@@ -49,6 +50,13 @@ def acados_template() -> Any:
         ctypes.CDLL(os.path.join(acados.LIB_DIR, f"lib{library}.so"))
     with warnings.catch_warnings(action="ignore"):  # of bad escapes, when Python first compiles it
         return importlib.import_module("acados.acados_template")
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide what acados prints of a solve that its caller judges anyway."""
+    with open(os.devnull, "w") as nowhere, output_to(nowhere):
+        yield
 
 
 def set_horizon(ocp: Any, steps: int) -> None:

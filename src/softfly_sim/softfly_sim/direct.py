@@ -21,8 +21,7 @@ from softfly_control.records import Mode, TuningRecord
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.expert import Expert
-from softfly_rtmpc_expert.planner import Planner
+from softfly_rtmpc_expert.planner import AnyExpert, Planner
 from softfly_sim.kernels import loop
 from softfly_sim.kernels.room import NOISE_TICKS, TRUTH_EVERY_TICKS, RoomRecord
 from softfly_sim.room import Room
@@ -38,7 +37,7 @@ class Controller:
     robot: Robot
     profile: Profile
     policy: Policy | None = None
-    expert: Expert | None = None
+    expert: AnyExpert | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,9 @@ class _Run:
             self._stack.use_policy(policy)
         if controller.expert:
             self._planner = Planner(controller.expert, self._stack, in_control=policy is None)
-        self._guidance = Guidance(profile, policy.envelope(profile) if policy else None)
+        self._guidance = Guidance(
+            profile, policy.envelope(profile) if policy else None, robot=robot
+        )
         self._configuration = Configuration.of(robot, profile, policy)
         self._audit = loop.Audit()
         self._audit.left_flying_s = np.inf
@@ -107,6 +108,8 @@ class _Run:
         reference = self._guidance.current
         if reference.shaped:
             end_tick = max(end_tick, self._ticks(reference.start_s + reference.duration_s))
+        if self._stack.profile.agile:  # whose plan settles after its path
+            end_tick = self._ticks(reference.end_s - reference.period_s) + 1
         last_tick = end_tick + self._ticks(_LONGEST_LANDING_S)
         self._advance(self._tick + 1)
         if reference.hop_weights:  # The fall, with the power off, is part of a hop.
@@ -123,7 +126,7 @@ class _Run:
     def _stride(self) -> int:
         if self._planner is None:
             return NOISE_TICKS - self._tick % NOISE_TICKS
-        return self._ticks(self._stack.profile.expert.period_s) if self._plans else 1
+        return self._ticks(self._planner.period_s) if self._plans else 1
 
     def _ticks(self, time_s: float) -> int:
         return round(time_s / self._tick_s)

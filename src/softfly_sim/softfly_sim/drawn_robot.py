@@ -60,6 +60,9 @@ def draw_robot(
     plant.gust_n[:] = gust_n * random.standard_normal(3)
     room.gust_decay = math.exp(-GUST_EVERY_TICKS * dt / world.gust_time_s)
     room.gust_step_n[:] = gust_n * math.sqrt(1 - room.gust_decay**2)
+    plant.wind_m_s[:] = room.steady_wind_m_s[:] = world.wind.velocity_m_s
+    room.wind_decay = math.exp(-GUST_EVERY_TICKS * dt / world.wind.gust_time_s)
+    room.wind_step_m_s = world.wind.gust_m_s * math.sqrt(1 - room.wind_decay**2)
 
 
 def _sideways(bearing: float) -> np.ndarray:

@@ -20,9 +20,7 @@ from softfly_control.records import Cause, FrameRecord, StateRecord, VoltagesRec
 from softfly_control.stack import Stack
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import make_design
-from softfly_rtmpc_expert.expert import Expert
-from softfly_rtmpc_expert.planner import Planner
+from softfly_rtmpc_expert.planner import Planner, make_expert
 
 _REQUESTS = (Cause.LAND_REQUEST, Cause.STOP_REQUEST, Cause.RESET, Cause.STALL, Cause.SHUTDOWN)
 _SAME_WITHIN_V = 1e-3
@@ -58,7 +56,7 @@ class Comparison:
                 f"reproduce it. {REMEDY}"
             )
         elif self.began_late:
-            text += "\nthe recording began after the controller, whose first poses it lacks"
+            text += "\nthe recording began after the controller, whose first ticks it lacks"
         return text
 
 
@@ -106,7 +104,14 @@ def recompute(log: FlightLog, robot: Robot, profile: Profile, policy: Policy | N
         np.sqrt(np.mean(np.square(differences), axis=0)).tolist(),
         float(times[int(differs.argmax())] - times[0]) if differs.any() else None,
         find_holes(log).messages,
-        bool(rerun.unrecorded),
+        _began_late(log),
+    )
+
+
+def _began_late(log: FlightLog) -> bool:
+    counted, ticks_s = log.statuses[:1], log.wrenches["state"]["time_s"]
+    return bool(
+        (counted["ticks"] > np.searchsorted(ticks_s, counted["state"]["time_s"], "right")).any()
     )
 
 
@@ -116,7 +121,7 @@ class _Rerun:
         if policy:
             stack.use_policy(policy)
         else:
-            self._planner = Planner(Expert(make_design(stack.robot, stack.profile)), stack)
+            self._planner = Planner(make_expert(stack.robot, stack.profile), stack)
         self._references = {reference.id: reference for reference in log.references}
         self._observe, self._inner, self._mixer = (
             bound(kernel, stack.array)
@@ -126,7 +131,7 @@ class _Rerun:
         self._outer = bound(stages.outer_loop, stack.array, stack.rows)
         self._request = bound(stages.request, stack.array, 0)
         self._fed = 0
-        self.unrecorded: int | None = None
+        self._unrecorded: int | None = None
 
     def tick(self, wrench: WrenchRecord, requests: list[VoltagesRecord]) -> np.ndarray:
         stack, record, state = self._stack, self._stack.record, wrench.state
@@ -162,10 +167,10 @@ class _Rerun:
 
     def _feed(self, state: StateRecord) -> None:
         frames = self._log.frames
-        if self.unrecorded is None:  # The recording may have begun after the node did.
+        if self._unrecorded is None:  # The recording may have begun after the node did.
             arrived = int((frames["time_s"] <= state.time_s).sum())
-            self.unrecorded = max(state.frames - arrived, 0)
-        while self._fed < min(state.frames - self.unrecorded, len(frames)):
+            self._unrecorded = max(state.frames - arrived, 0)
+        while self._fed < min(state.frames - self._unrecorded, len(frames)):
             self._stack.record.frame = FrameRecord(frames[self._fed : self._fed + 1])
             self._observe(self._stack.array)
             self._fed += 1

@@ -39,6 +39,8 @@ class Room:
         mocap.noise_used = 0
         if self.record.white_nm.any() or self.record.wander_step_nm.any():
             self._dice.random.standard_normal(out=self.record.torque_noise)
+        if self.record.wind_step_m_s:
+            self._dice.random.standard_normal(out=self.record.wind_noise)
 
     def delay_events(self, delay_s: float) -> None:
         """Move the pushes and faults, which are set for a take-off at the end of the preroll."""

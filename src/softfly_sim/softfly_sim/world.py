@@ -91,6 +91,15 @@ class Yawing:
 
 
 @dataclass(frozen=True)
+class Wind:
+    """The air's velocity, and the deviation and time of Ornstein-Uhlenbeck gusts on each axis."""
+
+    velocity_m_s: Three = within(-20.0, 20.0, (0.0, 0.0, 0.0))
+    gust_m_s: float = within(0.0, 10.0, 0.0)
+    gust_time_s: float = within(0.01, 100.0, 0.5)
+
+
+@dataclass(frozen=True)
 class World:
     """The files in `worlds` explain the fields. Without `mocap` the controller gets the truth."""
 
@@ -121,6 +130,7 @@ class World:
     roll: Tilting = Tilting()
     pitch: Tilting = Tilting()
     yaw: Yawing = Yawing()
+    wind: Wind = Wind()
 
     def __post_init__(self) -> None:
         if max(len(self.pushes), len(self.faults)) > MAX_EVENTS:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
+from softfly_control.kernels.plan_frame import BEYOND_HORIZON
 from softfly_control.paths.reference_rows import motion
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
@@ -13,8 +14,9 @@ from softfly_description.files.settings import differences
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import ancillary_law
+from softfly_training.agile_samples import VARIANTS, around
 
-SAMPLES_PER_STEP = 200
+SAMPLES_PER_STEP, AGILE_SAMPLES_PER_STEP = 200, 40
 MAX_SAMPLES_PER_STEP = 10_000
 MAX_SAMPLES = 40_000_000
 
@@ -25,6 +27,7 @@ class Dataset:
 
     `windows` is (S, 6 N): a step's reference stands once. `states` is (S, 1 + n, 10) and `actions`
     (S, 1 + n, 3), the demonstrated pair first. `paths` are the references that were flown.
+    An agile dataset has its own window, states and actions: see kernels/plan_frame.py.
     """
 
     robot: Robot
@@ -34,11 +37,12 @@ class Dataset:
     actions: np.ndarray
     paths: list[np.ndarray]
     failed_solves: int = 0
+    solved_afresh: int = 0
 
     def error_range(self) -> np.ndarray:
         """Return how far each state got from the reference."""
         wanted = np.zeros((len(self.windows), 10))
-        wanted[:, 3:6] = self.windows[:, 3:6]
+        wanted[:, 3:6] = 0.0 if self.profile.agile else self.windows[:, 3:6]
         high, low = self.states.max(axis=1) - wanted, self.states.min(axis=1) - wanted
         return np.maximum(high, -low).max(axis=0)
 
@@ -51,17 +55,21 @@ class Dataset:
         return float(speed), float(acceleration)
 
 
-def augment(logs: Sequence[FlightLog], samples: int = SAMPLES_PER_STEP, seed: int = 0) -> Dataset:
+def augment(logs: Sequence[FlightLog], samples: int | None = None, seed: int = 0) -> Dataset:
     """Draw states from the tube around each safe state, labelled by the ancillary law (18)."""
-    if not 0 <= samples <= MAX_SAMPLES_PER_STEP:
+    if samples is not None and not 0 <= samples <= MAX_SAMPLES_PER_STEP:
         raise InputError(f"samples per step must be 0 to {MAX_SAMPLES_PER_STEP}, not {samples}")
     robot, profile = _common_setup(logs)
+    if samples is None:
+        samples = AGILE_SAMPLES_PER_STEP if profile.agile else SAMPLES_PER_STEP
+    horizon = profile.expert.horizon
+    window_rows = (horizon + BEYOND_HORIZON) // 2 if profile.agile else horizon
     plans = [plan for log in logs for plan in log.plans]
     good = [
         plan
         for plan in plans
         if not plan.failure
-        and plan.window.shape == (profile.expert.horizon, 6)
+        and plan.window.shape == (window_rows, 6)
         and all(
             np.isfinite(a).all() and a.size
             for a in (plan.state, plan.window, plan.action, plan.safe_states, plan.safe_inputs)
@@ -69,10 +77,15 @@ def augment(logs: Sequence[FlightLog], samples: int = SAMPLES_PER_STEP, seed: in
     ]
     if len(good) < 2:
         raise InputError(f"{logs[0].source}: has fewer than two good solves of the expert")
-    if len(good) * samples > MAX_SAMPLES:
+    if len(good) * samples * (VARIANTS if profile.agile else 1) > MAX_SAMPLES:
         raise InputError(
             f"{len(good)} steps of {samples} samples pass the limit of {MAX_SAMPLES}; take fewer"
         )
+    paths = [reference.rows for log in logs for reference in log.references]
+    if profile.agile:
+        *arrays, afresh = around(robot, profile, good, samples, seed)
+        counts = (len(plans) - len(good), int(afresh.sum()))
+        return Dataset(robot, profile, arrays[0], arrays[1], arrays[2], paths, *counts)
     K, random = make_design(robot, profile).K, np.random.default_rng(seed)
     states = np.empty((len(good), 1 + samples, 10), np.float32)
     actions = np.empty((len(good), 1 + samples, 3), np.float32)
@@ -81,7 +94,6 @@ def augment(logs: Sequence[FlightLog], samples: int = SAMPLES_PER_STEP, seed: in
         states[step] = np.vstack([plan.state, plan.safe_states[0] + deviations])
         actions[step] = np.vstack([plan.action, ancillary_law(K, plan.safe_inputs[0], deviations)])
     windows = np.array([plan.window.ravel() for plan in good], np.float32)
-    paths = [reference.rows for log in logs for reference in log.references]
     return Dataset(robot, profile, windows, states, actions, paths, len(plans) - len(good))
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from softfly_control.policy_file import window_size
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike, check_version
@@ -14,14 +15,15 @@ from softfly_description.files.writing import atomic_output
 from softfly_description.robot import Robot
 from softfly_training.dataset import Dataset
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 is that of agile datasets. The others are still written as version 1."""
 MAX_MEGABYTES = 4096
 _ARRAYS = ("windows", "states", "actions", "path_rows", "path_lengths")
 
 
 def write_dataset(dataset: Dataset, path: PathLike, overwrite: bool = False) -> None:
     metadata = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 + dataset.profile.agile,
         "robot": asdict(dataset.robot),
         "profile": asdict(dataset.profile),
     }
@@ -54,19 +56,19 @@ def read_dataset(path: PathLike) -> Dataset:
         raise InputError(f"{path}: is cut short, or not from softfly dataset: {error}") from None
     robot = settings_from(Robot, metadata.get("robot"), f"{path}: robot")
     profile = settings_from(Profile, metadata.get("profile"), f"{path}: profile")
-    _check(path, arrays, profile.expert.horizon)
+    _check(path, arrays, window_size(profile))
     paths = np.split(arrays["path_rows"].astype(float), np.cumsum(arrays["path_lengths"])[:-1])
     windows, states, actions = (arrays[name].astype(np.float32, copy=False) for name in _ARRAYS[:3])
     return Dataset(robot, profile, windows, states, actions, paths)
 
 
-def _check(path: PathLike, arrays: dict[str, np.ndarray], horizon: int) -> None:
+def _check(path: PathLike, arrays: dict[str, np.ndarray], window: int) -> None:
     steps, samples = (*arrays["states"].shape, 0, 0)[:2]
     lengths = arrays["path_lengths"]
     if lengths.dtype.kind != "i" or lengths.ndim != 1 or lengths.min(initial=2) < 2 or steps < 2:
         raise InputError(f"{path}: needs at least two steps, and paths of at least two rows")
     shapes = {
-        "windows": (steps, 6 * horizon),
+        "windows": (steps, window),
         "states": (steps, samples, 10),
         "actions": (steps, samples, 3),
         "path_rows": (lengths.sum(), 6),

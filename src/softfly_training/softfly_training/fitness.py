@@ -6,6 +6,7 @@ import numpy as np
 
 from softfly_control.paths.tasks import PATH_STARTS_S
 from softfly_control.policy import Policy
+from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
@@ -13,6 +14,7 @@ from softfly_sim.world import World
 _LAB_SEEDS = (1001, 1002, 1003)
 _MAX_PATHS, _MAX_PATH_S = 4, 20.0
 _MAX_FALLBACK_SHARE = 0.02
+_AGILE_RMSE_CM = 0.8
 _RMSE_FACTOR, _RMSE_SLACK_CM = 1.3, 0.03
 
 
@@ -26,7 +28,8 @@ class Fitness:
 def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
     """Fly a hover and the demonstrated references, in `ideal` and in `lab`.
 
-    The bar is the bounded LQR on the same seed, which has the expert's gain but no preview.
+    The bar is the bounded LQR on the same seed, which has the expert's gain but no preview. No
+    simple law flies flips, so for an agile policy it is a fixed RMSE.
     """
     trained = policy.trained_for
     pilot = Controller(trained.robot, trained.profile, policy)
@@ -34,18 +37,21 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
     rooms = [("ideal", 0), *(("lab", seed) for seed in _LAB_SEEDS)]
     trajectories = [
         Trajectory.load("hover"),
-        *_demonstrated(paths, trained.profile.expert.period_s),
+        *_demonstrated(paths, trained.profile),
     ]
     problems, worst_cm = [], 0.0
     for trajectory in trajectories:
         for name, seed in rooms:
-            ours, theirs = (fly(trajectory, each, World.load(name), seed) for each in (pilot, bar))
+            ours = fly(trajectory, pilot, World.load(name), seed)
             where = f"on {trajectory.name} in {name} (seed {seed})"
             if ours.score.outcome != "completed" or ours.score.rmse_cm is None:
                 problems.append(f"{where} it {ours.score.outcome}: {ours.score.cause}")
                 continue
             rmse = np.array(ours.score.rmse_cm)
-            allowed = _RMSE_FACTOR * np.array(theirs.score.rmse_cm or rmse) + _RMSE_SLACK_CM
+            allowed = np.full(3, _AGILE_RMSE_CM)
+            if not trained.profile.agile:
+                theirs = fly(trajectory, bar, World.load(name), seed).score
+                allowed = _RMSE_FACTOR * np.array(theirs.rmse_cm or rmse) + _RMSE_SLACK_CM
             worst_cm, axis = max(worst_cm, float(rmse.max())), int((rmse - allowed).argmax())
             if ours.fallback_share > _MAX_FALLBACK_SHARE:
                 problems.append(
@@ -59,8 +65,11 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
     return Fitness(len(trajectories) * len(rooms), worst_cm, problems)
 
 
-def _demonstrated(paths: list[np.ndarray], period_s: float) -> list[Trajectory]:
+def _demonstrated(paths: list[np.ndarray], profile: Profile) -> list[Trajectory]:
+    period_s = profile.expert.period_s
     first, length = round(PATH_STARTS_S / period_s), round(_MAX_PATH_S / period_s)
+    if profile.agile:  # A fast path cannot be cut just anywhere.
+        length = max(map(len, paths))
     pieces = [rows[first : first + length] for rows in paths[:_MAX_PATHS] if len(rows) > first + 1]
     return [
         Trajectory(np.arange(len(rows)) * period_s, rows[:, :3], rows[:, 3:], f"demonstration {n}")

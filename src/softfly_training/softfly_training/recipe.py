@@ -31,3 +31,6 @@ class Recipe:
             for value in values:
                 if not low <= value <= high:
                     raise InputError(f"--{name} must be from {low:g} to {high:g}, not {value:g}")
+
+
+AGILE_RECIPE = Recipe(hidden=(64, 64, 64), epochs=60, learning_rate=3e-3, batch_size=512)

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from softfly_control.paths.feasibility import TightenedLimits
 from softfly_control.policy import Policy
 from softfly_control.policy_file import TrainedFor
 from softfly_description.errors import SoftFlyError
@@ -22,6 +23,9 @@ _HELD_OUT_RUN = 5
 _POSITION_PER_S = 10.0
 """Weighs the window's positions against its velocities."""
 _FAINT_M_S, _NEGLIGIBLE_M_S = 0.05, 1e-3
+_AGILE_UNITS = (0.1, 0.05, 0.05, 0.003, 0.003, 0.1, 0.5, 0.5, 0.5, 0.1)
+"""Bring thrust, tilt rate, turning, yaw rate, the room's up and the thrusts ahead to one size."""
+_SMALL_ERROR = 0.02
 _GATHER = 64
 """Batches are gathered this many at a time."""
 
@@ -51,6 +55,8 @@ class Scaling:
         A way in which it never varied gets no weight, rather than a random one.
         """
         units = np.resize([_POSITION_PER_S] * 3 + [1.0] * 3, dataset.windows.shape[1])
+        if dataset.profile.agile:
+            units = np.pad(_AGILE_UNITS, (0, len(units) - len(_AGILE_UNITS)), "edge")
         windows = dataset.windows * units
         variances, axes = np.linalg.eigh(windows.T @ windows / len(windows))
         kept = variances > _NEGLIGIBLE_M_S**2
@@ -83,6 +89,12 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
+def _loss(
+    net: nn.Sequential, inputs: torch.Tensor, targets: torch.Tensor, emphasis: torch.Tensor
+) -> torch.Tensor:
+    return (emphasis * (net(inputs) - targets).square()).mean()
+
+
 class _Samples:
     """Scaled samples of some steps. Each step's window is kept once, and joined on per batch."""
 
@@ -95,20 +107,23 @@ class _Samples:
         self._states = tensor(dataset.states[steps].reshape(-1, 10) / np.float32(scaling.state))
         self._actions = tensor(dataset.actions[steps].reshape(-1, 3) / np.float32(scaling.action))
         self.count = len(self._states)
+        # An agile dataset spans errors from a millimetre to a tumble, and flight has small ones.
+        sizes = self._states.square().mean(dim=1, keepdim=True)
+        emphasis = 1 / (_SMALL_ERROR + sizes) if dataset.profile.agile else torch.ones_like(sizes)
+        self._emphasis = emphasis / emphasis.mean()
 
-    def batches(
-        self, order: torch.Tensor, size: int
-    ) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
+    def batches(self, order: torch.Tensor, size: int) -> Iterator[tuple[torch.Tensor, ...]]:
         for chosen in order.split(size * _GATHER):
             windows = self._windows.index_select(0, chosen // self._per_step)
             inputs = torch.cat([self._states.index_select(0, chosen), windows], dim=1)
             targets = self._actions.index_select(0, chosen)
-            yield from zip(inputs.split(size), targets.split(size), strict=True)
+            parts = (inputs, targets, self._emphasis.index_select(0, chosen))
+            yield from zip(*(part.split(size) for part in parts), strict=True)
 
     def loss(self, net: nn.Sequential) -> float:
         batches = self.batches(torch.arange(self.count), 1024)
         with torch.no_grad():
-            return sum(float((net(x) - y).square().sum()) for x, y in batches) / (3 * self.count)
+            return sum(float(_loss(net, *batch)) * len(batch[0]) for batch in batches) / self.count
 
 
 def fit(
@@ -125,9 +140,9 @@ def fit(
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, updates)
         for _ in range(recipe.epochs):
             order = torch.randperm(training.count, generator=generator)
-            for inputs, targets in training.batches(order, recipe.batch_size):
+            for batch in training.batches(order, recipe.batch_size):
                 optimiser.zero_grad()
-                nn.functional.mse_loss(net(inputs), targets).backward()
+                _loss(net, *batch).backward()
                 optimiser.step()
                 schedule.step()
             on_epoch()
@@ -149,6 +164,21 @@ def train(
     return Training(policy, training_loss, validation_loss, time.perf_counter() - started)
 
 
+def _expert_near_hover(dataset: Dataset) -> tuple[np.ndarray, np.ndarray, TightenedLimits | None]:
+    """Return its gain, the limits of its action, and those that are left for a path."""
+    if not dataset.profile.agile:
+        design = make_design(dataset.robot, dataset.profile)
+        return design.K, design.limits[4:], design.tightened
+    states, actions = dataset.states.reshape(-1, 10), dataset.actions.reshape(-1, 3)
+    sizes = np.abs(states / dataset.error_range()).max(axis=1)
+    near = sizes <= np.median(sizes)
+    return (
+        np.linalg.lstsq(states[near], actions[near], rcond=None)[0].T,
+        np.abs(actions).max(axis=0),
+        None,
+    )
+
+
 def to_policy(net: nn.Sequential, scaling: Scaling, dataset: Dataset) -> Policy:
     """Fold the scaling into the weights, and pin the action at hover to the expert's zero."""
     weights = [layer.weight.detach().double().numpy() for layer in layers_of(net)]
@@ -160,18 +190,18 @@ def to_policy(net: nn.Sequential, scaling: Scaling, dataset: Dataset) -> Policy:
     for matrix, bias in zip(weights[:-1], biases[:-1], strict=True):
         at_hover = np.maximum(matrix @ at_hover + bias, 0.0)
     biases[-1] = -weights[-1] @ at_hover
-    design = make_design(dataset.robot, dataset.profile)
+    gain, limit, tightened = _expert_near_hover(dataset)
     trained_for = TrainedFor(
         dataset.robot,
         dataset.profile,
-        design.tightened,
-        tuple(design.K.ravel().tolist()),
+        tightened,
+        tuple(gain.ravel().tolist()),
         tuple(dataset.error_range().tolist()),
         *dataset.motion_range(),
     )
     return Policy(
         tuple(np.ascontiguousarray(matrix, np.float32) for matrix in weights),
         tuple(bias.astype(np.float32) for bias in biases),
-        design.limits[4:].astype(np.float32),
+        limit.astype(np.float32),
         trained_for,
     )

@@ -17,6 +17,7 @@ from visualization_msgs.msg import MarkerArray
 
 from softfly_bringup.display.markers import force_marker, lift_markers, plan_markers
 from softfly_control.configuration import Configuration
+from softfly_control.paths.flips import at_headings, find_flips, heading_rad
 from softfly_control.paths.plan import Plan
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.records import StatusRecord
@@ -93,10 +94,14 @@ class DisplayNode(BaseNode):
 
     def _on_trajectory(self, message: ReferenceMessage) -> None:
         try:
-            rows = Reference.of(message).rows[:, :3]
+            reference = Reference.of(message)
         except InputError:
             return  # The outer loop refuses it too, and says why.
-        rows = rows[np.isfinite(rows).all(axis=1)]
+        rows = reference.rows[np.isfinite(reference.rows).all(axis=1)]
+        heading = heading_rad(self._status.state.orientation_xyzw)
+        rows = at_headings(rows, find_flips(rows[:, :3], reference.period_s), lambda _: heading)[
+            :, :3
+        ]
         count = min(len(rows), self.settings["path_poses"])
         chosen = rows[np.linspace(0, len(rows) - 1, count, dtype=int)]
         self._reference_out.publish(self._path(map(self._pose, chosen)))

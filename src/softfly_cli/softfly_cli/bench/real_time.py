@@ -72,7 +72,7 @@ def _processor_s(pid: int) -> float:
 
 
 def _watch(flight: Rehearsal, case: _Case) -> tuple[float, dict[str, float]]:
-    """Make the case's trouble for most of the flight, and return when the bare loop began, and figures."""
+    """Make the case's trouble for most of the flight. Return when that began, and its figures."""
     children = flight.running.children
     pids = [child.pid for name, child in children.items() if "mixer" in name or "loop" in name]
     pids += [children[name].pid for name in ("autopilot", "mocap") if name in children]

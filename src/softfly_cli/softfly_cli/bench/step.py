@@ -16,7 +16,7 @@ from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import fly
 from softfly_sim.world import World
 
-_TURN_TICKS = 250
+TURN_TICKS = 250
 
 
 @numba.njit
@@ -34,17 +34,21 @@ def _plain_net(layers: tuple[np.ndarray, ...], x: np.ndarray) -> np.ndarray:
     return _plain_layer(w3, b3, _plain_layer(w2, b2, _plain_layer(w1, b1, x, True), True), False)
 
 
-def _peers(policy: Policy) -> dict[str, Callable[[np.ndarray], object]]:
+def in_onnxruntime(policy: Policy) -> Callable[[np.ndarray], object]:
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(policy.source, options, ["CPUExecutionProvider"])
+    return lambda x: session.run(["action"], {"input": x})
+
+
+def _peers(policy: Policy) -> dict[str, Callable[[np.ndarray], object]]:
     layers = (*(w.T.copy() for w in policy.weights), *(b.copy() for b in policy.biases))
     w1, w2, w3, b1, b2, b3 = layers
     return {
-        "onnxruntime, the net alone": lambda x: session.run(["action"], {"input": x}),
+        "onnxruntime, the net alone": in_onnxruntime(policy),
         "numpy, the net alone": lambda x: (
             np.maximum(np.maximum(x @ w1 + b1, 0) @ w2 + b2, 0) @ w3 + b3
         ),
@@ -52,12 +56,11 @@ def _peers(policy: Policy) -> dict[str, Callable[[np.ndarray], object]]:
     }
 
 
-class _Reflight:
-    """An Autopilot that is fed the frames of a simulated circle, and so flies it again."""
+class Reflight:
+    """An Autopilot that is fed the frames of a simulated flight, and so flies it again."""
 
-    def __init__(self) -> None:
-        controller, policy = shipped()
-        path = Trajectory.load("circle")
+    def __init__(self, profile: str = "default", task: str = "circle") -> None:
+        (controller, policy), path = shipped(profile), Trajectory.load(task)
         log = fly(path, controller, World.load("lab"), trace=True).log
         self.pilot = Autopilot(controller.profile, controller.robot, policy)
         self.frames = {
@@ -79,12 +82,12 @@ class _Reflight:
         return samples
 
     def turn(self, number: int) -> list[int]:
-        return self.ticks(self.times[number * _TURN_TICKS : (number + 1) * _TURN_TICKS])
+        return self.ticks(self.times[number * TURN_TICKS : (number + 1) * TURN_TICKS])
 
 
 def heap_growth_bytes() -> int:
     """Return by how much the traced heap grows from the first second of a flight to its end."""
-    flight, sizes = _Reflight(), np.zeros(2, int)
+    flight, sizes = Reflight(), np.zeros(2, int)
     parts = (flight.times[:2000], flight.times[2000:])
     tracemalloc.start()
     try:
@@ -100,13 +103,13 @@ def heap_growth_bytes() -> int:
 
 
 def step() -> Measurement:
-    flight, peers = _Reflight(), _peers(shipped()[1])
-    inputs = [np.full((1, 310), 0.01, np.float32)] * _TURN_TICKS
+    flight, peers = Reflight(), _peers(shipped()[1])
+    inputs = [np.full((1, 310), 0.01, np.float32)] * TURN_TICKS
     contenders: dict[str, Callable[[int], list[int]]] = {"Autopilot.step": flight.turn}
     for name, peer in peers.items():
         peer(inputs[0])
         contenders[name] = partial(lambda call, _: each_ns(call, inputs), peer)
-    samples = in_turns(contenders, len(flight.times) // _TURN_TICKS)
+    samples = in_turns(contenders, len(flight.times) // TURN_TICKS)
     assert flight.pilot.mode == "flying"
     samples["Autopilot.observe, every fifth tick"] = flight.observe_ns
     figures = {name: spread(values, 1e-3) for name, values in samples.items()}

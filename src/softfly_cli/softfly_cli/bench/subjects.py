@@ -20,8 +20,8 @@ from softfly_training.evaluation.campaign import Pilot
 
 
 @cache
-def shipped() -> tuple[Controller, Policy]:
-    robot, profile = Robot.load(), Profile.load()
+def shipped(name: str = "default") -> tuple[Controller, Policy]:
+    robot, profile = Robot.load(), Profile.load(name)
     policy = Policy.load(None, robot, profile)
     return Controller(robot, profile, policy), policy
 

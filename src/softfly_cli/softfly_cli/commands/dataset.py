@@ -5,7 +5,7 @@ import argparse
 from softfly_bags.logs import read_log
 from softfly_cli.results import Result
 from softfly_description.files.writing import check_output
-from softfly_training.dataset import SAMPLES_PER_STEP, augment
+from softfly_training.dataset import augment
 from softfly_training.dataset_file import write_dataset
 
 
@@ -13,12 +13,13 @@ def run(arguments: argparse.Namespace) -> Result:
     check_output(arguments.out, arguments.force, arguments.bags)
     topics = ("configuration", "trajectory", "plan")
     logs = [read_log(bag, arguments.namespace, topics) for bag in arguments.bags]
-    samples = SAMPLES_PER_STEP if arguments.samples is None else arguments.samples
-    dataset = augment(logs, samples, arguments.seed)
+    dataset = augment(logs, arguments.samples, arguments.seed)
     write_dataset(dataset, arguments.out, arguments.force)
     steps, per_step = dataset.states.shape[:2]
     text = f"wrote {arguments.out}: {steps} steps, {steps * per_step} samples"
+    if dataset.profile.agile:
+        text += f", {dataset.solved_afresh} of them solved afresh as a limit may bind"
     if dataset.failed_solves:
         text += f"; left out {dataset.failed_solves} failed solves"
     data = {"steps": steps, "samples": steps * per_step, "failed_solves": dataset.failed_solves}
-    return Result({"dataset": arguments.out, **data}, text)
+    return Result({"dataset": arguments.out, "solved_afresh": dataset.solved_afresh, **data}, text)

@@ -17,7 +17,7 @@ from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.files.writing import atomic_output, check_output, write_text
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import make_design
+from softfly_rtmpc_expert.design import tightened_limits
 from softfly_sim.world import World
 from softfly_training.evaluation.campaign import Pilot
 from softfly_training.evaluation.study import Findings, Row, Setup
@@ -54,7 +54,7 @@ def _setup(arguments: argparse.Namespace) -> Setup:
     for name in dict.fromkeys(arguments.profile):
         profile = Profile.load(name)
         for trajectory in trajectories:
-            check_feasible(trajectory, robot, profile, make_design(robot, profile).tightened)
+            check_feasible(trajectory, robot, profile, tightened_limits(robot, profile))
         for kind in dict.fromkeys(arguments.controller):
             policy = Policy.load(arguments.policy, robot, profile) if kind == "policy" else None
             pilots.append(Pilot(f"{Path(name).stem} {kind}", robot, profile, policy))

@@ -14,7 +14,9 @@ from softfly_training.export.targets import missing_packages, run_on_cortex_m4, 
 def run(arguments: argparse.Namespace) -> Result:
     if arguments.check and (packages := missing_packages()):
         raise SoftFlyError(f"--check needs more tools: apt install {' '.join(packages)}")
-    policy = SHIPPED / "default.onnx" if arguments.policy is None else arguments.policy
+    policy = arguments.policy or "default"
+    if policy in (path.stem for path in SHIPPED.glob("*.onnx")) and not Path(policy).exists():
+        policy = SHIPPED / f"{policy}.onnx"
     folder = Path(arguments.out)
     files = export_policy(policy, folder, arguments.force)
     data = {"policy": policy, "files": files}

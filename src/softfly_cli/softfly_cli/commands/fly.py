@@ -58,6 +58,8 @@ def flight_result(flight: FlightSummary) -> Result:
         errors = {"RMSE": score.rmse_cm, "maximum": score.max_error_cm}
         rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in errors.items()]
         lines.append(table([["error, cm", "x", "y", "z"], *rows]))
+        if log.configuration and log.configuration.profile.agile:
+            lines.append("distance, cm: RMSE {:.3f}, maximum {:.3f}".format(*score.distance_cm))
         if max(score.max_error_cm) > ON_PATH_WITHIN_CM:
             lines.append(f"it did not hold the path: it strayed {max(score.max_error_cm):.0f} cm")
     if notes["shaped"]:

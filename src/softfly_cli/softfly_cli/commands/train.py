@@ -1,7 +1,7 @@
 """`softfly train`."""
 
 import argparse
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from tqdm import tqdm
 
@@ -11,15 +11,19 @@ from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output
 from softfly_training.dataset_file import read_dataset
 from softfly_training.fitness import check_fitness
-from softfly_training.recipe import Recipe
+from softfly_training.recipe import AGILE_RECIPE, Recipe
 
 
 def run(arguments: argparse.Namespace) -> Result:
     source, hidden = _dataset_and_widths(arguments)
     given = {field.name: getattr(arguments, field.name) for field in fields(Recipe)}
-    recipe = Recipe(**given | {"hidden": hidden})
+    given = {
+        name: value for name, value in (given | {"hidden": hidden}).items() if value is not None
+    }
+    Recipe(**given)  # so that a wrong option is refused before a long read
     check_output(arguments.out, arguments.force, [source])
     dataset = read_dataset(source)
+    recipe = replace(AGILE_RECIPE if dataset.profile.agile else Recipe(), **given)
 
     from softfly_training.train import train
 
@@ -50,13 +54,13 @@ def run(arguments: argparse.Namespace) -> Result:
     return Result(data | {"policy": arguments.out}, text)
 
 
-def _dataset_and_widths(arguments: argparse.Namespace) -> tuple[str, tuple[int, ...]]:
+def _dataset_and_widths(arguments: argparse.Namespace) -> tuple[str, tuple[int, ...] | None]:
     """A dataset that is named right after the widths was parsed as one of them."""
-    dataset, widths = arguments.dataset, list(map(str, arguments.hidden))
+    dataset, widths = arguments.dataset, list(map(str, arguments.hidden or ()))
     if dataset is None and len(widths) > 1 and not widths[-1].isdecimal():
         dataset = widths.pop()
     if dataset is None:
         raise InputError("name the dataset, FILE.npz; see softfly train --help")
     if not all(width.isdecimal() for width in widths):
         raise InputError(f"--hidden needs whole numbers, not {' '.join(widths)}")
-    return dataset, tuple(map(int, widths))
+    return dataset, tuple(map(int, widths)) or None

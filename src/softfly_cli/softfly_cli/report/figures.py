@@ -65,20 +65,25 @@ def _error(flight: Timeline) -> Figure | None:
 
 
 def _euler_deg(quaternions: np.ndarray) -> np.ndarray:
-    """Return roll, pitch and unwrapped yaw; NaN for what is no rotation."""
+    """Return roll, pitch and yaw; NaN for what is no rotation.
+
+    Roll and yaw run on past a half turn, so each flip is one smooth step of 360°.
+    """
     angles = np.full((len(quaternions), 3), np.nan)
     good = np.abs(np.linalg.norm(quaternions, axis=1) - 1) < 0.1
     if good.any():
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Gimbal lock")  # A crashed robot may lie on its nose.
             angles[good] = Rotation.from_quat(quaternions[good]).as_euler("xyz", degrees=True)
-        angles[good, 2] = np.unwrap(angles[good, 2], period=360)
+        angles[good] = np.unwrap(angles[good], period=360, axis=0)
     return angles
 
 
 def _attitude(flight: Timeline) -> Figure:
-    setpoints = flight.log.setpoints
+    setpoints, configuration = flight.log.setpoints, flight.log.configuration
     powered = np.isin(setpoints["state"]["mode"], (Mode.FLYING, Mode.LANDING))
+    if configuration and configuration.profile.agile:  # which commands rates, and no attitude
+        powered[:] = False
     asked_s = setpoints["state"]["time_s"][powered] - flight.origin_s
     asked = _euler_deg(setpoints["orientation_xyzw"][powered])
     flown = _euler_deg(flight.path["orientation_xyzw"])

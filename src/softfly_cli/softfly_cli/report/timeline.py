@@ -16,6 +16,7 @@ from softfly_rtmpc_expert.design import make_design
 
 _SAMPLE_COLUMNS = 800
 _SAMPLE_COLUMN_S = 0.03
+_FAST_RAD_S, _TURN_SAMPLE_RAD, _MOST_TURN_SAMPLES = 4.0, 0.15, 3000
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Timeline:
         log = self.log
         if not log.references:
             return np.full((len(self.path), 3), np.nan)
-        positions = reference_positions(log.references, self.path["time_s"])
+        positions = reference_positions(log.references, self.path)
         positions[self.times_s < 0] = np.nan
         if self.mode_changes:
             modes = self.latest(log.voltages["time_s"], log.voltages["mode"])
@@ -74,6 +75,8 @@ class Timeline:
             return None
         if configuration.controller == "expert":
             return self._expert_tube(configuration.profile.expert.period_s)
+        if configuration.profile.agile:
+            return None  # whose tube takes the expert to find
         try:
             design = make_design(configuration.robot, configuration.profile)
         except InputError:
@@ -112,4 +115,13 @@ class Timeline:
         columns = int(np.clip(np.ptp(self.times_s) / _SAMPLE_COLUMN_S, 1, _SAMPLE_COLUMNS))
         peaks = [keep_peaks(self.times_s, axis, columns) for axis in self.path["position_m"].T]
         even = np.linspace(0, len(self.path) - 1, columns, dtype=int)
-        return np.unique(np.concatenate([even, *peaks]))
+        return np.unique(np.concatenate([even, *peaks, self._turning_samples()]))
+
+    def _turning_samples(self) -> np.ndarray:
+        """One for each few degrees of a fast turn, or the playback would cut across a flip."""
+        q = self.path["orientation_xyzw"]
+        steps_rad = 2 * np.arccos(np.clip(np.abs(np.sum(q[1:] * q[:-1], axis=1)), 0.0, 1.0))
+        fast = steps_rad > _FAST_RAD_S * np.diff(self.times_s)
+        turned_rad = np.cumsum(np.where(fast, steps_rad, 0.0))
+        every_rad = max(_TURN_SAMPLE_RAD, turned_rad.max(initial=0.0) / _MOST_TURN_SAMPLES)
+        return np.flatnonzero(np.diff(turned_rad // every_rad, prepend=0.0) > 0)

@@ -64,6 +64,7 @@ _LIFT_OFF_SEEN_AFTER_S = 0.015
 _STILL_UNDER_POWER_S = 0.2
 _MAX_FILTER_LAG_S = 0.04
 _FORGET_AFTER_S = 0.5
+_UPRIGHT_COS = 0.45
 _NEVER_S = 1e9
 _TOGETHER_S = 2e-4
 
@@ -306,8 +307,10 @@ def _tune(model: Model, estimator: Estimator, time_s: float) -> None:
         return
     tuning.time_s, tuning.until_s = time_s, time_s + TUNING_PERIOD_S - 1e-6
     if estimator.airborne:
-        absorbed_n = retune(model, tuner, history, estimator.force_n[2], vector(estimator.bias_nm))
         up = body_z(quaternion(estimator.filtered.orientation_xyzw))
+        # On its side or its back, an upward force is none of the actuators' doing.
+        lift_n = estimator.force_n[2] if up[2] > _UPRIGHT_COS else 0.0
+        absorbed_n = retune(model, tuner, history, lift_n, vector(estimator.bias_nm))
         store(estimator.force_n, plus(vector(estimator.force_n), up, -absorbed_n))
         estimator.prediction_stale = True
     elif estimator.powered and frame_age_s(estimator, time_s) < _MAX_FILTER_LAG_S:

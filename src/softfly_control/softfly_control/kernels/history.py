@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.geometry import Vector
+from softfly_control.kernels.geometry import Vector, plus
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.mixer import felt, is_saturated
 from softfly_control.kernels.record import Record
-from softfly_control.kernels.rigid_body import Body, Model, integrate
+from softfly_control.kernels.rigid_body import Body, Model, bias_factor, integrate
 from softfly_control.records import TuningRecord, VoltagesRecord
 
 DEPTH = 2048
@@ -111,7 +111,7 @@ def propagate(
             break
         command, number = mean_command(history, number, time_s, step_end_s)
         thrust_n, roll_nm, pitch_nm = felt(tuning, command, body.rate)
-        torque_nm = (roll_nm + bias_nm[0], pitch_nm + bias_nm[1], bias_nm[2])
+        torque_nm = plus((roll_nm, pitch_nm, 0.0), bias_nm, bias_factor(model, thrust_n))
         body = integrate(model, body, max(thrust_n, 0.0), torque_nm, force_n, dt)
         time_s = step_end_s
     return body

@@ -21,7 +21,7 @@ from softfly_control.kernels.geometry import (
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer_loop import MAX_TICK_S
 from softfly_control.kernels.record import Floats3, Record
-from softfly_control.kernels.rigid_body import Model, gyroscopic_torque
+from softfly_control.kernels.rigid_body import Model, bias_factor, gyroscopic_torque
 from softfly_control.records import FLAG_HOP, SetpointRecord, StateRecord, WrenchRecord
 
 _CAUTIOUS_SOFTENING = 0.4
@@ -36,6 +36,7 @@ class InnerLoop(Record):
 
     stiffness_nm: Floats3
     damping_nm_s: Floats3
+    known_drag_n_m_s: float
     rate_gain_per_s: float
     torque_gain_per_s2: float
     rate_rad_s: Floats3
@@ -67,17 +68,20 @@ def attitude_torque(model: Model, inner: InnerLoop, setpoint: SetpointRecord) ->
     rate = vector(setpoint.state.angular_velocity_rad_s)
     desired_rate = rotate(inverse(relative), vector(setpoint.angular_velocity_rad_s))
     firmness = 1.0 - _CAUTIOUS_SOFTENING * inner.caution
-    torque = gyroscopic_torque(model, rate)
+    torque = plus(gyroscopic_torque(model, rate), rate, inner.known_drag_n_m_s)
     torque = plus(torque, times(vector(inner.stiffness_nm), attitude_error(relative)), -firmness)
     torque = plus(
         torque, times(vector(inner.damping_nm_s), plus(rate, desired_rate, -1.0)), -firmness
     )
     torque = plus(torque, times(vector(model.inertia_kg_m2), cross(rate, desired_rate)), -1.0)
-    return plus(torque, vector(inner.disturbance_nm), inner.caution - 1.0)
+    felt = bias_factor(model, setpoint.thrust_n)
+    return plus(torque, vector(inner.disturbance_nm), felt * (inner.caution - 1.0))
 
 
 @kernel
-def observe_torque(model: Model, inner: InnerLoop, state: StateRecord, dt: float) -> None:
+def observe_torque(
+    model: Model, inner: InnerLoop, state: StateRecord, thrust_n: float, dt: float
+) -> None:
     """The steady-state Kalman filter on equation (5), fed the torque that the mixer did apply."""
     rate = vector(state.angular_velocity_rad_s)
     if not state.airborne:
@@ -86,10 +90,12 @@ def observe_torque(model: Model, inner: InnerLoop, state: StateRecord, dt: float
         return
     applied = (state.applied_torque_nm[0], state.applied_torque_nm[1], 0.0)
     known = plus(applied, gyroscopic_torque(model, rate), -1.0)
+    known = plus(known, rate, -inner.known_drag_n_m_s)
+    known = plus(known, vector(inner.disturbance_nm), bias_factor(model, thrust_n))
     # Dividing by this makes the correction implicit, so a late tick cannot overshoot.
     damping = 1.0 + dt * (inner.rate_gain_per_s + dt * inner.torque_gain_per_s2)
     for i in range(3):
-        inner.rate_rad_s[i] += dt * model.inverse_inertia[i] * (known[i] + inner.disturbance_nm[i])
+        inner.rate_rad_s[i] += dt * model.inverse_inertia[i] * known[i]
         innovation = (rate[i] - inner.rate_rad_s[i]) / damping
         inner.rate_rad_s[i] = rate[i] - innovation
         inner.disturbance_nm[i] += (
@@ -104,7 +110,7 @@ def stabilise(
     """Write the thrust and torque for one setpoint."""
     state = setpoint.state
     dt = clip(state.time_s - inner.time_s, 0.0, MAX_TICK_S)
-    observe_torque(model, inner, state, dt)
+    observe_torque(model, inner, state, setpoint.thrust_n, dt)
     if inner.caution_s > 0.0 and state.frames > 0:
         fading = max(inner.caution - dt / inner.caution_s, 0.0)
         inner.caution = fading if state.airborne else 1.0

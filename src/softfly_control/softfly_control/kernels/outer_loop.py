@@ -1,11 +1,11 @@
-"""The outer loop: from the state and the reference to thrust, R_d and omega_d."""
+"""The outer loop near the hover: from the state and the reference to thrust, R_d and omega_d."""
 
 import math
 from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.estimator import is_powered
+from softfly_control.capacity import MAX_HORIZON
 from softfly_control.kernels.geometry import (
     ZERO,
     Vector,
@@ -30,13 +30,11 @@ from softfly_control.kernels.laws import (
     in_range,
 )
 from softfly_control.kernels.network import Network, forward
-from softfly_control.kernels.record import Floats2, Record, UInt32
+from softfly_control.kernels.plan_frame import BEYOND_HORIZON
+from softfly_control.kernels.record import Floats2, Floats3, Floats4, Record, UInt32
 from softfly_control.kernels.rigid_body import Model
 from softfly_control.kernels.window import ROW, sample
 from softfly_control.records import (
-    FLAG_ARM,
-    FLAG_FALLBACK,
-    FLAG_HOP,
     Mode,
     SetpointRecord,
     StateRecord,
@@ -45,13 +43,39 @@ from softfly_description.robot import GRAVITY_M_S2
 
 MAX_TICK_S = 0.01
 HOP_S = 0.035
-_ARM_REQUEST_LASTS_S = 0.25
-_PLAN_LASTS_STEPS = 3.0
+PLAN_LASTS_STEPS = 3.0
 _PROBE_AFTER_S, _PROBE_HZ, _PROBE_CYCLES = 0.17, 8.0, 2.0
+
+
+class Agile(Record):
+    """What only the agile law keeps. `turn_s` is when the turn of the last flip begun is due.
+
+    `window` and `ahead_m` are filled whole only for an expert. A flip keeps the heading that it had
+    at its turn.
+    """
+
+    window: Annotated[np.ndarray, np.float64, MAX_HORIZON + BEYOND_HORIZON, 3]
+    ahead_m: Annotated[np.ndarray, np.float64, MAX_HORIZON + BEYOND_HORIZON, 3]
+    frame_xyzw: Floats4
+    error_caps: Floats2
+    fallback_gains: Floats4
+    damping_per_s: Floats2
+    stray_m: float
+    leap_m: float
+    near_tilt_cos: float
+    much_thrust_m_s2: float
+    calm_force_m_s2: Floats3
+    force_m_s2: Floats3
+    flip_heading_xyzw: Floats4
+    turn_s: float
+    enabled: bool
+    whole_window: bool
+    descending: bool
 
 
 class OuterLoop(Record):
     network: Network
+    agile: Agile
     plan: PlanStep
     landing: Landing
     gain: Annotated[np.ndarray, np.float64, INPUTS, STATES]
@@ -139,7 +163,7 @@ def _act(outer: OuterLoop, time_s: float, origin: Vector, velocity: Vector) -> t
     for i in range(STATES):
         outer.network.inputs[i] = x[i]
     share = (time_s - outer.plan.time_s) / outer.period_s
-    if outer.follows_plan and share < _PLAN_LASTS_STEPS:
+    if outer.follows_plan and share < PLAN_LASTS_STEPS:
         return (
             ancillary_input(gain, outer.plan, x, origin, share, 0),
             ancillary_input(gain, outer.plan, x, origin, share, 1),
@@ -156,27 +180,7 @@ def _act(outer: OuterLoop, time_s: float, origin: Vector, velocity: Vector) -> t
 
 
 @kernel
-def _rest(outer: OuterLoop, state: StateRecord, setpoint: SetpointRecord) -> None:
-    outer.commanded_tilt_rad[0] = outer.commanded_tilt_rad[1] = 0.0
-    outer.floor_m = state.position_m[2]
-    outer.rested_s = state.time_s
-    outer.plan.time_s = -math.inf
-    setpoint.thrust_n = 0.0
-    store(setpoint.orientation_xyzw, quaternion(state.orientation_xyzw))
-    store(setpoint.angular_velocity_rad_s, ZERO)
-    store(setpoint.reference_m, vector(state.position_m))
-
-
-@kernel
-def _hop(model: Model, outer: OuterLoop, state: StateRecord, setpoint: SetpointRecord) -> None:
-    """Ask for one pulse of thrust, whatever the robot does. A request to land cuts it short."""
-    pushing = state.mode == Mode.FLYING.value and state.time_s - outer.rested_s <= HOP_S
-    setpoint.thrust_n = outer.hop_weights * model.mass_kg * GRAVITY_M_S2 if pushing else 0.0
-    setpoint.flags |= FLAG_HOP
-
-
-@kernel
-def _probe_m_s2(outer: OuterLoop, state: StateRecord) -> float:
+def probe_m_s2(outer: OuterLoop, state: StateRecord) -> float:
     """Bob twice in the take-off, so that the tuner sees the thrust gain: a hover hides it."""
     cycles = _PROBE_HZ * (state.time_s - outer.rested_s - _PROBE_AFTER_S)
     if state.frames > 0 and state.airborne and 0.0 < cycles < _PROBE_CYCLES:
@@ -185,7 +189,7 @@ def _probe_m_s2(outer: OuterLoop, state: StateRecord) -> float:
 
 
 @kernel
-def _fly(
+def fly_near_hover(
     model: Model,
     outer: OuterLoop,
     rows: np.ndarray,
@@ -216,7 +220,7 @@ def _fly(
 
     roll_rate = integrate_tilt(outer, 0, action[0], dt)
     pitch_rate = integrate_tilt(outer, 1, action[1], dt)
-    trim_thrust += _probe_m_s2(outer, state)
+    trim_thrust += probe_m_s2(outer, state)
     change, tilt = outer.max_thrust_change_m_s2, outer.max_tilt_rad
     thrust_m_s2 = compensated_thrust_m_s2(action[2] + trim_thrust, roll, pitch)
     thrust_m_s2 = clip(thrust_m_s2, GRAVITY_M_S2 - change, GRAVITY_M_S2 + change)
@@ -230,23 +234,3 @@ def _fly(
     store(setpoint.angular_velocity_rad_s, desired_body_rate(roll_d, roll_rate, pitch_rate))
     store(setpoint.reference_m, origin)
     return fell_back
-
-
-@kernel
-def track(
-    model: Model, outer: OuterLoop, rows: np.ndarray, state: StateRecord, setpoint: SetpointRecord
-) -> None:
-    """Write the setpoint for one state. `rows` is the flat reference, a row every `period_s`."""
-    dt = clip(state.time_s - outer.time_s, 0.0, MAX_TICK_S)
-    setpoint.state = state
-    setpoint.trajectory_id = outer.trajectory_id
-    fresh = abs(state.time_s - outer.reference_start_s) < _ARM_REQUEST_LASTS_S
-    setpoint.flags = FLAG_ARM if outer.arm and fresh else 0
-    if not is_powered(state.mode):
-        _rest(outer, state, setpoint)
-    elif outer.hop_weights > 0.0:
-        _hop(model, outer, state, setpoint)
-    elif _fly(model, outer, rows, state, dt, setpoint):
-        setpoint.flags |= FLAG_FALLBACK
-    outer.time_s = state.time_s
-    outer.mode = state.mode

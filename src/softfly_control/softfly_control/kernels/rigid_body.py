@@ -23,7 +23,10 @@ from softfly_description.robot import GRAVITY_M_S2, MAX_LIFT_POINTS, MODULE_SIGN
 
 
 class Model(Record):
-    """A module that has points in its table follows them instead of its gain."""
+    """A module that has points in its table follows them instead of its gain.
+
+    With `torque_follows_thrust` of 1, a disturbing torque is taken to grow with the thrust.
+    """
 
     mass_kg: float
     inertia_kg_m2: Floats3
@@ -35,6 +38,7 @@ class Model(Record):
     lift_gain_n_v: Floats4
     lift_at_zero_n: Floats4
     voltage_ceiling_v: float
+    torque_follows_thrust: float
     table_points: Annotated[np.ndarray, np.int64, 4]
     table_v: Annotated[np.ndarray, np.float64, 4, MAX_LIFT_POINTS]
     table_n: Annotated[np.ndarray, np.float64, 4, MAX_LIFT_POINTS]
@@ -119,6 +123,13 @@ def allocate(model: Model, lifts_n: Four) -> Vector:
         roll_nm += sign_y * model.arm_y_m * lifts_n[module]
         pitch_nm -= sign_x * model.arm_x_m * lifts_n[module]
     return thrust_n, roll_nm, pitch_nm
+
+
+@kernel
+def bias_factor(model: Model, thrust_n: float) -> float:
+    """The disturbing torque at a thrust, over that in a hover."""
+    weights = min(max(thrust_n / (model.mass_kg * GRAVITY_M_S2), 0.1), 2.0)
+    return 1.0 + model.torque_follows_thrust * (weights - 1.0)
 
 
 @kernel

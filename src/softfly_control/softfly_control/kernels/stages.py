@@ -12,9 +12,10 @@ from softfly_control.kernels.geometry import quaternion
 from softfly_control.kernels.inner_loop import InnerLoop, stabilise
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.network import forward
-from softfly_control.kernels.outer_loop import OuterLoop, track
+from softfly_control.kernels.outer_loop import OuterLoop
 from softfly_control.kernels.record import Record
 from softfly_control.kernels.rigid_body import Model
+from softfly_control.kernels.tracking import track
 from softfly_control.records import (
     Cause,
     FrameRecord,
@@ -105,6 +106,12 @@ def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
         return objection
     orientation = quaternion(stack.estimator.filtered.orientation_xyzw)
     return supervisor.arming_verdict(stack.supervisor, age_s, orientation)
+
+
+@kernel
+def has_lift_to_flip(stacks: np.ndarray) -> bool:
+    stack: StackRecord = stacks[0]
+    return supervisor.has_lift_to_flip(stack.model, stack.supervisor, stack.tuning, stack.state)
 
 
 @kernel

@@ -4,24 +4,31 @@ import math
 
 from softfly_control.kernels.estimator import is_powered
 from softfly_control.kernels.geometry import (
+    ZERO,
     Quaternion,
     body_z,
     magnitude,
     norm,
+    plus,
     quaternion,
     store,
     vector,
 )
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.landing import descent_time_s
-from softfly_control.kernels.mixer import AT_CEILING_V, command_for, mix, switch_off
+from softfly_control.kernels.mixer import AT_CEILING_V, command_for, felt, mix, switch_off
 from softfly_control.kernels.outer_loop import MAX_TICK_S
 from softfly_control.kernels.record import Floats3, Record, UInt32
-from softfly_control.kernels.rigid_body import Model
+from softfly_control.kernels.rigid_body import Model, module_lift_n
 from softfly_control.records import (
     FLAG_ARM,
+    FLAG_ASTRAY,
     FLAG_FALLBACK,
+    FLAG_FLIP_AHEAD,
     FLAG_HOP,
+    FLAG_IN_FLIP,
+    FLAG_LIFT_PLANNED,
+    FLAG_TILT_PLANNED,
     Cause,
     Mode,
     StateRecord,
@@ -37,6 +44,8 @@ _LIFTED_FOR_S = 0.1
 """A robot has left the floor once it stays off it this long. One that only rattles has not."""
 _PUSHING_WEIGHTS = 1.05
 _AVERAGED_TICKS = 10
+_NEARLY = 0.75
+"""A flip is planned from its least height or more, and the robot may be a little below its plan."""
 
 
 class Supervisor(Record):
@@ -52,6 +61,8 @@ class Supervisor(Record):
     ceiling_stop_s: float
     lift_off_s: float
     landing_speed_m_s: float
+    flip_height_m: float
+    flip_lift_weights: float
     home_m: Floats3
     at_ceiling_s: float
     pushed_s: float
@@ -167,13 +178,14 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
     slow = supervisor.mean_tick_s > 1.05 * MAX_TICK_S
     ceiling = Cause.SLOW_TICKS if slow else Cause.CEILING
     fence = Cause.SLOW_TICKS if slow else Cause.FENCE
+    steep = body_z(quaternion(state.orientation_xyzw))[2] < supervisor.tipped_cos_tilt
     if not _is_finite(wrench):
         _stop(out, Cause.NOT_FINITE)
     elif dt > supervisor.watchdog_s:
         _stop(out, Cause.SLOW_TICKS if slow else Cause.STALL)
     elif state.frame_age_s > supervisor.mocap_stop_s:
         _stop(out, Cause.MOCAP_LOST)
-    elif body_z(quaternion(state.orientation_xyzw))[2] < supervisor.tipped_cos_tilt:
+    elif steep and not wrench.flags & FLAG_TILT_PLANNED:
         _stop(out, Cause.TIPPED_ON_SLOW_TICKS if slow else Cause.TIPPED)
     elif supervisor.at_ceiling_s > supervisor.ceiling_stop_s:
         _stop(out, ceiling)
@@ -187,6 +199,35 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
         _land(supervisor, out, ceiling)
     elif outside_m > 0.0:
         _land(supervisor, out, fence)
+    elif wrench.flags & FLAG_ASTRAY and out.mode == Mode.FLYING.value:
+        _land(supervisor, out, Cause.STRAYED)
+
+
+@kernel
+def has_lift_to_flip(
+    model: Model, supervisor: Supervisor, tuning: TuningRecord, state: StateRecord
+) -> bool:
+    """Judge by what has been learnt of the robot, against its weight and the force on it."""
+    most_n = 0.0
+    for module in range(4):
+        most_n += module_lift_n(model, module, model.voltage_ceiling_v)
+    load_n = norm(plus((0.0, 0.0, model.mass_kg * GRAVITY_M_S2), vector(state.force_n), -1.0))
+    return felt(tuning, (most_n, 0.0, 0.0), ZERO)[0] >= supervisor.flip_lift_weights * load_n
+
+
+@kernel
+def _judge_flip(
+    model: Model,
+    supervisor: Supervisor,
+    tuning: TuningRecord,
+    state: StateRecord,
+    out: VoltagesRecord,
+) -> None:
+    """Land instead of beginning a flip that cannot end well."""
+    if state.position_m[2] - supervisor.home_m[2] < _NEARLY * supervisor.flip_height_m:
+        _land(supervisor, out, Cause.TOO_LOW_TO_FLIP)
+    elif not has_lift_to_flip(model, supervisor, tuning, state):
+        _land(supervisor, out, Cause.TOO_WEAK_TO_FLIP)
 
 
 @kernel
@@ -238,6 +279,8 @@ def supervise(
     if is_powered(out.mode):
         _time_lift_off(model, supervisor, wrench, dt)
         _watch(supervisor, wrench, dt, out)
+    if wrench.flags & FLAG_FLIP_AHEAD and out.mode == Mode.FLYING.value:
+        _judge_flip(model, supervisor, tuning, state, out)
     if wrench.trajectory_id != supervisor.trajectory_id:
         supervisor.trajectory_id = wrench.trajectory_id
         if wrench.flags & FLAG_ARM and out.mode == Mode.IDLE.value:
@@ -247,7 +290,7 @@ def supervise(
     if wrench.flags & FLAG_HOP and wrench.thrust_n == 0.0 and is_powered(out.mode):
         _land(supervisor, out, Cause.LAND_REQUEST)
         _cut_power(out)
-    elif out.mode == Mode.LANDING.value:
+    elif out.mode == Mode.LANDING.value and not wrench.flags & FLAG_IN_FLIP:
         _finish_landing(supervisor, state, out)
 
     # The loops upstream learn of the arming one tick later; until then the output stays off.
@@ -262,4 +305,5 @@ def supervise(
     if wrench.flags & FLAG_FALLBACK:
         supervisor.fallback_ticks += 1
     at_ceiling = max(quaternion(out.amplitude_v)) >= model.voltage_ceiling_v - AT_CEILING_V
+    at_ceiling &= not wrench.flags & FLAG_LIFT_PLANNED
     supervisor.at_ceiling_s = max(0.0, supervisor.at_ceiling_s + (dt if at_ceiling else -dt))

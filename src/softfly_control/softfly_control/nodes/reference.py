@@ -11,6 +11,7 @@ from geometry_msgs.msg import PoseStamped
 from softfly_msgs.msg import Reference as ReferenceMessage
 from softfly_msgs.msg import Status, Timing
 from softfly_msgs.srv import Follow, GoTo, Takeoff
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from softfly_control.kernels.supervisor import arming_verdict
@@ -78,6 +79,7 @@ class ReferenceNode(BaseNode):
             self.profile,
             self._policy.envelope(self.profile) if self._policy else None,
             _ON_ITS_WAY_S,
+            self.robot,
         )
         self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
         self._task_due_s = PREROLL_S if self.lockstep else None
@@ -104,6 +106,7 @@ class ReferenceNode(BaseNode):
             (Follow, "follow", self._follow),
         ):
             self.create_service(kind, name, partial(self._serve, plan))
+        self.create_service(Trigger, "flip", self._flip)
         self.create_subscription(PoseStamped, "goal_pose", self._hearing(self._goal), 10)
         self.create_subscription(MultiDOFJointTrajectory, "path", self._hearing(self._path), 10)
 
@@ -210,6 +213,15 @@ class ReferenceNode(BaseNode):
     def _follow(self, request: Any) -> Reference:
         standing = self._standing(may_take_off=True)
         return self._guidance.follow(self._load(request.task, request.scale), self._now_s, standing)
+
+    def _flip(self, _: Any, response: Any) -> Any:
+        try:
+            self._standing(may_take_off=False)
+            ends_in_s = self._send(self._guidance.flip(self._now_s)).end_s - self._now_s
+            response.success, response.message = True, f"done in {ends_in_s:.1f} s"
+        except InputError as error:
+            response.message = str(error)
+        return response
 
     def _goal(self, message: PoseStamped) -> Reference:
         x, y, z = xyz(message.pose.position)

@@ -109,6 +109,3 @@ def excitation() -> np.ndarray:
     waves = (_EXCITE_M_S2 / rates**2 * np.sin(rates * times[:, None, None])).sum(axis=2)
     positions = s * s * (3 - 2 * s) * (waves + np.array([0.0, 0.0, _EXCITE_RISE_M]))
     return np.hstack([positions, _rate(positions)])
-
-
-FAMILIES = {"varied": varied, "unseen": unseen}

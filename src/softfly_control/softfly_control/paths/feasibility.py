@@ -1,4 +1,4 @@
-"""Whether the tube MPC can follow a path without leaving its tightened limits."""
+"""Whether a profile can follow a path without leaving its tightened limits."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from softfly_control.paths.reference_rows import motion, smoothed_rate
 from softfly_control.paths.sampling import sample_times
+from softfly_control.paths.smoothing import Smoother, UnflyableError
 from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -55,8 +56,6 @@ def demands(
     tilt_rate = np.abs(smoothed_rate(push[:, :2], period_s)).max(axis=1) / GRAVITY_M_S2
     push, tilt_rate = (values[beyond : beyond + len(times)] for values in (push, tilt_rate))
     tilt = push[:, :2] / GRAVITY_M_S2
-    offset = rows[:, :3] + [0.0, 0.0, HOVER_HEIGHT_M]
-    reach = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
     return times, [
         Demand(
             "tightened tilt",
@@ -66,7 +65,15 @@ def demands(
         ),
         Demand("tightened tilt rate", "rad/s", tilt_rate, limits.tilt_rate_rad_s),
         Demand("tightened thrust", "m/s^2", np.abs(push[:, 2]), limits.thrust_change_m_s2),
-        Demand("floor", "m below the hover point", -rows[:, 2], HOVER_HEIGHT_M),
+        *_room_demands(rows[:, :3], profile),
+    ]
+
+
+def _room_demands(positions_m: np.ndarray, profile: Profile) -> list[Demand]:
+    offset = positions_m + np.array([0.0, 0.0, HOVER_HEIGHT_M])
+    reach = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
+    return [
+        Demand("floor", "m below the hover point", -positions_m[:, 2], HOVER_HEIGHT_M),
         *(
             Demand(f"{axis} fence", "m", np.abs(offset[:, i]), float(reach[i]))
             for i, axis in enumerate("xyz")
@@ -75,19 +82,48 @@ def demands(
 
 
 def check_feasible(
-    trajectory: Trajectory, robot: Robot, profile: Profile, limits: TightenedLimits
+    trajectory: Trajectory, robot: Robot, profile: Profile, limits: TightenedLimits | None
 ) -> None:
-    """Refuse a path that breaks a limit, naming the first one and when."""
-    times, needs = demands(trajectory, robot, profile, limits)
+    """Refuse a path that breaks a limit, naming the first one and when. `agile` has no `limits`."""
+    if limits is None:
+        fault = _agile_fault(trajectory, robot, profile)
+    elif (fault := _first_fault(*demands(trajectory, robot, profile, limits))) and not _agile_fault(
+        trajectory, robot, Profile.load("agile")
+    ):
+        fault += ". --profile agile can fly it as it is"
+    if fault:
+        raise InputError(f"{trajectory.name}: {fault}")
+
+
+def _when(time_s: float) -> str:
+    return f"at t = {time_s:.2f} s of the path ({time_s + PATH_STARTS_S:.2f} s of the flight)"
+
+
+def _first_fault(times: np.ndarray, needs: list[Demand]) -> str:
     broken = [need for need in needs if need.needed.max() > need.allowed]
     if not broken:
-        return
+        return ""
     first = min(broken, key=lambda need: int((need.needed > need.allowed).argmax()))
-    when_s = times[(first.needed > first.allowed).argmax()]
     scale = min(need.allowed / need.needed.max() for need in broken)
-    raise InputError(
-        f"{trajectory.name}: at t = {when_s:.2f} s of the path ({when_s + PATH_STARTS_S:.2f} s of "
-        f"the flight) it passes the {first.limit_name} limit, needing up to "
-        f"{first.needed.max():.3g} {first.unit} of {first.allowed:.3g}; slow it down, or take "
-        f"at most {0.95 * scale:.2g} times the present --scale"
+    return (
+        f"{_when(times[(first.needed > first.allowed).argmax()])} it passes the "
+        f"{first.limit_name} limit, needing up to {first.needed.max():.3g} {first.unit} of "
+        f"{first.allowed:.3g}; slow it down, or take at most {0.95 * scale:.2g} times the present "
+        "--scale"
     )
+
+
+def _agile_fault(trajectory: Trajectory, robot: Robot, profile: Profile) -> str:
+    period_s = profile.expert.period_s
+    times = sample_times(trajectory.duration_s + _ENDS_S + period_s, period_s) - _ENDS_S
+    positions = trajectory.sample(times)[:, :3]
+    if fault := _first_fault(times, _room_demands(positions, profile)):
+        return fault
+    try:
+        Smoother(robot, profile).plan(positions, 1, -HOVER_HEIGHT_M)
+    except UnflyableError as error:
+        when = _when(float(np.clip(error.row * period_s - _ENDS_S, 0.0, trajectory.duration_s)))
+        return (
+            f"{when} it {error.limit}; slow it down, scale it, or let softfly plan find the nearest"
+        )
+    return ""

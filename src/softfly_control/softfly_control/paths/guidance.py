@@ -6,18 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softfly_control.paths.flips import find_flips
+from softfly_control.paths.manoeuvres import REST_ROWS, joined, stored
 from softfly_control.paths.moves import SHORTEST_MOVE_S, Motion, move_rows
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.sampling import MAX_DURATION_S, sample_times
 from softfly_control.paths.shaping import Shaper
+from softfly_control.paths.smoothing import Smoother, UnflyableError
 from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S, TAKEOFF_S, takeoff_rows
 from softfly_control.profile import GuidanceTuning, Profile
 from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
+from softfly_description.robot import Robot
 
 MIN_HEIGHT_M = 0.002
 _SAME_GOAL_M = 1e-6
 _ON_A_ROW = 1e-3
+_JOINING_ROWS, _BEFORE_FLIP_S = 4, 0.1
 _FENCED = "kept inside the fence and off the floor"
 
 
@@ -44,12 +49,17 @@ class Guidance:
 
     Pass `standing_at`, the robot's position, when it is on the floor: the plan then takes off.
     In flight a plan keeps to the old one for `lead_s`, so that it may arrive that late, and
-    until the take-off's climb is over.
+    until the take-off's climb or a flip is over.
     """
 
     def __init__(
-        self, profile: Profile, envelope: GuidanceTuning | None = None, lead_s: float = 0.0
+        self,
+        profile: Profile,
+        envelope: GuidanceTuning | None = None,
+        lead_s: float = 0.0,
+        robot: Robot | None = None,
     ) -> None:
+        self._smoother = Smoother(Robot.load(robot), profile) if profile.agile else None
         self._period_s = profile.expert.period_s
         self._lead_s = lead_s
         self._envelope = envelope or profile.guidance
@@ -130,6 +140,21 @@ class Guidance:
         self._goal = _Goal(point, duration_s, begins_s + within_s)
         return self.current
 
+    def flip(self, time_s: float) -> Reference:
+        """Come to rest, and turn over once. Asked during a flip, it follows that one."""
+        if not self._smoother:
+            raise InputError("a flip needs the agile profile")
+        start, flip = self._start(time_s, None), stored("flip")
+        rows = self._approach(start, self._inside_fence(start.row[:3]), SHORTEST_MOVE_S)
+        if np.abs(start.row[3:]).max() < 1e-5:
+            rows = rows[:1]
+        # The heading is not known yet, so there must be room all round.
+        room = np.array([np.abs(flip[:, :2]).max()] * 2 + [flip[:, 2].max()])
+        if (np.abs(rows[-1, :3] - self._home_m) + room > self._reach_m).any():
+            raise InputError("too near the fence for a flip")
+        turn = joined([np.zeros((round(_BEFORE_FLIP_S / self._period_s), 3)), flip], REST_ROWS)
+        return self._adopt(start, np.vstack([rows, turn + np.array([*rows[-1, :3], 0, 0, 0])]))
+
     def _start(self, time_s: float, standing_at: ArrayLike | None) -> _Start:
         if not math.isfinite(time_s):
             raise InputError(f"the time must be a finite number, not {time_s}")
@@ -143,6 +168,13 @@ class Guidance:
         begins_s = max(age_s + self._lead_s, self._climbed_s - old.start_s)
         first = math.floor(age_s / period_s + _ON_A_ROW)
         begin = math.ceil(begins_s / period_s - _ON_A_ROW)
+        if self._smoother:  # which needs rows to join on to, and every flip whole
+            first, begin = max(first - _JOINING_ROWS, 0), begin + _JOINING_ROWS
+            for flip in find_flips(old.rows[:, :3], period_s):
+                if flip.first - REST_ROWS <= begin and first <= flip.last:
+                    first = max(min(first, flip.first - _JOINING_ROWS), 0)
+                    begin = max(begin, flip.last + 1)
+                    break
         rows = old.held_rows(first, begin + 1)
         return _Start(
             old.start_s + first * period_s,
@@ -197,7 +229,7 @@ class Guidance:
         if not np.allclose(inside, rows[:, :3], rtol=0.0, atol=1e-6):
             notes = [_FENCED]
             rows = np.hstack([inside, np.gradient(inside, self._period_s, axis=0)])
-        rows, note = self._shaper.shape(rows, start.row[3:])
+        rows, note = self._flyable(start, rows)
         rows[-1, 3:] = 0.0
         if start.on_floor:
             self._climbed_s = start.time_s + TAKEOFF_S
@@ -206,11 +238,23 @@ class Guidance:
             self.current.id % 0xFFFFFFFF + 1,
             start.time_s,
             self._period_s,
-            np.vstack([start.kept, rows]),
+            rows,
             arm=start.on_floor,
             shaped="; ".join(filter(None, [*notes, note])),
         )
         return self.current
+
+    def _flyable(self, start: _Start, rows: np.ndarray) -> tuple[np.ndarray, str]:
+        """Return the whole reference, from the rows that are kept on."""
+        if not self._smoother:
+            rows, note = self._shaper.shape(rows, start.row[3:])
+            return np.vstack([start.kept, rows]), note
+        positions, kept = np.vstack([start.kept, rows])[:, :3], len(start.kept) + 1
+        try:
+            return self._smoother.plan(positions, kept, self._home_m[2])
+        except UnflyableError as error:
+            when_s = (error.row - kept + 1) * self._period_s
+            raise InputError(f"{when_s:.2f} s after its start, the plan {error.limit}") from None
 
 
 def hover_point(standing_at: ArrayLike, height_m: float = 0.0) -> np.ndarray:

@@ -6,7 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from softfly_control.paths.families import FAMILIES, excitation
+from softfly_control.paths.agile_families import aerobatic, swift
+from softfly_control.paths.families import excitation, unseen, varied
+from softfly_control.paths.manoeuvres import flips, saccade
 from softfly_control.paths.sampling import sample_times
 
 PREROLL_S = 0.1
@@ -15,6 +17,8 @@ PREROLL_S = 0.1
 HOVER_HEIGHT_M = 0.01
 TAKEOFF_S = 0.5
 PATH_STARTS_S = 1.0
+
+FAMILIES = {"varied": varied, "unseen": unseen, "aerobatic": aerobatic, "swift": swift}
 
 _RAMP_M, _RAMP_S = 0.03, 1.0
 _CIRCLE_RADIUS_M, _CIRCLE_SPEED_M_S = 0.05, 0.052
@@ -55,14 +59,18 @@ TASKS: dict[str, tuple[Callable[[np.ndarray], Motion], float]] = {
     "circle": (_circle, 7.5),
 }
 """Each task's path, and its length in seconds from the start of the take-off."""
+_MADE: dict[str, Callable[[], np.ndarray]] = {
+    "excite": excitation,
+    "saccade": saccade,
+    "flips": flips,
+}
 
-
-TASK_NAMES = (*TASKS, "hop", "excite", *(f"{family}-N" for family in FAMILIES))
+TASK_NAMES = (*TASKS, "hop", *_MADE, *(f"{family}-N" for family in FAMILIES))
 
 
 def is_built_in(name: str) -> bool:
     """Tell whether a name is a task's, which goes before a file or a bag of that name."""
-    return name in (*TASKS, "hop", "excite") or _FAMILY_MEMBER.fullmatch(name) is not None
+    return name in (*TASKS, "hop", *_MADE) or _FAMILY_MEMBER.fullmatch(name) is not None
 
 
 def task_rows(name: str) -> np.ndarray | None:
@@ -70,8 +78,8 @@ def task_rows(name: str) -> np.ndarray | None:
     if name in TASKS:
         motion, length_s = TASKS[name]
         return np.hstack(motion(sample_times(length_s - PATH_STARTS_S)))
-    if name == "excite":
-        return excitation()
+    if name in _MADE:
+        return _MADE[name]()
     if member := _FAMILY_MEMBER.fullmatch(name):
         return FAMILIES[member[1]](int(member[2] or 0))
     return None

@@ -82,7 +82,7 @@ def _audit(stack: StackRecord, audit: Audit) -> None:
             audit.last_powered_s = out.time_s
     if out.cause != Cause.ARMED.value and out.cause != Cause.START.value:
         audit.left_flying_s = min(audit.left_flying_s, out.time_s)
-    if is_powered(out.mode) and is_powered(stack.state.mode):
+    if is_powered(out.mode) and is_powered(stack.state.mode) and not outer.agile.enabled:
         change_m_s2 = abs(stack.setpoint.thrust_n / stack.model.mass_kg - GRAVITY_M_S2)
         cos_tilt = body_z(quaternion(stack.setpoint.orientation_xyzw))[2]
         tilt = max(abs(outer.commanded_tilt_rad[0]), abs(outer.commanded_tilt_rad[1]))

@@ -77,6 +77,7 @@ class Plant(Record):
     yaw_spring_nm: float
     rest_yaw_rad: float
     torque_noise_nm: Floats3
+    wind_m_s: Floats3
 
 
 @kernel
@@ -104,7 +105,8 @@ def _body_torque(plant: Plant, body: Body) -> Vector:
     torque_nm = plus(
         vector(plant.torque_noise_nm), times(vector(plant.damping_nm_s), body.rate), -1.0
     )
-    forward, left, _ = rotate(inverse(body.orientation), body.velocity)
+    through_air = plus(body.velocity, vector(plant.wind_m_s), -1.0)
+    forward, left, _ = rotate(inverse(body.orientation), through_air)
     twist_rad = 0.0
     if plant.yaw_spring_nm:
         twist_rad = euler_angles(body.orientation)[2] - plant.rest_yaw_rad
@@ -123,6 +125,7 @@ def _disturbances(
 ) -> tuple[Vector, Vector]:
     force_n = plus(vector(plant.steady_force_n), vector(plant.gust_n), 1.0)
     force_n = plus(force_n, body.position, -plant.spring_n_m)
+    force_n = plus(force_n, vector(plant.wind_m_s), plant.model.linear_drag_n_s_m)
     weight_n = plant.model.mass_kg * GRAVITY_M_S2
     torque_nm = scaled(vector(plant.torque_bias_nm), thrust_n / weight_n)
     force_n = plus(force_n, rotate(body.orientation, vector(plant.body_force_n)), 1.0)

@@ -52,6 +52,10 @@ class RoomRecord(Record):
     gust_noise: Annotated[np.ndarray, np.float64, NOISE_TICKS // GUST_EVERY_TICKS, 3]
     gust_decay: float
     gust_step_n: Floats3
+    wind_noise: Annotated[np.ndarray, np.float64, NOISE_TICKS // GUST_EVERY_TICKS, 3]
+    steady_wind_m_s: Floats3
+    wind_decay: float
+    wind_step_m_s: float
     torque_noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 4]
     white_nm: Floats2
     wander_nm: Floats2
@@ -131,6 +135,11 @@ def act(room: RoomRecord, sent: VoltagesRecord) -> None:
             room.plant.gust_n[i] = (
                 room.gust_decay * room.plant.gust_n[i] + room.gust_step_n[i] * noise[i]
             )
+        noise = room.wind_noise[room.tick % NOISE_TICKS // GUST_EVERY_TICKS]
+        for i in range(3):
+            gust_m_s = room.wind_decay * (room.plant.wind_m_s[i] - room.steady_wind_m_s[i])
+            gust_m_s += room.wind_step_m_s * noise[i]
+            room.plant.wind_m_s[i] = room.steady_wind_m_s[i] + gust_m_s
     noise = room.torque_noise[room.tick % NOISE_TICKS]
     for i in range(2):
         room.wander_nm[i] *= room.wander_decay[i]

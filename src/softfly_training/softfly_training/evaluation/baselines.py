@@ -14,6 +14,7 @@ from softfly_bags.flight_log import FlightLog
 from softfly_control.policy import Policy
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import SoftFlyError
+from softfly_rtmpc_expert.design import make_design
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
 from softfly_training.dataset import SAMPLES_PER_STEP, augment
@@ -67,7 +68,7 @@ def _learn(trial: Trial, logs: list[FlightLog]) -> Policy | None:
     learning_rate, scaled_by = trial.setting
     scaling = Scaling.of(dataset)
     if scaled_by == "tube":
-        design = shared_expert(trial.pilot.robot, trial.pilot.profile).design
+        design = make_design(trial.pilot.robot, trial.pilot.profile)
         scaling = replace(scaling, state=design.half_widths, action=design.limits[4:])
     batches = math.ceil((1 - Recipe.held_out) * dataset.states[..., 0].size / Recipe.batch_size)
     recipe = Recipe(

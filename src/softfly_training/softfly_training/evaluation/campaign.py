@@ -16,8 +16,7 @@ from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import make_design
-from softfly_rtmpc_expert.expert import Expert
+from softfly_rtmpc_expert.planner import AnyExpert, make_expert
 from softfly_sim.direct import Controller, compiled_loop, fly
 from softfly_sim.world import World
 
@@ -44,8 +43,8 @@ class Pilot:
 
 
 @lru_cache(maxsize=8)
-def shared_expert(robot: Robot, profile: Profile) -> Expert:
-    return Expert(make_design(robot, profile))
+def shared_expert(robot: Robot, profile: Profile) -> AnyExpert:
+    return make_expert(robot, profile)
 
 
 def untuned(pilot: Pilot, name: str) -> Pilot:
@@ -99,7 +98,7 @@ class Outcome:
 
 def _settled_rmse_cm(log: FlightLog) -> float:
     truth = log.truth[log.truth["time_s"] > log.references[0].start_s + _SETTLED_AFTER_S]
-    errors_m = truth["position_m"] - reference_positions(log.references, truth["time_s"])
+    errors_m = truth["position_m"] - reference_positions(log.references, truth)
     return 100 * float(np.sqrt(np.mean(errors_m**2, axis=0)).max()) if len(truth) else np.nan
 
 
@@ -123,7 +122,7 @@ def in_parallel(work: Callable[[Any], T], items: Sequence[Any], title: str, core
     """Return `work` of each item, in order. `cores` of -1 means all."""
     compiled_loop()  # once here, rather than once in each worker
     results = Parallel(n_jobs=cores, return_as="generator")(delayed(work)(item) for item in items)
-    return list(tqdm(results, desc=title, total=len(items), disable=None))
+    return list(tqdm(results, desc=title, total=len(items), disable=None if title else True))
 
 
 def run_groups(groups: Sequence[Sequence[Job]], title: str, cores: int) -> list[list[Outcome]]:

@@ -15,13 +15,13 @@ from softfly_training.evaluation.study import Findings, Setup
 _SAMPLES = 20
 
 
-def _samples(dataset: Dataset) -> tuple[np.ndarray, np.ndarray]:
+def samples_of(dataset: Dataset) -> tuple[np.ndarray, np.ndarray]:
     windows = np.repeat(dataset.windows, dataset.states.shape[1], axis=0)
     inputs = np.hstack([dataset.states.reshape(len(windows), -1), windows])
     return inputs.astype(float), dataset.actions.reshape(len(windows), -1)
 
 
-def _actions(policy: Policy, inputs: np.ndarray) -> np.ndarray:
+def actions_of(policy: Policy, inputs: np.ndarray) -> np.ndarray:
     for weights, biases in zip(policy.weights[:-1], policy.biases, strict=False):
         inputs = np.maximum(inputs @ weights.T + biases, 0.0)
     actions = inputs @ policy.weights[-1].T + policy.biases[-1]
@@ -33,15 +33,17 @@ def linear(setup: Setup) -> Findings:
     pilot = setup.policies[0]
     if pilot.policy is None:
         raise InputError("the study 'linear' needs --controller policy")
+    if pilot.profile.agile:
+        raise InputError("the study 'linear' is for flight near the hover; agile has 'laws'")
     expert, ideal = replace(pilot, policy=None).controller(), World.load("ideal")
     lesson = fly(Trajectory.load("varied"), expert, ideal).log
     tests = [fly(Trajectory.load(f"unseen-{n}"), expert, ideal).log for n in setup.seed_range(5)]
-    matrix = np.linalg.lstsq(*_samples(augment([lesson], _SAMPLES)), rcond=1e-6)[0]
+    matrix = np.linalg.lstsq(*samples_of(augment([lesson], _SAMPLES)), rcond=1e-6)[0]
     laws = {
         "the net": pilot.policy,
         "clipped least squares": replace(pilot.policy, weights=(matrix.T,), biases=(np.zeros(3),)),
     }
-    inputs, wanted = _samples(augment(tests, _SAMPLES))
+    inputs, wanted = samples_of(augment(tests, _SAMPLES))
     limit = pilot.policy.output_limit
     wanted = np.clip(wanted, -limit, limit)
     rows = [
@@ -49,7 +51,7 @@ def linear(setup: Setup) -> Findings:
             "law": name,
             "samples": len(inputs),
             "rms_gap_over_limit": float(
-                np.sqrt(np.mean(((_actions(law, inputs) - wanted) / limit) ** 2))
+                np.sqrt(np.mean(((actions_of(law, inputs) - wanted) / limit) ** 2))
             ),
         }
         for name, law in laws.items()

@@ -3,11 +3,17 @@
 import os
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from softfly_control.kernels.plan_frame import NOW, PREVIEWED, UP, YAW_RATE
+from softfly_control.paths.flatness import thrusts_m_s2
+from softfly_control.paths.manoeuvres import stored
+from softfly_control.paths.sampling import SAMPLE_PERIOD_S
 from softfly_control.policy_file import TrainedFor
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_rtmpc_expert.model import POSITION, STATE_NAMES, VELOCITY
+from softfly_training.agile_samples import features
 
 _MOMENTS = 41
 _SMALLEST_SHARE, _CLIPPING_SHARE = 0.01, 2.0
@@ -22,6 +28,9 @@ def flight_inputs(trained: TrainedFor) -> np.ndarray:
     corners = _CLIPPING_SHARE * np.sign(np.reshape(trained.gain, (-1, states))) * reach
     errors = np.vstack([ordinary, corners, -corners])
 
+    if trained.profile.agile:
+        flown = np.hstack([errors, _flip_windows(trained, len(errors))])
+        return np.vstack([np.zeros(flown.shape[1]), flown]).astype(np.float32)
     path, expert = Trajectory.load("varied"), trained.profile.expert
     ahead_s = expert.period_s * np.arange(expert.horizon + 1)
     inputs = [np.zeros(states + 6 * expert.horizon)]
@@ -31,6 +40,19 @@ def flight_inputs(trained: TrainedFor) -> np.ndarray:
         state[VELOCITY] += rows[0, VELOCITY]
         inputs.append(np.concatenate([state, rows[1:].ravel()]))
     return np.array(inputs, dtype=np.float32)
+
+
+def _flip_windows(trained: TrainedFor, count: int) -> np.ndarray:
+    """Return what the net sees of a flip, at even times from its start to its end."""
+    size = NOW + max(PREVIEWED) + 1
+    thrusts = thrusts_m_s2(stored("flip"), SAMPLE_PERIOD_S, trained.robot)
+    windows, padded = [], np.pad(thrusts, ((NOW, size), (0, 0)), "edge")
+    for row in np.linspace(0, len(thrusts) - 1, count, dtype=int):
+        window = padded[row : row + size].copy()
+        window[UP], window[YAW_RATE] = (0.0, 0.0, 1.0), 0.0
+        roll = Rotation.from_euler("x", np.arctan2(window[NOW, 1], window[NOW, 2]))
+        windows.append(features(roll.apply(window), SAMPLE_PERIOD_S))
+    return np.array(windows)
 
 
 def onnx_actions(model: bytes, inputs: np.ndarray, source: str) -> np.ndarray:

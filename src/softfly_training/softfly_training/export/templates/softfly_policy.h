@@ -12,19 +12,11 @@ extern "C" {
 #define SOFTFLY_POLICY_STATES $states
 #define SOFTFLY_POLICY_HORIZON $horizon
 #define SOFTFLY_POLICY_PERIOD_S $period_s
-#define SOFTFLY_POLICY_INPUTS (SOFTFLY_POLICY_STATES + 6 * SOFTFLY_POLICY_HORIZON)
+#define SOFTFLY_POLICY_INPUTS (SOFTFLY_POLICY_STATES + $window)
 #define SOFTFLY_POLICY_OUTPUTS $outputs
 
 /*
- * input, in the world frame with z up:
- *   0..2  position, minus the reference's position now (m)
- *   3..5  velocity (m/s)
- *   6..7  roll and pitch, turned to zero yaw (rad)
- *   8..9  commanded roll and pitch, in that frame too (rad)
- *   then, for 1 to HORIZON periods ahead, six numbers: the reference's position minus its
- *   position now (m), and its velocity (m/s)
- * action: rates of the commanded roll and pitch (rad/s), and the change of thrust (m/s^2).
- *
+$layout *
  * A NaN in the input gives NaN in the action, unless the compiler may assume finite maths.
  */
 void softfly_policy(const float input[SOFTFLY_POLICY_INPUTS], float action[SOFTFLY_POLICY_OUTPUTS]);

@@ -1,0 +1,250 @@
+"""The agile outer loop: the plan's own thrust and turning, and a learnt correction to them."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.geometry import (
+    ZERO,
+    Quaternion,
+    Vector,
+    body_z,
+    capped,
+    clip,
+    cross,
+    inverse,
+    norm,
+    plus,
+    product,
+    quaternion,
+    rotate,
+    scaled,
+    store,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.landing import plan_landing
+from softfly_control.kernels.laws import STATES, ancillary_input, in_range
+from softfly_control.kernels.network import forward
+from softfly_control.kernels.outer_loop import PLAN_LASTS_STEPS, Agile, OuterLoop, probe_m_s2
+from softfly_control.kernels.plan_frame import (
+    BEYOND_HORIZON,
+    NOW,
+    PREVIEWED,
+    UP,
+    YAW_RATE,
+    geometric_action,
+    tilt_from,
+    write_features,
+)
+from softfly_control.kernels.plan_rows import (
+    Point,
+    planned,
+    planned_descent,
+    planned_flip,
+    turn_row,
+)
+from softfly_control.kernels.rigid_body import Model
+from softfly_control.records import (
+    FLAG_ASTRAY,
+    FLAG_FALLBACK,
+    FLAG_FLIP_AHEAD,
+    FLAG_IN_FLIP,
+    FLAG_LIFT_PLANNED,
+    FLAG_TILT_PLANNED,
+    Mode,
+    SetpointRecord,
+    StateRecord,
+)
+
+_CALMING_S, _SOON_S, _AT_ONCE_S = 0.5, 0.06, 0.003
+_LEAP_S = 0.45
+_WARNING_ROWS = 3.0
+_MOST_FORCE_M_S2 = 12.0
+_UP = (0.0, 0.0, 1.0)
+_SEEN = (-1, 1, *PREVIEWED)
+
+
+@kernel
+def _heading(orientation: Quaternion) -> Quaternion:
+    """That of the body's x axis, which stays level in a flip."""
+    x, y, _ = rotate(orientation, (1.0, 0.0, 0.0))
+    half = 0.5 * math.atan2(y, x)
+    return 0.0, 0.0, math.sin(half), math.cos(half)
+
+
+@kernel
+def _keep_up(outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> tuple[float, int]:
+    """Note a flip, and begin a landing once none is under way. Return the row and the flags."""
+    agile, time_s = outer.agile, state.time_s + state.lead_s
+    index, flags = (time_s - outer.reference_start_s) / outer.period_s, 0
+    turn = turn_row(rows, index)
+    turn_s = outer.reference_start_s + turn * outer.period_s
+    begun = turn >= 0.0 and abs(turn_s - agile.turn_s) < 5.0 * outer.period_s
+    if state.mode == Mode.LANDING.value and not begun and not agile.descending:
+        agile.descending = True
+        position, velocity = vector(state.position_m), vector(state.velocity_m_s)
+        plan_landing(outer.landing, time_s, position, velocity, outer.floor_m, outer.period_s)
+    if agile.descending:
+        return (time_s - outer.landing.start_s) / outer.period_s, flags
+    if turn >= 0.0:
+        agile.turn_s, flags = turn_s, FLAG_IN_FLIP
+    else:
+        flags = FLAG_FLIP_AHEAD if turn_row(rows, index + _WARNING_ROWS) >= 0.0 else 0
+    if not 0.0 <= turn <= index:
+        store(agile.flip_heading_xyzw, _heading(quaternion(state.orientation_xyzw)))
+    return index, flags
+
+
+@kernel
+def _approach(values: np.ndarray, target: Vector, share: float) -> None:
+    store(values, plus(vector(values), plus(target, vector(values), -1.0), min(share, 1.0)))
+
+
+@kernel
+def _heed(agile: Agile, force: Vector, dt: float, flips: bool, turns: bool) -> Vector:
+    """Return the force to cancel. A flip takes its recent mean, and keeps that from its turn on."""
+    _approach(agile.calm_force_m_s2, force, dt / _CALMING_S)
+    if not flips:
+        _approach(agile.force_m_s2, force, dt / _AT_ONCE_S)
+    elif not turns:
+        _approach(agile.force_m_s2, vector(agile.calm_force_m_s2), dt / _SOON_S)
+    return vector(agile.force_m_s2)
+
+
+@kernel
+def _point(model: Model, outer: OuterLoop, rows: np.ndarray, index: float, force: Vector) -> Point:
+    agile, landing = outer.agile, outer.landing
+    if agile.descending:
+        drag_per_s = model.linear_drag_n_s_m / model.mass_kg
+        return planned_descent(
+            landing.rows, landing.count, index, outer.period_s, drag_per_s, force
+        )
+    if turn_row(rows, index) < 0.0:
+        return planned(rows, index, force)
+    heading = quaternion(agile.flip_heading_xyzw)
+    return planned_flip(rows, index, heading, force)
+
+
+@kernel
+def _look_ahead(
+    model: Model,
+    outer: OuterLoop,
+    rows: np.ndarray,
+    index: float,
+    force: Vector,
+    to_frame: Quaternion,
+) -> None:
+    """Fill the window's thrusts: all of them, or those that the net sees."""
+    agile = outer.agile
+    count = outer.horizon + BEYOND_HORIZON - NOW + 1 if agile.whole_window else len(_SEEN)
+    for number in range(count):
+        ahead = number - 1 if agile.whole_window else _SEEN[number]
+        point = _point(model, outer, rows, index + ahead, force)
+        store(agile.window[NOW + ahead], rotate(to_frame, point.thrust))
+        store(agile.ahead_m[NOW + ahead], point.position)
+
+
+@kernel
+def _leap(outer: OuterLoop, state: StateRecord) -> Vector:
+    """Return a height, with its rate and acceleration, to add to the take-off's gentle climb.
+
+    A robot that lingers at the floor in a wind is thrown back on it before it has learnt to lean.
+    """
+    height_m, pace = outer.agile.leap_m, 2.0 * math.pi / _LEAP_S
+    angle = pace * (state.time_s - outer.rested_s)
+    if not (state.frames > 0 and angle < 2.0 * math.pi) or outer.agile.descending:
+        return ZERO
+    half_m, cos, sin = 0.5 * height_m, math.cos(angle), math.sin(angle)
+    return half_m * (1.0 - cos), half_m * pace * sin, half_m * pace * pace * cos
+
+
+@kernel
+def _capped(error: Vector, most: float) -> Vector:
+    """Height is capped apart, so that being far off sideways never costs it."""
+    x, y, _ = capped((error[0], error[1], 0.0), most)
+    return x, y, clip(error[2], -0.5 * most, 0.5 * most)
+
+
+@kernel
+def _act(outer: OuterLoop, time_s: float, tilt: Quaternion, thrust: float) -> tuple[Vector, bool]:
+    """Return the correction, and whether the geometric law had to give it."""
+    x, plan, gain = outer.linear_state, outer.plan, outer.gain
+    for i in range(STATES):
+        outer.network.inputs[i] = x[i]
+    if outer.follows_plan and time_s - plan.time_s < PLAN_LASTS_STEPS * outer.period_s:
+        origin = vector(plan.origin_m)
+        return (
+            ancillary_input(gain, plan, x, origin, 0.0, 0),
+            ancillary_input(gain, plan, x, origin, 0.0, 1),
+            ancillary_input(gain, plan, x, origin, 0.0, 2),
+        ), False
+    if not outer.follows_plan and in_range(x, ZERO, outer.error_range):
+        return forward(outer.network), False
+    return geometric_action(outer.agile.fallback_gains, x, tilt, thrust), True
+
+
+@kernel
+def _rate_for(agile: Agile, rate: Vector, roll: float, pitch: float) -> Vector:
+    """The desired rate with which the attitude law gives these angular accelerations."""
+    about_x, about_y, yaw = agile.damping_per_s[0], agile.damping_per_s[1], rate[2]
+    change = (about_y * roll - yaw * pitch, about_x * pitch + yaw * roll, 0.0)
+    return plus(rate, change, 1.0 / (about_x * about_y + yaw * yaw))
+
+
+@kernel
+def _verdicts(agile: Agile, distance_m: float, tilt: Quaternion, thrust: float) -> int:
+    """The flags by which the supervisor, which has no plan, judges the flight against it."""
+    flags = FLAG_TILT_PLANNED if body_z(tilt)[2] > agile.near_tilt_cos else 0
+    if thrust > agile.much_thrust_m_s2 and distance_m < agile.error_caps[0]:
+        flags |= FLAG_LIFT_PLANNED
+    return flags | FLAG_ASTRAY if distance_m > agile.stray_m else flags
+
+
+@kernel
+def fly_plan(
+    model: Model,
+    outer: OuterLoop,
+    rows: np.ndarray,
+    state: StateRecord,
+    dt: float,
+    setpoint: SetpointRecord,
+) -> None:
+    """The attitude asked for is the robot's own, so that the inner loop acts only on the rates."""
+    agile, orientation = outer.agile, quaternion(state.orientation_xyzw)
+    rate = vector(state.angular_velocity_rad_s)
+    force = scaled(vector(state.force_n), 1.0 / model.mass_kg) if outer.cancel_force else ZERO
+    index, flags = _keep_up(outer, rows, state)
+    flips = flags == FLAG_IN_FLIP
+    turns = flips and turn_row(rows, index) <= index
+    force = _heed(agile, capped(force, _MOST_FORCE_M_S2), dt, flips, turns)
+
+    leap_m, leap_m_s, leap_m_s2 = _leap(outer, state)
+    force = plus(force, _UP, -leap_m_s2)
+    now = _point(model, outer, rows, index, force)
+    thrust, tilt = norm(now.thrust), tilt_from(orientation, now.thrust)
+    to_frame = product(tilt, inverse(orientation))
+    store(agile.frame_xyzw, inverse(to_frame))
+    store(agile.window[UP], rotate(to_frame, _UP))
+    store(agile.window[NOW], (0.0, 0.0, thrust))
+    agile.window[YAW_RATE, 2] = rate[2]
+    _look_ahead(model, outer, rows, index, force, to_frame)
+    tilting, turning = write_features(agile.window, outer.period_s, outer.network.inputs[STATES:])
+    tilting, turning = rotate(inverse(tilt), tilting), rotate(inverse(tilt), turning)
+    turning = plus(turning, cross(rate, tilting), -1.0)
+
+    error = plus(plus(vector(state.position_m), now.position, -1.0), _UP, -leap_m)
+    slip = plus(plus(vector(state.velocity_m_s), now.velocity, -1.0), _UP, -leap_m_s)
+    moving = rotate(to_frame, _capped(error, agile.error_caps[0]))
+    moving_on = rotate(to_frame, _capped(slip, agile.error_caps[1]))
+    leaning = (2.0 * tilt[0], 2.0 * tilt[1], rate[0] - tilting[0], rate[1] - tilting[1])
+    store(outer.linear_state, moving + moving_on + leaning)
+    (roll, pitch, lift), fell_back = _act(outer, state.time_s, tilt, thrust)
+
+    setpoint.thrust_n = model.mass_kg * (thrust + lift + probe_m_s2(outer, state))
+    store(setpoint.orientation_xyzw, orientation)
+    wanted = _rate_for(agile, rate, turning[0] + roll, turning[1] + pitch)
+    store(setpoint.angular_velocity_rad_s, wanted)
+    store(setpoint.reference_m, now.position)
+    setpoint.flags |= flags | _verdicts(agile, norm(error), tilt, thrust)
+    setpoint.flags |= FLAG_FALLBACK if fell_back else 0

@@ -1,0 +1,98 @@
+"""An agile plan as the outer loop reads it: position, velocity and the thrust that they take."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from softfly_control.kernels.geometry import (
+    Quaternion,
+    Vector,
+    clip,
+    norm,
+    normalised,
+    plus,
+    product,
+    rotate,
+    scaled,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.window import ROW
+from softfly_description.robot import GRAVITY_M_S2
+
+POSITION, VELOCITY, THRUST, PIVOT, TURN_ROW, PLAN_ROW = 0, 3, 6, 9, 12, 13
+"""The columns. Thrust is a vector, over mass. A flip's rows are for a robot that heads along x, and
+have its starting point and the number of the row at which its turn begins; others have -1.
+"""
+
+
+class Point(NamedTuple):
+    position: Vector
+    velocity: Vector
+    thrust: Vector
+
+
+@kernel
+def _between(rows: np.ndarray, first: int, second: int, share: float) -> Vector:
+    return plus(scaled(vector(rows[first:]), 1.0 - share), vector(rows[second:]), share)
+
+
+@kernel
+def _place(index: float, count: int) -> tuple[int, int, float]:
+    index = clip(index, 0.0, count - 1) if math.isfinite(index) else 0.0
+    return int(index), min(int(index) + 1, count - 1), index - int(index)
+
+
+@kernel
+def turn_row(rows: np.ndarray, index: float) -> float:
+    """Return the row at which the flip at `index` begins to turn, or -1 outside a flip."""
+    return rows[_place(index, len(rows) // PLAN_ROW)[0] * PLAN_ROW + TURN_ROW]
+
+
+@kernel
+def planned(rows: np.ndarray, index: float, force_m_s2: Vector) -> Point:
+    """Interpolate the plan. Outside a flip, its thrust is made to cancel a force too."""
+    first, second, share = _place(index, len(rows) // PLAN_ROW)
+    first, second = first * PLAN_ROW, second * PLAN_ROW
+    return Point(
+        _between(rows, first + POSITION, second + POSITION, share),
+        _between(rows, first + VELOCITY, second + VELOCITY, share),
+        plus(_between(rows, first + THRUST, second + THRUST, share), force_m_s2, -1.0),
+    )
+
+
+@kernel
+def planned_flip(rows: np.ndarray, index: float, heading: Quaternion, force_m_s2: Vector) -> Point:
+    """Interpolate a flip, turned to a heading.
+
+    A force and gravity together are just another gravity, in which the same flip is flown.
+    """
+    point = planned(rows, index, (0.0, 0.0, 0.0))
+    pivot = vector(rows[_place(index, len(rows) // PLAN_ROW)[0] * PLAN_ROW + PIVOT :])
+    up = plus((0.0, 0.0, GRAVITY_M_S2), force_m_s2, -1.0)
+    turn = product(normalised((-up[1], up[0], 0.0, norm(up) + up[2])), heading)
+    size = norm(up) / GRAVITY_M_S2
+    return Point(
+        plus(pivot, rotate(turn, plus(point.position, pivot, -1.0)), size),
+        scaled(rotate(turn, point.velocity), size),
+        scaled(rotate(turn, point.thrust), size),
+    )
+
+
+@kernel
+def planned_descent(
+    rows: np.ndarray,
+    count: int,
+    index: float,
+    period_s: float,
+    drag_per_s: float,
+    force_m_s2: Vector,
+) -> Point:
+    """Interpolate a landing's rows, which hold only positions and velocities."""
+    first, second, share = _place(index, count)
+    velocity = _between(rows, first * ROW + 3, second * ROW + 3, share)
+    later = _between(rows, second * ROW + 3, min(second + 1, count - 1) * ROW + 3, share)
+    thrust = plus(scaled(plus(later, velocity, -1.0), 1.0 / period_s), velocity, drag_per_s)
+    thrust = plus(plus(thrust, (0.0, 0.0, GRAVITY_M_S2), 1.0), force_m_s2, -1.0)
+    return Point(_between(rows, first * ROW, second * ROW, share), velocity, thrust)

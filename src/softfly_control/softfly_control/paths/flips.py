@@ -1,0 +1,73 @@
+"""Finding the flips in a path, which are the stretches whose thrust points downwards.
+
+Yaw has no actuator, and turning about any axis but the body's x makes yaw. So a flip is flown at
+whatever heading the robot has when its turn begins: from the rest before it to the rest after it,
+the path is turned about the vertical.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from softfly_description.robot import GRAVITY_M_S2
+
+_AT_REST_M_S, _SAME_PLACE_M = 1e-4, 1e-3
+_LEAST_INVERTED_ROWS, _TURN_BEGINS_S = 3, 0.16
+
+
+class Flip(NamedTuple):
+    """Rows: `first` and `last` are at rest. `heading_rad` is that of its axis as it is written."""
+
+    first: int
+    turn: int
+    last: int
+    heading_rad: float
+
+
+def accelerations(positions_m: np.ndarray, period_s: float) -> np.ndarray:
+    """Second differences, with the outermost ones repeated."""
+    if len(positions_m) < 3:
+        return np.zeros_like(positions_m)
+    return np.pad(np.diff(positions_m, 2, axis=0), ((1, 1), (0, 0)), "edge") / period_s**2
+
+
+def find_flips(positions_m: np.ndarray, period_s: float) -> list[Flip]:
+    """A stretch that does not lie between two rests at one place is no flip."""
+    pushes = accelerations(positions_m, period_s)
+    inverted = np.diff(pushes[:, 2] < -GRAVITY_M_S2, prepend=False, append=False)
+    still = np.linalg.norm(np.diff(positions_m, axis=0), axis=1) < _AT_REST_M_S * period_s
+    rests = 1 + np.flatnonzero(still[:-1] & still[1:])
+    flips: list[Flip] = []
+    for start, end in np.flatnonzero(inverted).reshape(-1, 2).tolist():
+        after = int(np.searchsorted(rests, start))
+        if end - start < _LEAST_INVERTED_ROWS or not 0 < after < len(rests):
+            continue
+        first, last = rests[after - 1 : after + 1].tolist()
+        is_new = not flips or flips[-1].first != first
+        if is_new and math.dist(positions_m[first], positions_m[last]) < _SAME_PLACE_M:
+            x, y = max(pushes[first:last, :2].tolist(), key=lambda push: math.hypot(*push))
+            heading_rad = (math.atan2(-x, y) + math.pi / 2) % math.pi - math.pi / 2
+            turn = max(start - round(_TURN_BEGINS_S / period_s), first)
+            flips.append(Flip(first, turn, last, heading_rad))
+    return flips
+
+
+def at_headings(
+    rows: np.ndarray, flips: list[Flip], heading_at: Callable[[int], float]
+) -> np.ndarray:
+    """Return rows of position and velocity with each flip turned to the heading at its turn."""
+    rows = rows.copy() if flips else rows
+    for flip in flips:
+        angle, part = heading_at(flip.turn) - flip.heading_rad, rows[flip.first : flip.last + 1]
+        turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+        part[:, :2] = (part[:, :2] - part[0, :2]) @ turn + part[0, :2]
+        part[:, 3:5] = part[:, 3:5] @ turn
+    return rows
+
+
+def heading_rad(orientation_xyzw: np.ndarray) -> float:
+    """That of the body's x axis."""
+    x, y, z, w = orientation_xyzw.tolist()
+    return math.atan2(2 * (x * y + w * z), 1 - 2 * (y * y + z * z))
