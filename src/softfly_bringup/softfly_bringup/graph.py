@@ -136,7 +136,7 @@ def _check_node_names(path: str, namespace: str) -> None:
 
 @dataclass(frozen=True)
 class FlightGraph(Graph):
-    profile: str = argument("default", "default, paper or a profile file.")
+    profile: str = argument("default", "default, paper, agile or a profile file.")
     record: str = argument("", "Bag to record, which must not exist yet; empty for none.")
     storage: str = argument("mcap", "Storage format of the bag.", ("mcap", "sqlite3"))
     check_timing: bool = argument(
@@ -182,12 +182,12 @@ class FlightGraph(Graph):
 @dataclass(frozen=True)
 class SimGraph(FlightGraph):
     task: str = argument(
-        "circle", "hover, ramp, push, circle or a trajectory file; none to wait for commands."
+        "circle", "A built-in task or a trajectory file; none to wait for commands."
     )
     scale: float = argument(1.0, "Multiplies the task's distances.")
     controller: str = argument("policy", "Who flies.", ("policy", "expert"))
     policy: str = argument("", "Policy file; empty for the shipped one.")
-    world: str = argument("lab", "ideal, lab, measured or a world file.")
+    world: str = argument("lab", "ideal, lab, measured, windy or a world file.")
     seed: int = argument(0, "Draws the robot's errors, its heading and all noise.")
     arrangement: str = argument("one_process", _ARRANGED, _ARRANGEMENTS)
     clock: str = argument(
@@ -230,7 +230,7 @@ class SimGraph(FlightGraph):
 class CollectGraph(SimGraph):
     task: str = argument("varied", "Tasks to demonstrate, with commas between them.")
     controller: str = argument("expert", "Who flies.", ("expert",))
-    world: str = argument("ideal", "ideal, lab, measured or a world file.")
+    world: str = argument("ideal", "ideal, lab, measured, windy or a world file.")
     rate: float = argument(0.0, "Simulated seconds per second; 0 for no limit.")
 
     def processes(self) -> list[Process]:

@@ -40,31 +40,31 @@ class _Stage:
         self._flight, path = flight, flight.path[shown]
         x, y, _ = Rotation.from_quat(path["orientation_xyzw"]).apply([1.0, 0.0, 0.0]).mean(axis=0)
         azimuth_deg = np.degrees(np.arctan2(y, x)) + _FROM_NOSE_DEG
-        self._view = Rotation.from_euler(
-            "zx", [-90 - azimuth_deg, _ELEVATION_DEG - 90], degrees=True
-        )
-        seen = self._view.apply(path["position_m"])[:, :2]
+        angles_deg = [-90 - azimuth_deg, _ELEVATION_DEG - 90]
+        self._view = Rotation.from_euler("zx", angles_deg, degrees=True).as_matrix().T
+        seen = (path["position_m"] @ self._view)[:, :2]
         self._middle = (seen.min(axis=0) + seen.max(axis=0)) / 2
         self._scale = (_SHARPNESS * _SIZE / (np.ptp(seen, axis=0) + 4 * flight.robot.arm_x_m)).min()
         self._faces = [
             (face, COLOURS[p.material]) for p in parts(flight.robot) for face in _faces(p)
         ]
+        self._centres = np.array([face.mean(axis=0) for face, _ in self._faces])
+        self._normals = np.array([np.cross(f[1] - f[0], f[2] - f[0]) for f, _ in self._faces])
         voltages = flight.log.voltages
         self._volts = np.nan_to_num(flight.latest(voltages["time_s"], voltages["amplitude_v"]))
 
     def _pixels(self, points_m: np.ndarray) -> list[float]:
-        seen = (self._view.apply(points_m)[:, :2] - self._middle) * (self._scale, -self._scale)
+        seen = ((points_m @ self._view)[:, :2] - self._middle) * (self._scale, -self._scale)
         return (seen + _SHARPNESS * _SIZE / 2).ravel().tolist()
 
     def _robot(self, pen: ImageDraw.ImageDraw, index: int, opacity: float) -> None:
         pose = self._flight.path[index]
-        turn = Rotation.from_quat(pose["orientation_xyzw"])
-        faces = [(turn.apply(face) + pose["position_m"], colour) for face, colour in self._faces]
-        for corners, (*colour, alpha) in sorted(
-            faces, key=lambda f: self._view.apply(f[0])[:, 2].mean()
-        ):
-            normal = self._view.apply(np.cross(corners[1] - corners[0], corners[2] - corners[0]))
+        turn = Rotation.from_quat(pose["orientation_xyzw"]).as_matrix().T
+        depths, normals = (rows @ turn @ self._view for rows in (self._centres, self._normals))
+        for number in np.argsort(depths[:, 2]):
+            (face, (*colour, alpha)), normal = self._faces[number], normals[number]
             if normal[2] > 0:
+                corners = face @ turn + pose["position_m"]
                 shade = 255 * (0.8 + 0.3 * normal @ _LIGHT / np.linalg.norm(normal))
                 fill = (*(min(int(shade * c), 255) for c in colour), int(255 * alpha * opacity))
                 pen.polygon(self._pixels(corners), fill)

@@ -47,7 +47,7 @@ class Parameter:
 
 COMMON = (
     Parameter("robot", "", "Robot file; empty for the built-in robot. All nodes need the same."),
-    Parameter("profile", "default", "default, paper or a profile file. All nodes need the same."),
+    Parameter("profile", "default", "default, paper, agile or a file. All nodes need the same."),
     Parameter(
         "lockstep",
         False,
