@@ -57,7 +57,7 @@ def _plan(parser: argparse.ArgumentParser) -> None:
 
     The plan is a table of states and inputs, which `fly --profile agile` takes as a path.
     """
-    text = "flip, flips, saccade, or any task or file that fly takes"
+    text = "flips, saccade, or any task or file that fly takes"
     parser.add_argument("task", metavar="TASK", help=text)
     parser.add_argument("--out", required=True, metavar="FILE.csv", help="the plan to write")
     parser.add_argument(

@@ -59,15 +59,16 @@ def test_labels_by_sensitivity_agree_with_fresh_solves(robot):
     sizes = np.geomspace(0.05, 3, 30)[:, None] * np.repeat([0.015, 0.15, 0.25, 4], [3, 3, 2, 2])
     states = np.vstack([np.zeros(10), sizes * np.random.default_rng(0).uniform(-1, 1, (30, 10))])
     expert.look_at(window)
-    actions, afresh = label(expert, states)
-    assert 3 < afresh.sum() < 20
-    for state, action in zip(states, actions, strict=True):
-        assert expert.solve(state) == ""
-        # A sensitivity is wrong by the square of the step.
-        miss, step = (
-            np.abs(expert.lift_matrix @ u).max() for u in (action - expert.action, action)
-        )
-        assert miss < 0.005 + step**2
+
+    def misses(states):
+        actions, afresh = label(expert, states)
+        fresh = [expert.solve(state) or expert.action.copy() for state in states]
+        return np.abs((actions - fresh) @ expert.lift_matrix.T).max(axis=1), afresh
+
+    (large, afresh), (small, _) = misses(states), misses(states / 4)
+    assert 3 < afresh.sum() < 20 and large[afresh].max() < 0.001
+    # A right sensitivity misses by the square of the step, and a wrong one by the step itself.
+    assert small[~afresh].max() < min(large.max() / 10, 0.01)
 
 
 def test_the_report_shows_flips_without_wrapping_and_animates_them(cli, tmp_path):
@@ -83,3 +84,13 @@ def test_the_report_shows_flips_without_wrapping_and_animates_them(cli, tmp_path
     assert "at most 5 s" in cli("report", bag, *options, "--start", 2, "--end", 9)[1]["error"]
     assert cli("report", bag, *options, "--start", 2.5, "--end", 2.6)[0] == 0
     assert 10 <= Image.open(gif).n_frames <= 11
+
+
+def test_flips_are_never_dropped_in_silence(cli, tmp_path):
+    for task in ("saccade,flips", "hop"):
+        assert "is no path" in cli("plan", task, "--out", tmp_path / "plan.csv")[1]["error"]
+    assert cli("plan", "flips", "--out", tmp_path / "plan.csv")[0] == 0
+    direct = (*AGILE, "--via", "direct")
+    assert cli("fly", tmp_path / "plan.csv", *direct, "--record", tmp_path / "bag")[0] == 0
+    assert np.abs(read_log(tmp_path / "bag").truth["angular_velocity_rad_s"]).max() > 25
+    assert "with no flip" in str(cli("fly", tmp_path / "bag", *direct)[1])

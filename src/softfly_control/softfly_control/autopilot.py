@@ -93,7 +93,7 @@ class Autopilot:
             raise InputError("a flip needs the agile profile")
         try:
             if self._output.mode != Mode.FLYING:
-                raise InputError(f"{self.mode} ({self.cause})")
+                raise InputError("on the floor" if self._arming else f"{self.mode} ({self.cause})")
             if not self._has_lift_to_flip(self._array):
                 raise InputError(Cause.TOO_WEAK_TO_FLIP.text)
             return self._fly(self._guidance.flip(t))

@@ -117,7 +117,7 @@ class SelfTuning:
 
 @dataclass(frozen=True)
 class Aerobatics:
-    lift_range: Pair = within(0.0, 1.0, (0.06, 0.9))
+    lift_range: Pair = within(0.0, 1.0, (0.06, 0.94))
     smoothing_m: float = within(1e-4, 0.2, 0.02)
     error_caps: Pair = within(1e-3, 5.0, (0.04, 0.6))
     fallback_gains: tuple[float, float, float, float] = within(0.0, 1e5, (90.0, 12.0, 900.0, 45.0))

@@ -70,7 +70,7 @@ def test_a_coarse_table_of_a_fast_path_becomes_a_plan_near_it(robot, rate_hz, de
     rows, _ = Smoother(robot, AGILE).plan(table.sample(grid)[:, :3], 1, -0.01)
     lowest, highest = flatness.lift_shares(rows[:, :3], 0.01, robot, [])
     assert rows[:550, :3] == pytest.approx(swift.sample(grid)[:, :3], abs=3e-3)
-    assert lowest.min() > 0.06 and highest.max() < 0.9
+    assert lowest.min() > 0.06 and highest.max() < 0.94
 
 
 @pytest.mark.parametrize(
@@ -84,6 +84,10 @@ def test_a_coarse_table_of_a_fast_path_becomes_a_plan_near_it(robot, rate_hz, de
             ),
             "floor|too low for a flip",
         ),
+        (
+            lambda: Trajectory([0, 1], [(0, 0, 0), (0.9, 0, 0)], [(0, 0, 0), (1.8, 0, 0)]),
+            "ends at 1.8",
+        ),
         (lambda: Trajectory.load("flips", 0.5), "takes no scale"),
     ],
 )
@@ -94,7 +98,7 @@ def test_what_cannot_be_flown_is_refused_with_the_limit(robot, path, complaint):
 
 def test_a_heavy_robot_is_refused_the_flips(robot):
     with pytest.raises(InputError, match="lift limit"):
-        check_feasible(Trajectory.load("flips"), replace(robot, mass_kg=9e-4), AGILE, None)
+        check_feasible(Trajectory.load("flips"), replace(robot, mass_kg=9.2e-4), AGILE, None)
 
 
 @pytest.mark.parametrize(("scale", "advised"), [(1.0, True), (1.5, False)])

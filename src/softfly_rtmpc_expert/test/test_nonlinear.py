@@ -48,8 +48,8 @@ def test_a_plans_lifts_fly_it_within_the_limits_and_it_is_the_one_shipped(robot,
         return [*x[3:6], *(force / robot.mass_kg - (0, 0, 9.81)), *turning, *(torque / inertia)]
 
     start = [0] * 6 + [*np.eye(3).ravel(), 0, 0, 0]
-    flown = solve_ivp(rates, (0, table[-1, 0]), start, t_eval=table[:, 0], max_step=0.005).y.T
-    assert flown[:, :3] == pytest.approx(table[:, 1:4], abs=3e-3)
+    flown = solve_ivp(rates, (0, table[-1, 0]), start, t_eval=table[:, 0], rtol=1e-8, atol=1e-9).y.T
+    assert flown[:, :3] == pytest.approx(table[:, 1:4], abs=1.5e-3)
     assert flown[:, 8:15:3] == pytest.approx(table[:, 7:10], abs=1e-2)
     shares = table[:, -4:] / robot.lifts_n([1800.0] * 4)
     assert shares.min() > 0.119 and shares.max() < 0.851

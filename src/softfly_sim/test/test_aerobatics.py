@@ -1,5 +1,6 @@
 """The shipped agile policy against the plant."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from softfly_bags.logs import read_log, write_log
 from softfly_bags.truth import TruthRecord
 from softfly_control import Autopilot, Policy, Profile, Trajectory
 from softfly_control.kernels.jit import bound
+from softfly_control.paths.guidance import Guidance
 from softfly_control.records import FLAG_IN_FLIP, Cause, Mode
+from softfly_control.self_tuning import tuned_robot
 from softfly_description.errors import InputError
 from softfly_sim.direct import Controller, fly
 from softfly_sim.kernels import room as kernels
@@ -199,3 +202,39 @@ def test_what_cannot_be_flown_raises_and_the_flight_goes_on(aloft):
     assert aloft.run(0.5)["position_m"][-1] == pytest.approx([0, 0, 0.2], abs=3e-3)
     with pytest.raises(InputError, match="needs the agile profile"):
         Autopilot().flip(0.0)
+
+
+def test_every_accepted_flip_is_flown_whatever_is_asked_next(aloft):
+    for step in range(40):
+        assert aloft.pilot.go_to((0.0, 0.0, 0.2), aloft.t)
+        assert step not in (5, 6, 20) or aloft.pilot.flip(aloft.t)
+        aloft.run(0.02)
+    assert abs(turns(aloft.run(5.0))) == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize("task", ["saccade", "flips"])
+@pytest.mark.parametrize("lead_s", [0.0, 0.3])
+def test_a_goal_is_taken_at_every_moment_of_a_manoeuvre(agile, task, lead_s):
+    guidance = Guidance(agile.profile, lead_s=lead_s)
+    flown = guidance.follow(Trajectory.load(task), 0.0, (0, 0, 0))
+    for time_s in np.arange(2.0, 4.6, 0.02):
+        changed = copy(guidance).go_to((0.0, 0.0, 0.2), time_s)
+        soon_s = time_s + np.linspace(0, lead_s, 7)
+        assert changed.at(soon_s)[:, :3] == pytest.approx(flown.at(soon_s)[:, :3], abs=1e-6)
+        assert changed.rows[-1, :3] == pytest.approx([0, 0, 0.2], abs=1e-5)
+
+
+def test_a_path_that_runs_into_the_fence_says_so(agile):
+    guidance = Guidance(agile.profile)
+    guidance.go_to((1.0, 0.0, 0.2), 0.0, standing_at=(0, 0, 0))
+    with pytest.raises(InputError, match="meets the fence"):
+        guidance.follow(Trajectory.load("saccade"), 9.0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tuned_robot_file_still_flies_the_manoeuvres(agile, robot, seed):
+    tuned = tuned_robot(robot, fly(Trajectory.load("hover"), agile, LAB, seed).tuning)
+    for task in ("flips", "saccade"):
+        world = replace(LAB, robot="softfly")
+        score = fly(Trajectory.load(task), replace(agile, robot=tuned), world, seed).score
+        assert score.outcome == "completed" and score.distance_cm[0] < 1.0

@@ -103,11 +103,13 @@ def _some(
     return found
 
 
-def around(robot: Robot, profile: Profile, plans: Sequence[Plan], count: int, seed: int) -> Samples:
-    """Work on all cores. The result does not depend on how many there are."""
+def around(
+    robot: Robot, profile: Profile, plans: Sequence[Plan], count: int, seed: int, cores: int
+) -> Samples:
+    """`cores` of -1 means all. The result does not depend on how many there are."""
     _expert(robot, profile)  # compiled here, and not in each worker
     starts = range(0, len(plans), _STEPS_AT_ONCE)
-    parts = Parallel(n_jobs=-1 if len(starts) > 2 else 1, return_as="generator")(
+    parts = Parallel(n_jobs=cores if len(starts) > 2 else 1, return_as="generator")(
         delayed(_some)(robot, profile, list(plans[at : at + _STEPS_AT_ONCE]), count, [seed, at])
         for at in starts
     )

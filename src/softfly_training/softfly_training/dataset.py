@@ -55,7 +55,9 @@ class Dataset:
         return float(speed), float(acceleration)
 
 
-def augment(logs: Sequence[FlightLog], samples: int | None = None, seed: int = 0) -> Dataset:
+def augment(
+    logs: Sequence[FlightLog], samples: int | None = None, seed: int = 0, *, cores: int = -1
+) -> Dataset:
     """Draw states from the tube around each safe state, labelled by the ancillary law (18)."""
     if samples is not None and not 0 <= samples <= MAX_SAMPLES_PER_STEP:
         raise InputError(f"samples per step must be 0 to {MAX_SAMPLES_PER_STEP}, not {samples}")
@@ -83,7 +85,7 @@ def augment(logs: Sequence[FlightLog], samples: int | None = None, seed: int = 0
         )
     paths = [reference.rows for log in logs for reference in log.references]
     if profile.agile:
-        *arrays, afresh = around(robot, profile, good, samples, seed)
+        *arrays, afresh = around(robot, profile, good, samples, seed, cores)
         counts = (len(plans) - len(good), int(afresh.sum()))
         return Dataset(robot, profile, arrays[0], arrays[1], arrays[2], paths, *counts)
     K, random = make_design(robot, profile).K, np.random.default_rng(seed)

@@ -29,6 +29,7 @@ _LONGEST_GAP_S = 0.5
 _PATH_OPTIONS = ("body", "time", "pose", "time_unit", "unit")
 _HEADER = ("t (s)", "x (m)", "y (m)", "z (m)", "vx (m/s)", "vy (m/s)", "vz (m/s)")
 _GLITCH_SAMPLES, _SMOOTHING_S = 5, 0.06
+_UPSIDE_DOWN = 0.9
 _STILL_M, _REST_S = 0.001, 0.5
 _LEAST_DIP_M, _CLIMB_M_S = 0.002, 0.1
 
@@ -125,6 +126,8 @@ def _read(
         path = flyable(name, frames["time_s"], frames["position_m"])
     except InputError as error:
         raise InputError("; ".join([str(error), *imported.notes])) from None
+    if (np.sum(frames["orientation_xyzw"][:, :2] ** 2, axis=1) > _UPSIDE_DOWN).any():
+        imported.notes.append("it turns upside down; only its smoothed way is flown, with no flip")
     if isinstance(found, Table) and not kind:
         imported.notes.append("it was taken for a log and smoothed; --as path flies it as it is")
     return np.column_stack([SAMPLE_PERIOD_S * np.arange(len(path)), path]), imported.taken

@@ -9,9 +9,10 @@ from softfly_bags.importers.logged_path import as_task
 from softfly_cli.results import Result
 from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.files import read_points
+from softfly_control.paths.flips import find_flips
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
 from softfly_control.profile import Profile
-from softfly_control.trajectory import Trajectory
+from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output, write_text
 from softfly_description.robot import Robot
@@ -27,7 +28,7 @@ def run(arguments: argparse.Namespace) -> Result:
         arguments.out, arguments.force, [arguments.task, arguments.robot, arguments.profile]
     )
     off_m = 0.0
-    if arguments.task in MANOEUVRES:
+    if arguments.task in MANOEUVRES and (arguments.task != "saccade" or arguments.scale == 1.0):
         if arguments.scale != 1.0 or arguments.waypoints:
             raise InputError(f"{arguments.task}: takes neither --scale nor --waypoints")
         table = MANOEUVRES[arguments.task](robot, profile)
@@ -55,6 +56,8 @@ def _near_path(
     with as_task(arguments.task, arguments.scale) as task:
         path, waypoints = Trajectory.load(task, arguments.scale), None
         rows = path.sample(sample_times(path.duration_s))
+        if isinstance(path, Hop) or find_flips(rows[:, :3], SAMPLE_PERIOD_S):
+            raise InputError(f"{arguments.task}: a hop or a flip is no path; plan flips by itself")
         if arguments.waypoints:
             if not os.path.isfile(task):
                 raise InputError("--waypoints needs a file of t, x, y and z")

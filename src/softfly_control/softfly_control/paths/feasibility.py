@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from softfly_control.paths.flips import find_flips
 from softfly_control.paths.reference_rows import motion, smoothed_rate
-from softfly_control.paths.sampling import sample_times
+from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
 from softfly_control.paths.smoothing import Smoother, UnflyableError
 from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S
 from softfly_control.profile import Profile
@@ -87,10 +88,14 @@ def check_feasible(
     """Refuse a path that breaks a limit, naming the first one and when. `agile` has no `limits`."""
     if limits is None:
         fault = _agile_fault(trajectory, robot, profile)
-    elif (fault := _first_fault(*demands(trajectory, robot, profile, limits))) and not _agile_fault(
-        trajectory, robot, Profile.load("agile")
-    ):
-        fault += ". --profile agile can fly it as it is"
+    else:
+        fault = _first_fault(*demands(trajectory, robot, profile, limits))
+        if fault and not _agile_fault(trajectory, robot, Profile.load("agile")):
+            flips = find_flips(
+                trajectory.sample(sample_times(trajectory.duration_s))[:, :3], SAMPLE_PERIOD_S
+            )
+            fault = fault.partition(";")[0] if flips else fault
+            fault += ". --profile agile can fly it as it is"
     if fault:
         raise InputError(f"{trajectory.name}: {fault}")
 
@@ -105,11 +110,11 @@ def _first_fault(times: np.ndarray, needs: list[Demand]) -> str:
         return ""
     first = min(broken, key=lambda need: int((need.needed > need.allowed).argmax()))
     scale = min(need.allowed / need.needed.max() for need in broken)
+    slower = "slow it down, or " if all("tightened" in need.limit_name for need in broken) else ""
     return (
         f"{_when(times[(first.needed > first.allowed).argmax()])} it passes the "
         f"{first.limit_name} limit, needing up to {first.needed.max():.3g} {first.unit} of "
-        f"{first.allowed:.3g}; slow it down, or take at most {0.95 * scale:.2g} times the present "
-        "--scale"
+        f"{first.allowed:.3g}; {slower}take at most {0.95 * scale:.2g} times the present --scale"
     )
 
 
@@ -123,7 +128,5 @@ def _agile_fault(trajectory: Trajectory, robot: Robot, profile: Profile) -> str:
         Smoother(robot, profile).plan(positions, 1, -HOVER_HEIGHT_M)
     except UnflyableError as error:
         when = _when(float(np.clip(error.row * period_s - _ENDS_S, 0.0, trajectory.duration_s)))
-        return (
-            f"{when} it {error.limit}; slow it down, scale it, or let softfly plan find the nearest"
-        )
+        return f"{when} it {error.limit}; {error.advice}"
     return ""

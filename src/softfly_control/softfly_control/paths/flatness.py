@@ -6,6 +6,8 @@ from softfly_control.kernels.plan_rows import PIVOT, PLAN_ROW, THRUST, TURN_ROW
 from softfly_control.paths.flips import Flip, accelerations, at_headings, find_flips
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
+_LOPSIDED = 1.15
+
 
 def thrusts_m_s2(positions_m: np.ndarray, period_s: float, robot: Robot) -> np.ndarray:
     """Return the thrust vector over mass at each row."""
@@ -24,8 +26,12 @@ def tilting(thrusts: np.ndarray, period_s: float) -> tuple[np.ndarray, np.ndarra
 
 
 def highest_lift_n(robot: Robot) -> float:
-    """That of the weakest module."""
-    return float(robot.lifts_n([robot.voltage_ceiling_v] * 4).min())
+    """That of an average module, unless one is far weaker.
+
+    A plan leaves a margin for a lopsided robot, which need not be left twice for a known one.
+    """
+    lifts_n = robot.lifts_n([robot.voltage_ceiling_v] * 4)
+    return float(min(lifts_n.mean(), _LOPSIDED * lifts_n.min()))
 
 
 def lift_shares(

@@ -1,7 +1,11 @@
 """From commands to the reference that is flown: the take-off, goals, paths and the fence."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +27,9 @@ MIN_HEIGHT_M = 0.002
 _SAME_GOAL_M = 1e-6
 _ON_A_ROW = 1e-3
 _JOINING_ROWS, _BEFORE_FLIP_S = 4, 0.1
+_JOIN_LASTS_S, _WAITS_S = 0.25, (0.0, 0.05, 0.1, 0.2, 0.3, 0.45)
+_KINK_SPREADS_S = 0.25
+F = TypeVar("F", bound=Callable[..., Reference])
 _FENCED = "kept inside the fence and off the floor"
 
 
@@ -42,6 +49,28 @@ class _Goal:
     point_m: np.ndarray
     duration_s: float
     due_s: float
+
+
+class _RoughJoinError(InputError):
+    """The new plan cannot be joined to the old one at this moment."""
+
+
+def _joined_in_time(command: F) -> F:
+    """Where the old plan is at the modules' limits, keep to it a little longer and join then."""
+
+    @wraps(command)
+    def patiently(guidance: "Guidance", *arguments: Any, **options: Any) -> Reference:
+        try:
+            for wait_s in _WAITS_S[:-1]:
+                guidance.wait_s = wait_s
+                with suppress(_RoughJoinError):
+                    return command(guidance, *arguments, **options)
+            guidance.wait_s = _WAITS_S[-1]
+            return command(guidance, *arguments, **options)
+        finally:
+            guidance.wait_s = 0.0
+
+    return cast(F, patiently)
 
 
 class Guidance:
@@ -66,10 +95,12 @@ class Guidance:
         self._reach_m = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
         self._shaper = Shaper(self._envelope, self._period_s, self._reach_m)
         self._home_m = np.zeros(3)
-        self._climbed_s = -math.inf
+        self._busy_until_s = -math.inf
         self._goal: _Goal | None = None
+        self.wait_s = 0.0
         self.current = Reference(0, 0.0, self._period_s, np.zeros((1, 6)))
 
+    @_joined_in_time
     def follow(
         self, trajectory: Trajectory, time_s: float, standing_at: ArrayLike | None = None
     ) -> Reference:
@@ -86,6 +117,7 @@ class Guidance:
         rows[:, 2] += max(self._home_m[2] + HOVER_HEIGHT_M - start.row[2], 0.0)
         return self._adopt(start, self._blend(start.row, start.acceleration, rows))
 
+    @_joined_in_time
     def follow_in_room(
         self,
         trajectory: Trajectory,
@@ -104,6 +136,7 @@ class Guidance:
         path = self._blend(approach[-1], np.zeros(3), rows)
         return self._adopt(start, np.vstack([approach[:-1], path]))
 
+    @_joined_in_time
     def go_to(
         self,
         goal_m: ArrayLike,
@@ -140,8 +173,9 @@ class Guidance:
         self._goal = _Goal(point, duration_s, begins_s + within_s)
         return self.current
 
+    @_joined_in_time
     def flip(self, time_s: float) -> Reference:
-        """Come to rest, and turn over once. Asked during a flip, it follows that one."""
+        """Come to rest, and turn over once. Later commands wait until it is over."""
         if not self._smoother:
             raise InputError("a flip needs the agile profile")
         start, flip = self._start(time_s, None), stored("flip")
@@ -153,7 +187,10 @@ class Guidance:
         if (np.abs(rows[-1, :3] - self._home_m) + room > self._reach_m).any():
             raise InputError("too near the fence for a flip")
         turn = joined([np.zeros((round(_BEFORE_FLIP_S / self._period_s), 3)), flip], REST_ROWS)
-        return self._adopt(start, np.vstack([rows, turn + np.array([*rows[-1, :3], 0, 0, 0])]))
+        rows = np.vstack([rows, turn + np.array([*rows[-1, :3], 0, 0, 0])])
+        self._adopt(start, rows)
+        self._busy_until_s = start.time_s + (len(start.kept) + len(rows)) * self._period_s
+        return self.current
 
     def _start(self, time_s: float, standing_at: ArrayLike | None) -> _Start:
         if not math.isfinite(time_s):
@@ -165,16 +202,20 @@ class Guidance:
         # The new rows lie on the old ones' times: resampling at each command would blur them.
         old, period_s = self.current, self._period_s
         age_s = max(time_s - old.start_s, 0.0)
-        begins_s = max(age_s + self._lead_s, self._climbed_s - old.start_s)
+        begins_s = max(age_s + self._lead_s + self.wait_s, self._busy_until_s - old.start_s)
         first = math.floor(age_s / period_s + _ON_A_ROW)
         begin = math.ceil(begins_s / period_s - _ON_A_ROW)
         if self._smoother:  # which needs rows to join on to, and every flip whole
             first, begin = max(first - _JOINING_ROWS, 0), begin + _JOINING_ROWS
-            for flip in find_flips(old.rows[:, :3], period_s):
-                if flip.first - REST_ROWS <= begin and first <= flip.last:
-                    first = max(min(first, flip.first - _JOINING_ROWS), 0)
-                    begin = max(begin, flip.last + 1)
-                    break
+            flips = find_flips(old.rows[:, :3], period_s)
+            under_way = [
+                flip.first for flip in flips if flip.first <= first + _JOINING_ROWS <= flip.last
+            ]
+            first = max(min([first, *(row - _JOINING_ROWS for row in under_way)]), 0)
+            begin = next(
+                (flip.last + 1 for flip in flips if flip.first - REST_ROWS <= begin <= flip.last),
+                begin,
+            )
         rows = old.held_rows(first, begin + 1)
         return _Start(
             old.start_s + first * period_s,
@@ -189,7 +230,7 @@ class Guidance:
             raise InputError("a hop starts on the floor; land first")
         rows = np.tile(start.row, (len(sample_times(hop.duration_s, self._period_s)), 1))
         self.current = replace(self._adopt(start, rows), hop_weights=hop.thrust_weights)
-        self._climbed_s = -math.inf
+        self._busy_until_s = -math.inf
         return self.current
 
     def _approach(self, start: _Start, goal: np.ndarray, duration_s: float) -> np.ndarray:
@@ -226,13 +267,14 @@ class Guidance:
         # While taking off the reference is below the least height; it only must not sink.
         climbed_m = np.maximum.accumulate(rows[:, 2]) - self._home_m[2]
         inside = self._inside_fence(rows[:, :3], np.minimum(climbed_m, MIN_HEIGHT_M))
-        if not np.allclose(inside, rows[:, :3], rtol=0.0, atol=1e-6):
+        clipped = np.flatnonzero(np.abs(inside - rows[:, :3]).max(axis=1) > 1e-6)
+        if clipped.size:
             notes = [_FENCED]
             rows = np.hstack([inside, np.gradient(inside, self._period_s, axis=0)])
-        rows, note = self._flyable(start, rows)
+        rows, note = self._flyable(start, rows, clipped)
         rows[-1, 3:] = 0.0
         if start.on_floor:
-            self._climbed_s = start.time_s + TAKEOFF_S
+            self._busy_until_s = start.time_s + TAKEOFF_S
         self._goal = None
         self.current = Reference(
             self.current.id % 0xFFFFFFFF + 1,
@@ -244,7 +286,9 @@ class Guidance:
         )
         return self.current
 
-    def _flyable(self, start: _Start, rows: np.ndarray) -> tuple[np.ndarray, str]:
+    def _flyable(
+        self, start: _Start, rows: np.ndarray, clipped: np.ndarray
+    ) -> tuple[np.ndarray, str]:
         """Return the whole reference, from the rows that are kept on."""
         if not self._smoother:
             rows, note = self._shaper.shape(rows, start.row[3:])
@@ -254,7 +298,10 @@ class Guidance:
             return self._smoother.plan(positions, kept, self._home_m[2])
         except UnflyableError as error:
             when_s = (error.row - kept + 1) * self._period_s
-            raise InputError(f"{when_s:.2f} s after its start, the plan {error.limit}") from None
+            at_fence = (np.abs(clipped * self._period_s - when_s) < _KINK_SPREADS_S).any()
+            limit = "meets the fence or the floor too fast" if at_fence else error.limit
+            kind = _RoughJoinError if when_s < _JOIN_LASTS_S and not start.on_floor else InputError
+            raise kind(f"{max(when_s, 0.0):.2f} s after its start, the plan {limit}") from None
 
 
 def hover_point(standing_at: ArrayLike, height_m: float = 0.0) -> np.ndarray:

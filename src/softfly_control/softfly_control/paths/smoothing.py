@@ -15,6 +15,9 @@ _FOURTH_DIFFERENCE = (1.0, -4.0, 6.0, -4.0, 1.0)
 _LEAST_REACH_S, _MOST_REACH_S, _WIDENING = 0.025, 0.11, 1.24
 _PINNED, _SETTLING_S, _END_ROWS = 1e9, 0.4, 4
 _WORTH_A_NOTE_M, _NOISE_FACTOR = 1e-3, 1.5
+_AT_THE_END_S, _STILL_M_S = 0.2, 0.1
+_CLEAN_M = 2e-6
+"""Sixth differences are this small in most rows of a path with no noise."""
 _ROUGH_SHARE = 0.25
 """A path is smoothed where its turning takes this much of a module's range, even if that fits."""
 
@@ -22,9 +25,9 @@ _ROUGH_SHARE = 0.25
 class UnflyableError(InputError):
     """`row` is where the path first breaks `limit`."""
 
-    def __init__(self, row: int, limit: str) -> None:
+    def __init__(self, row: int, limit: str, advice: str) -> None:
         super().__init__(f"the path {limit}")
-        self.row, self.limit = row, limit
+        self.row, self.limit, self.advice = row, limit, advice
 
 
 def smoothed(positions_m: np.ndarray, stiffness: np.ndarray, pinned: np.ndarray) -> np.ndarray:
@@ -58,10 +61,25 @@ class Smoother:
         for flip in flips:
             pinned[max(flip.first - 3, 0) : flip.last + 4] = True
             self._check_height(flip, given[flip.first, 2] - floor_m, kept)
+        # An optimised plan rides the limits, and is best as it is.
+        is_clean = np.quantile(np.abs(np.diff(given, 6, axis=0)).max(axis=1), 0.7) < _CLEAN_M
+        try:
+            as_given = is_clean and not self._judge(given, flips, kept)[1]
+            path = given if as_given else self._eased(given, pinned, flips, kept)
+        except UnflyableError as refusal:
+            raise self._explained(refusal, positions_m, flips) from None
+        moved_m = np.linalg.norm(path - given, axis=1).max()
+        note = f"smoothed by up to {1e3 * moved_m:.1f} mm" if moved_m > _WORTH_A_NOTE_M else ""
+        return np.hstack([path, np.gradient(path, period_s, axis=0)]), note
+
+    def _eased(
+        self, given: np.ndarray, pinned: np.ndarray, flips: list[Flip], kept: int
+    ) -> np.ndarray:
+        """Smooth ever more widely around the rows that are too hard."""
         reach_s, refusal, shifts_m = np.full(len(given), _LEAST_REACH_S), None, []
         flyable: np.ndarray | None = None
         while reach_s.max() < _MOST_REACH_S:
-            path = smoothed(given, (reach_s / period_s) ** 8, pinned)
+            path = smoothed(given, (reach_s / self._period_s) ** 8, pinned)
             shifts_m.append(np.linalg.norm(path - given, axis=1).max())
             # What can be flown already is only rid of its noise, which hardly moves it.
             noise_m = max(_WORTH_A_NOTE_M, _NOISE_FACTOR * shifts_m[0])
@@ -69,29 +87,38 @@ class Smoother:
             if len(shifts_m) > 1 and shifts_m[-1] > allowed_m:
                 break
             hard, broken = self._judge(path, flips, kept)
-            if broken and len(shifts_m) == 1 and not self._judge(given, flips, kept)[1]:
-                flyable = (
-                    given  # An optimised plan rides the limits, and any smoothing breaks them.
-                )
-                break
-            refusal, flyable = broken or refusal, flyable if broken else path
+            refusal, flyable = refusal or broken, flyable if broken else path
             if not (hard & ~pinned).any():
                 break
-            spread = np.bartlett(2 * round(4 * reach_s.max() / period_s) + 3)
+            spread = np.bartlett(2 * round(4 * reach_s.max() / self._period_s) + 3)
             near = np.convolve(np.pad(hard, len(spread) // 2), spread, "valid")
             reach_s *= _WIDENING ** np.minimum(2 * near, 1.0)
         if flyable is None:
             assert refusal
             raise refusal
-        moved_m = np.linalg.norm(flyable - given, axis=1).max()
-        note = f"smoothed by up to {1e3 * moved_m:.1f} mm" if moved_m > _WORTH_A_NOTE_M else ""
-        return np.hstack([flyable, np.gradient(flyable, period_s, axis=0)]), note
+        return flyable
+
+    def _explained(
+        self, refusal: UnflyableError, positions_m: np.ndarray, flips: list[Flip]
+    ) -> UnflyableError:
+        """Name a cause that a module's lift would only hide."""
+        row, near = refusal.row, round(_AT_THE_END_S / self._period_s)
+        speeds = np.linalg.norm(np.diff(positions_m[-4:], axis=0), axis=1) / self._period_s
+        if row > len(positions_m) - near and speeds.max(initial=0.0) > _STILL_M_S:
+            limit = f"ends at {speeds.max():.2g} m/s, too fast to stop within the lift limit"
+            return UnflyableError(row, limit, "let it come to rest, or let softfly plan brake it")
+        if any(flip.first - near <= row <= flip.last for flip in flips):
+            advice = (
+                "a flip is never smoothed, so it needs all its digits, and a robot that can lift it"
+            )
+            return UnflyableError(row, refusal.limit, f"{advice}; softfly plan flips makes one")
+        return refusal
 
     def _check_height(self, flip: Flip, height_m: float, kept: int) -> None:
         least_m = self._settings.flip_height_m
-        if flip.first >= kept - 1 and height_m < least_m - 1e-6:
+        if flip.first >= kept - 1 and height_m < least_m - 1e-3:
             limit = f"is too low for a flip: {100 * height_m:.1f} cm up, of {100 * least_m:g}"
-            raise UnflyableError(flip.first, limit)
+            raise UnflyableError(flip.first, limit, "climb first")
 
     def _judge(
         self, path: np.ndarray, flips: list[Flip], kept: int
@@ -115,4 +142,7 @@ class Smoother:
         }
         limit = min(firsts, key=firsts.__getitem__)
         hard = np.logical_or.reduce([*faults.values(), highest - lowest > 2 * _ROUGH_SHARE])
-        return hard, UnflyableError(int(firsts[limit]), limit) if firsts[limit] < math.inf else None
+        if firsts[limit] == math.inf:
+            return hard, None
+        advice = "slow it down, scale it, or let softfly plan find the nearest"
+        return hard, UnflyableError(int(firsts[limit]), limit, advice)

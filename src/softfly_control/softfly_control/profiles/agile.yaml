@@ -26,7 +26,7 @@ expert:
   turning_bound_rad_s2: 40      # and this torque over inertia in roll and in pitch
 
 aerobatics:
-  lift_range: [0.06, 0.9]       # a plan must keep each module within these shares
+  lift_range: [0.06, 0.94]      # a plan must keep each module within these shares
   smoothing_m: 0.02             # a path may be moved this far to make it flyable
   error_caps: [0.04, 0.6]       # m and m/s; a larger error is answered as one of this size
   fallback_gains: [90, 12, 900, 45]   # of the geometric law: position, velocity, tilt and its rate

@@ -20,7 +20,7 @@ from softfly_rtmpc_expert.nonlinear.symbols import lift_matrix
 LEG_M, PEAK_BRAKING_M_S2 = 0.97, 13.0
 LEG_SPEEDS_M_S = {"out": 1.75, "back": 2.02}
 """A tether pulls a robot home, so the way back can be the faster."""
-_MARGINS = {"flip": (0.09, 0.09), "path": (0.06, 0.05)}
+_MARGINS = {"flip": (0.09, 0.13), "path": (0.06, 0.09)}
 """How far inside the profile's lift range a plan stays, at the bottom and at the top."""
 _FLIP_STEPS, _STEPS, _KEPT_STEPS, _SETTLING_STEPS = 100, 110, 40, 60
 _TURN_S, _DIP_M = (0.3, 0.62), 0.01

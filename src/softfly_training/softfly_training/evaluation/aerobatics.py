@@ -157,7 +157,8 @@ def _geometric(pilot: Pilot, policy: Policy, cores: int) -> Pilot:
 def _linear(pilot: Pilot, policy: Policy, cores: int) -> Pilot:
     """Fit the net's own inputs to the expert, on ever fewer of the large errors; keep the best."""
     expert = replace(pilot, policy=None).controller()
-    lesson = augment([fly(Trajectory.load("saccade,flips"), expert, World.load("ideal")).log], 10)
+    shown = fly(Trajectory.load("saccade,flips"), expert, World.load("ideal")).log
+    lesson = augment([shown], 10, cores=cores)
     inputs, actions = samples_of(lesson)
     sizes, pilots = np.abs(inputs[:, :10] / lesson.error_range()).max(axis=1), []
     for share in (1.0, 0.8, 0.6, 0.4, 0.2):
