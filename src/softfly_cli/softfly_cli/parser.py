@@ -98,12 +98,22 @@ def _usual(name: str) -> str:
     return f"default: {default}" + f"; for agile, {agile}" * (agile != default)
 
 
+class _Chosen(argparse.Action):
+    """Also lists the option in `chosen`, for one whose default depends on the input."""
+
+    def __call__(self, _: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+        setattr(arguments, self.dest, value)
+        arguments.chosen = (*arguments.chosen, self.dest)
+
+
 def _train(parser: argparse.ArgumentParser) -> None:
     """Train a policy on a dataset, test it in simulated flight, and save it if it is fit."""
     parser.add_argument("dataset", nargs="?", metavar="FILE.npz", help="from softfly dataset")
     parser.add_argument("--out", required=True, metavar="FILE.onnx", help="the policy to write")
     parser.add_argument(
         "--hidden",
+        action=_Chosen,
+        default=Recipe.hidden,
         nargs="+",
         metavar="N",
         help=f"the width of each hidden layer ({_usual('hidden')})",
@@ -117,10 +127,13 @@ def _train(parser: argparse.ArgumentParser) -> None:
         flag = "--" + name.replace("_", "-")
         parser.add_argument(
             flag,
+            action=_Chosen,
+            default=getattr(Recipe, name),
             type=kind,
             metavar="N" if kind is int else "X",
             help=f"{text} ({_usual(name)})",
         )
+    parser.set_defaults(chosen=("seed",))
     add_options(parser, "seed", "force")
 
 

@@ -1,7 +1,7 @@
 """`softfly train`."""
 
 import argparse
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from tqdm import tqdm
 
@@ -16,10 +16,8 @@ from softfly_training.recipe import AGILE_RECIPE, Recipe
 
 def run(arguments: argparse.Namespace) -> Result:
     source, hidden = _dataset_and_widths(arguments)
-    given = {field.name: getattr(arguments, field.name) for field in fields(Recipe)}
-    given = {
-        name: value for name, value in (given | {"hidden": hidden}).items() if value is not None
-    }
+    values = vars(arguments) | {"hidden": hidden}
+    given = {name: values[name] for name in arguments.chosen}
     Recipe(**given)  # so that a wrong option is refused before a long read
     check_output(arguments.out, arguments.force, [source])
     dataset = read_dataset(source)
@@ -54,13 +52,13 @@ def run(arguments: argparse.Namespace) -> Result:
     return Result(data | {"policy": arguments.out}, text)
 
 
-def _dataset_and_widths(arguments: argparse.Namespace) -> tuple[str, tuple[int, ...] | None]:
+def _dataset_and_widths(arguments: argparse.Namespace) -> tuple[str, tuple[int, ...]]:
     """A dataset that is named right after the widths was parsed as one of them."""
-    dataset, widths = arguments.dataset, list(map(str, arguments.hidden or ()))
+    dataset, widths = arguments.dataset, list(map(str, arguments.hidden))
     if dataset is None and len(widths) > 1 and not widths[-1].isdecimal():
         dataset = widths.pop()
     if dataset is None:
         raise InputError("name the dataset, FILE.npz; see softfly train --help")
     if not all(width.isdecimal() for width in widths):
         raise InputError(f"--hidden needs whole numbers, not {' '.join(widths)}")
-    return dataset, tuple(map(int, widths)) or None
+    return dataset, tuple(map(int, widths))
