@@ -114,7 +114,8 @@ class _Run:
         self._advance(self._tick + 1)
         if reference.hop_weights:  # The fall, with the power off, is part of a hop.
             self._advance(self._ticks(reference.start_s + reference.duration_s))
-        while not self._room.record.plant.crashed:
+        # A crash ends the flight only once it is on record, or the score would not see it.
+        while not self._truth()["crashed"][-1]:
             mode = record.voltages.mode
             limit = end_tick if mode == Mode.FLYING else last_tick if mode == Mode.LANDING else 0
             if self._tick >= limit:
@@ -122,6 +123,9 @@ class _Run:
             self._advance(min(limit, self._tick + self._stride()))
             if self._planner and (plan := self._planner.update()):
                 self._plans.append(plan)
+
+    def _truth(self) -> np.ndarray:
+        return self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1]
 
     def _stride(self) -> int:
         if self._planner is None:
@@ -161,7 +165,7 @@ class _Run:
             setpoints=ticked["setpoint"],
             wrenches=ticked["wrench"],
             voltages=ticked["voltages"],
-            truth=self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1],
+            truth=self._truth(),
             references=[self._guidance.current],
             plans=self._plans,
             tunings=ticked["tuning"][np.diff(ticked["tuning"]["until_s"], prepend=0.0) != 0],

@@ -44,3 +44,12 @@ def test_a_robot_pushed_off_its_path_completes_only_if_it_comes_back(shipped, at
     climb = Trajectory([0, 1, 9], [(0, 0, 0), (0, 0, 0.05), (0, 0, 0.05)])
     score = fly(climb, shipped, replace(LAB, pushes=(Push(at_s, 0.2, (0.7, 0.0, 0.0)),))).score
     assert 5 < max(score.max_error_cm) < 10 and score.outcome == outcome
+
+
+def test_a_crash_is_scored_on_whichever_tick_it_comes(shipped):
+    def slammed(at_s):
+        return fly(HOVER, shipped, replace(LAB, pushes=(Push(at_s, 0.3, (0.0, 0.0, -3.0)),)))
+
+    truth = slammed(1.4).log.truth
+    at_the_end_s = 1.4 + truth["time_s"][-1] - truth["time_s"][truth["crashed"] > 0][0]
+    assert {slammed(at_the_end_s + n / 2000).score.outcome for n in range(-8, 16)} == {"crashed"}

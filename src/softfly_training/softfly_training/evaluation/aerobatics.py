@@ -45,7 +45,7 @@ class _Flown(NamedTuple):
 def _fly(job: Job) -> _Flown:
     flight = fly(job.trajectory, job.pilot.controller(), job.world, job.seed)
     truth, (rmse_cm, max_cm) = flight.log.truth, flight.score.distance_cm
-    if job.trajectory.name == "hover" and not job.world.pushes:
+    if job.trajectory.name == "hover":
         errors_m = (
             truth["position_m"][truth["time_s"] > _SETTLED_S]
             - flight.log.references[0].rows[-1, :3]
@@ -118,12 +118,12 @@ def agile(setup: Setup) -> Findings:
 
 
 def _trials() -> dict[str, tuple[Trajectory, World]]:
-    lab = World.load("lab")
+    lab, aloft = World.load("lab"), [(0.0, 0.0, 0.0), (0.0, 0.0, 0.1), (0.0, 0.0, 0.1)]
     return {
         "saccade": (Trajectory.load("saccade"), lab),
         "flips": (Trajectory.load("flips"), lab),
         "half saccade, wind": (Trajectory.load("saccade", 0.5), World.load("windy")),
-        "hover, shoved": (Trajectory.load("hover"), replace(lab, pushes=_SHOVES)),
+        "hover, shoved": (Trajectory([0.0, 0.9, 6.0], aloft), replace(lab, pushes=_SHOVES)),
     }
 
 
