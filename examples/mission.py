@@ -1,7 +1,7 @@
 """Fly a short mission through the services: take off, go to a point, fly the ramp, land.
 
-ros2 launch softfly_bringup sim.launch.py task:=none
-python3 examples/mission.py            # add --ros-args -r __ns:=/NAME for a namespace
+scripts/run ros2 launch softfly_bringup sim.launch.py task:=none
+scripts/run python examples/mission.py    # add --ros-args -r __ns:=/NAME for a namespace
 """
 
 import sys

@@ -254,12 +254,10 @@ def test_any_driver_is_understood(probe, kind, parts, reliability, stamped):
 def test_without_poses_the_log_names_the_topic_and_what_is_there(probe, spawn):
     probe.node.create_publisher(String, "/pose", 1)
     probe.node.create_publisher(TransformStamped, "/vicon/bee", 1)
-    node = spawn("softfly_bringup.entry", "mocap", env=probe.environment)
+    node = spawn("softfly_bringup.entry", "mocap", "monitor", "display", env=probe.environment)
     line = next(line for line in node.stdout if "waiting" in line)
-    assert (
-        "on /pose; published there: std_msgs/msg/String; other topics with poses: /vicon/bee"
-        in line
-    )
+    assert "on /pose; published there: std_msgs/msg/String; " in line
+    assert "other topics with poses: /vicon/bee (set" in line
 
 
 @pytest.mark.parametrize("name", NODES)

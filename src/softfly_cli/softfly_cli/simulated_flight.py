@@ -15,7 +15,7 @@ from softfly_bags.scoring import Score
 from softfly_bringup.graph import SimGraph
 from softfly_bringup.graph_runner import RunningGraph, private_domain, private_environment
 from softfly_control.paths.feasibility import check_feasible
-from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
+from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S, files_in
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.records import FLAG_FALLBACK
@@ -69,8 +69,9 @@ class SimulatedFlight:
         ):
             check_feasible(self.trajectory, self.robot, self.profile, limits)
         if graph.record:
-            inputs = (graph.robot, graph.profile, graph.world, graph.policy, *graph.task.split(","))
-            check_output(graph.record, overwrite, inputs)
+            settings = (graph.robot, graph.profile, graph.world, graph.policy)
+            files = [name for name in settings if Path(name).is_file()]
+            check_output(graph.record, overwrite, files + files_in(graph.task))
 
     def fly(self, via: str) -> FlightSummary:
         return self._direct() if via == "direct" else self.over_ros()

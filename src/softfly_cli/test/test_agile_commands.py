@@ -94,3 +94,12 @@ def test_flips_are_never_dropped_in_silence(cli, tmp_path):
     assert cli("fly", tmp_path / "plan.csv", *direct, "--record", tmp_path / "bag")[0] == 0
     assert np.abs(read_log(tmp_path / "bag").truth["angular_velocity_rad_s"]).max() > 25
     assert "with no flip" in str(cli("fly", tmp_path / "bag", *direct)[1])
+
+
+@pytest.mark.parametrize("mass_kg", [6.6e-4, 7.92e-4, 8.2e-4])
+def test_the_shipped_policy_flies_the_flips_planned_for_another_robot(cli, tmp_path, mass_kg):
+    robot, plan = tmp_path / "robot.yaml", tmp_path / "plan.csv"
+    robot.write_text(f"base: softfly\nmass_kg: {mass_kg}\n")
+    assert cli("plan", "flips", "--robot", robot, "--out", plan)[0] == 0
+    status, flown, _ = cli("fly", plan, *AGILE, "--robot", robot, "--via", "direct")
+    assert status == 0 and flown["max_distance_cm"] < 2.5

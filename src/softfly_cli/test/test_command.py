@@ -133,3 +133,11 @@ def test_bench_measures_beside_its_peers_and_finds_no_heap_growth():
     step = json.loads(subprocess.check_output(["softfly", "bench", "step", "--json"]))["step"]
     assert {"Autopilot.step", "onnxruntime, the net alone"} <= set(step["figures"])
     assert step["checks"][1]["measured"] == 0
+
+
+@pytest.mark.parametrize("name", ["ramp", "lab", "default"])
+def test_a_bag_with_a_built_in_name_is_not_taken_for_an_input(cli, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    for _ in range(2):
+        assert cli("fly", "ramp", "--via", "direct", "--record", name, "--force")[0] == 0
+    assert cli("export", "default", "--out", "firmware")[0] == 0

@@ -127,7 +127,9 @@ def _read(
     except InputError as error:
         raise InputError("; ".join([str(error), *imported.notes])) from None
     if (np.sum(frames["orientation_xyzw"][:, :2] ** 2, axis=1) > _UPSIDE_DOWN).any():
-        imported.notes.append("it turns upside down; only its smoothed way is flown, with no flip")
+        imported.notes.append(
+            "it turns upside down, but a log is taken as its smoothed way, with no flip"
+        )
     if isinstance(found, Table) and not kind:
         imported.notes.append("it was taken for a log and smoothed; --as path flies it as it is")
     return np.column_stack([SAMPLE_PERIOD_S * np.arange(len(path)), path]), imported.taken

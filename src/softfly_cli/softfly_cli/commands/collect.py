@@ -8,12 +8,13 @@ from softfly_bringup.graph import CollectGraph
 from softfly_cli.commands.fly import flight_result
 from softfly_cli.results import Result
 from softfly_cli.simulated_flight import SimulatedFlight
+from softfly_control.paths.tasks import files_in
 from softfly_description.files.writing import check_output
 
 
 def run(arguments: argparse.Namespace) -> Result:
     settings = {name: getattr(arguments, name) for name in ("profile", "robot", "scale", "storage")}
-    check_output(arguments.out, arguments.force, arguments.tasks)
+    check_output(arguments.out, arguments.force, files_in(*arguments.tasks))
     with ExitStack() as paths:
         task = ",".join(
             paths.enter_context(as_task(task, arguments.scale)) for task in arguments.tasks

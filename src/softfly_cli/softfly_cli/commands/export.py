@@ -15,7 +15,7 @@ def run(arguments: argparse.Namespace) -> Result:
     if arguments.check and (packages := missing_packages()):
         raise SoftFlyError(f"--check needs more tools: apt install {' '.join(packages)}")
     policy = arguments.policy or "default"
-    if policy in (path.stem for path in SHIPPED.glob("*.onnx")) and not Path(policy).exists():
+    if policy in (path.stem for path in SHIPPED.glob("*.onnx")) and not Path(policy).is_file():
         policy = SHIPPED / f"{policy}.onnx"
     folder = Path(arguments.out)
     files = export_policy(policy, folder, arguments.force)

@@ -9,6 +9,7 @@ from softfly_bags.scoring import ON_PATH_WITHIN_CM
 from softfly_bringup.graph import SimGraph
 from softfly_cli.results import Result, table
 from softfly_cli.simulated_flight import FlightSummary, SimulatedFlight
+from softfly_control.paths.tasks import files_in
 from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output
 
@@ -17,7 +18,7 @@ def run(arguments: argparse.Namespace) -> Result:
     names = ("controller", "world", "record", "policy", "profile", "robot", "seed", "scale")
     settings = {name: getattr(arguments, name) for name in (*names, "storage")}
     if arguments.record:
-        check_output(arguments.record, arguments.force, [arguments.task])
+        check_output(arguments.record, arguments.force, files_in(arguments.task))
     options, kind = Options.among(vars(arguments)), arguments.kind or ""
     with read_task(arguments.task, options, arguments.scale, kind) as (task, files):
         flight = SimulatedFlight(SimGraph(task=task, **settings), arguments.force)
@@ -66,7 +67,7 @@ def flight_result(flight: FlightSummary) -> Result:
         lines.append(f"the reference was shaped: {notes['shaped']}")
     # The expert has no plan yet on its first tick.
     if flight.fallback_ticks > bool(log.plans):
-        lines.append(f"the bounded law stood in on {notes['fallback_ticks']} ticks")
+        lines.append(f"a simple bounded law stood in on {notes['fallback_ticks']} ticks")
     if notes["failed_solves"]:
         first = next(plan.failure for plan in log.plans if plan.failure)
         lines.append(f"{notes['failed_solves']} solves failed, the first with: {first}")

@@ -11,6 +11,7 @@ from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.files import read_points
 from softfly_control.paths.flips import find_flips
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
+from softfly_control.paths.tasks import files_in
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
@@ -25,7 +26,9 @@ def run(arguments: argparse.Namespace) -> Result:
     if not profile.agile:
         raise InputError(f"{arguments.profile}: plans are for agile, or a profile based on it")
     check_output(
-        arguments.out, arguments.force, [arguments.task, arguments.robot, arguments.profile]
+        arguments.out,
+        arguments.force,
+        [*files_in(arguments.task), arguments.robot, arguments.profile],
     )
     off_m = 0.0
     if arguments.task in MANOEUVRES and (arguments.task != "saccade" or arguments.scale == 1.0):

@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> Result:
     write_text(arguments.out, render_page(flight), arguments.force)
     data = {"report": arguments.out, "simulated": flight.simulated}
     data["lost_messages"] = flight.holes.messages
-    text = f"wrote {arguments.out}" + f"\n{flight.holes.text}. {REMEDY}" * (
-        flight.holes.messages > 0
-    )
+    text = f"wrote {', '.join(filter(None, (arguments.out, arguments.animation)))}"
+    if flight.holes.messages:
+        text += f"\n{flight.holes.text}. {REMEDY}"
     return Result(data | (asdict(flight.score) if flight.score else {}), text)

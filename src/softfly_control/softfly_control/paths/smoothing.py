@@ -130,10 +130,10 @@ class Smoother:
             inverted[flip.first : flip.last] = False
         low, high = self._settings.lift_range
         faults = {
-            f"passes the lift limit, needing up to {highest[kept:].max():.0%} of what a module "
-            f"gives, of {high:.0%}": highest > high,
-            f"passes the least lift, needing down to {lowest[kept:].min():.0%} of what a module "
-            f"gives, of {low:.0%}": lowest < low,
+            f"passes the lift limit, needing up to {highest[kept:].max():.1%} of what a module "
+            f"gives, where {high:.0%} is allowed": highest > high,
+            f"passes the least lift, needing down to {lowest[kept:].min():.1%} of what a module "
+            f"gives, where {low:.0%} must remain": lowest < low,
             "needs downward thrust, which only a flip from rest to rest at one place has": inverted,
         }
         firsts = {
@@ -144,5 +144,5 @@ class Smoother:
         hard = np.logical_or.reduce([*faults.values(), highest - lowest > 2 * _ROUGH_SHARE])
         if firsts[limit] == math.inf:
             return hard, None
-        advice = "slow it down, scale it, or let softfly plan find the nearest"
+        advice = "slow it down, lower --scale, or try softfly plan for the nearest flight"
         return hard, UnflyableError(int(firsts[limit]), limit, advice)

@@ -73,6 +73,11 @@ def is_built_in(name: str) -> bool:
     return name in (*TASKS, "hop", *_MADE) or _FAMILY_MEMBER.fullmatch(name) is not None
 
 
+def files_in(*tasks: str) -> list[str]:
+    """Return every name by which these tasks, chained or not, may read a file."""
+    return [name for task in tasks for name in (task, *task.split(",")) if not is_built_in(name)]
+
+
 def task_rows(name: str) -> np.ndarray | None:
     """Return a built-in path as rows of position and velocity, or None if there is no such path."""
     if name in TASKS:

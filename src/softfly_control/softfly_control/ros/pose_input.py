@@ -17,6 +17,9 @@ from softfly_control.ros.parameters import Parameter
 from softfly_control.ros.pose_decoder import POSE_STAMPED, PoseDecoder
 from softfly_description.errors import InputError
 
+_ECHOES = {"monitor", "display"}
+"""These nodes publish our own estimate, which must never come back as a pose."""
+
 POSE_PARAMETERS = (
     Parameter("pose_topic", "pose", "The mocap driver's topic. Its type is found out."),
     Parameter("body", "", "The robot's name, on a topic such as /tf that can carry several."),
@@ -150,9 +153,8 @@ class PoseInput:
             name
             for name, types in node.get_topic_names_and_types()
             if name != self._topic
-            and name != node.resolve_topic_name("odom")
             and MOCAP_TYPES.keys() & set(types)
-            and node.count_publishers(name)
+            and {each.node_name for each in node.get_publishers_info_by_topic(name)} - _ECHOES
         ]
         return (
             f"waiting for poses on {self._topic}; published there: {', '.join(here) or 'nothing'}; "

@@ -20,7 +20,7 @@ def check_output(
     """
     target = Path(path)
     if os.path.lexists(target) and not overwrite:
-        raise InputError(f"{target}: already exists; choose another name or pass --force")
+        raise InputError(f"{target}: already exists; choose another name, or give softfly --force")
     folder = next(parent for parent in target.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{target}: cannot be written: {folder} is not a writable folder")

@@ -91,7 +91,8 @@ def _misjudged(robot: Robot, factor: float) -> Robot:
 
 def agile(setup: Setup) -> Findings:
     pilot, _ = _agile_pilot(setup, "agile")
-    lab, windy, half = World.load("lab"), World.load("windy"), Trajectory.load("saccade", 0.5)
+    lab, windy, measured = map(World.load, ("lab", "windy", "measured"))
+    half = Trajectory.load("saccade", 0.5)
     cases = {
         "saccade": (Trajectory.load("saccade"), lab),
         "flips": (Trajectory.load("flips"), lab),
@@ -101,7 +102,10 @@ def agile(setup: Setup) -> Findings:
         "half saccade, slope 2/3": (half, replace(lab, lift_slope_factor=2 / 3)),
         "half saccade, slope 4/3": (half, replace(lab, lift_slope_factor=4 / 3)),
         "half saccade, lift 4/3": (half, replace(lab, lift_factor=4 / 3)),
-        "circle, measured": (Trajectory.load("circle"), World.load("measured")),
+        "circle, measured": (Trajectory.load("circle"), measured),
+        "half saccade, measured": (half, measured),
+        "saccade, measured": (Trajectory.load("saccade"), measured),
+        "flips, measured": (Trajectory.load("flips"), measured),
     }
     groups = {name: setup.jobs(task, pilot, world, 200) for name, (task, world) in cases.items()}
     hopeful = replace(pilot, robot=_misjudged(pilot.robot, 4 / 3))

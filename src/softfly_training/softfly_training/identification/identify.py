@@ -39,11 +39,7 @@ def identify(logs: list[FlightLog], robot: Robot, profile: Profile) -> Findings:
         findings = _from_flights(sources, flights, robot)
         if len(flights) < len(stretches):
             findings.notes.append("the hops were not used: flight shows more")
-        # An agile flight commands no attitude, so it shows nothing of how one is followed.
-        steered = [
-            log for log in logs if not (log.configuration and log.configuration.profile.agile)
-        ]
-        findings.estimates += fit_response(steered, robot.mocap_latency_s, profile)
+        findings.estimates += fit_response(logs, robot.mocap_latency_s, profile)
     else:
         findings = fit_hops(stretches, robot)
     if not findings.believed:

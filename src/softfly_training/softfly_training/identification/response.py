@@ -56,9 +56,11 @@ def _blocks(log: FlightLog, latency_s: float) -> list[np.ndarray]:
 def fit_response(logs: list[FlightLog], latency_s: float, profile: Profile) -> list[Estimate]:
     """Fit each block by itself; the blocks' scatter gives the interval."""
     before = [getattr(profile.expert, name) for name in NAMES]
-    blocks = [block for log in logs for block in _blocks(log, latency_s)]
+    steered = [log for log in logs if not (log.configuration and log.configuration.profile.agile)]
+    blocks = [block for log in steered for block in _blocks(log, latency_s)]
     if len(blocks) < _FEWEST_BLOCKS:
         reason = f"needs {_FEWEST_BLOCKS * _BLOCK_S:g} s of setpoints that tilt the robot"
+        reason = reason if steered else "an agile flight commands no attitude"
         return [Estimate(*pair, reason=reason) for pair in zip(NAMES, before, strict=True)]
     fits = np.array([fit_first_order(commanded, actual, _STEP_S) for commanded, actual in blocks])
     values, errors = fits.mean(axis=0), fits.std(axis=0, ddof=1) / np.sqrt(len(fits))
