@@ -62,15 +62,26 @@ class FlightLog:
             return None
         path, voltages = self.path, self.voltages
         if ran_out := self._simulation_ran_out():
-            # What the controller did once its simulator had gone is no part of the flight.
-            in_time = voltages["time_s"] <= path["time_s"][-1]
-            voltages = voltages[in_time & (voltages["cause"] != Cause.SHUTDOWN)]
+            voltages = self._simulated_voltages()
         latest = np.searchsorted(voltages["time_s"], path["time_s"], side="right") - 1
         flying = voltages["mode"][np.maximum(latest, 0)] == Mode.FLYING
         score = score_flight(path, self.references, Ending.of(voltages), flying)
-        if score.outcome == "completed" and voltages["mode"][-1] == Mode.FLYING and not ran_out:
+        last = voltages[-1]
+        in_task = score.outcome == "completed" and last["mode"] == Mode.FLYING and not ran_out
+        in_descent = score.outcome != "crashed" and last["cause"] == Cause.LAND_REQUEST
+        if in_task or in_descent:
             return replace(score, outcome="stopped", cause="the recording ends in flight")
         return score
+
+    def _simulated_voltages(self) -> np.ndarray:
+        """Leave out what the controller did once its simulator had gone.
+
+        The truth is not told on every tick, so the simulator may have lived until the next was due.
+        """
+        told_s, causes = self.truth["time_s"][-2:], self.voltages["cause"]
+        after_s = self.voltages["time_s"] - told_s[-1]
+        in_time = after_s <= np.where(causes == Cause.MOCAP_LOST, 0.0, told_s[-1] - told_s[0])
+        return self.voltages[in_time & (causes != Cause.SHUTDOWN)]
 
     def _simulation_ran_out(self) -> bool:
         if not (len(self.truth) and self.references):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -45,4 +47,25 @@ def test_a_robot_that_never_left_the_floor_has_not_completed(log):
 
 def test_a_recording_that_ends_in_flight_has_not_completed(log):
     log.truth, log.voltages = log.truth[:500], log.voltages[:500]
+    assert (log.score().outcome, log.score().cause) == ("stopped", "the recording ends in flight")
+
+
+def land(log, touchdown):
+    """Tell the truth on every fifth tick, and land on request just before its last."""
+    log.truth = log.truth[:596:5]
+    log.references[-1] = replace(log.references[-1], rows=np.zeros((50, 6)))
+    log.voltages[["mode", "cause"]][590:] = (Mode.LANDING, Cause.LAND_REQUEST)
+    log.voltages[["mode", "cause"]][touchdown:] = (Mode.IDLE, Cause.LANDED)
+    log.voltages["amplitude_v"][touchdown:] = 0
+
+
+@pytest.mark.parametrize("touchdown", range(594, 600))
+def test_a_landing_counts_however_soon_after_it_the_simulation_is_ended(log, touchdown):
+    land(log, touchdown)
+    assert (log.score().outcome, log.score().cause) == ("completed", "landed")
+
+
+def test_a_recording_that_ends_in_a_requested_descent_blames_no_fault(log):
+    land(log, 600)
+    log.voltages = log.voltages[:598]
     assert (log.score().outcome, log.score().cause) == ("stopped", "the recording ends in flight")
