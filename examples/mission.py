@@ -50,7 +50,7 @@ def main() -> None:
     mission = Mission()
     mission.wait(0.2)
     floor_m = mission.z_m
-    while mission.z_m < floor_m + 0.01:  # A request that reaches the supervisor late is dropped.
+    while mission.z_m < floor_m + 0.01:  # A request that is a second late is given up.
         mission.wait(mission.call(Takeoff, "takeoff", height_m=0.03).duration_s)
         if mission.z_m < floor_m + 0.01:
             mission.wait(2.0)  # On a busy machine the odometry may only be behind.

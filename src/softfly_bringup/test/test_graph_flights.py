@@ -1,7 +1,9 @@
 """Whole flights through real nodes over DDS, in lockstep."""
 
+import os
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -97,7 +99,7 @@ def test_the_example_mission_is_flown_and_then_reproduced_from_its_bag(start, pr
     subprocess.run(command, env=probe.environment, check=True, timeout=300)
     probe.until(lambda: modes and modes[-1].cause == "landed")
     running.stop()
-    # A take-off that a busy machine delivered too late is announced too, and asked for again.
+    # A take-off that a busy machine delivered too late is announced too, and sent again.
     changes = [mode.mode for mode in modes if "out of date" not in mode.cause]
     assert changes == ["idle", "flying", "landing", "idle"]
     log = read_log(tmp_path / "bag")
@@ -125,6 +127,37 @@ def test_a_flip_is_flown_on_request_and_reproduced(start, probe, cli, tmp_path, 
     running.stop()
     score = read_log(bag).score()
     assert (score.outcome, score.cause) == ("completed", "landed") and score.max_distance_cm < 2.5
+    assert cli("replay", bag, "--recompute")[1]["reproduced"]
+
+
+def test_a_take_off_that_is_slow_to_plan_is_flown_all_the_same(start, probe, cli, tmp_path):
+    """The path comes through a pipe, which holds the planning up until the take-off is stale."""
+    bag, path = str(tmp_path / "bag"), tmp_path / "slow.csv"
+    os.mkfifo(path)
+    running = start(SimGraph(task="none", record=bag))
+    statuses, modes = probe.listen(Status, "status"), probe.listen(Mode, "mode", HISTORY)
+    client = probe.node.create_client(Follow, "follow")
+    probe.until(lambda: len(statuses) > 10 and client.service_is_ready())
+    answers, pipes = [], []
+
+    def is_being_read():
+        if not answers or answers[-1].done():
+            answers.append(client.call_async(Follow.Request(task=str(path), scale=1.0)))
+        with suppress(OSError):
+            pipes.append(os.open(path, os.O_WRONLY | os.O_NONBLOCK))
+        return pipes
+
+    probe.until(is_being_read)
+    with open(pipes[0], "w") as pipe:
+        heard = len(statuses)
+        probe.until(lambda: len(statuses) > heard + 50)
+        pipe.write("t,x,y,z\n0,0,0,0\n0.4,0,0,0.01\n")
+    probe.until(answers[-1].done)
+    assert answers[-1].result().success
+    probe.until(lambda: statuses[-1].state.position_m[2] > 0.018)
+    running.stop()
+    assert "out of date" in modes[1].cause
+    assert max(read_log(bag).score().max_error_cm) < 0.5
     assert cli("replay", bag, "--recompute")[1]["reproduced"]
 
 

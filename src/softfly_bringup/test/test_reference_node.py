@@ -8,9 +8,11 @@ from rclpy.signals import SignalHandlerOptions
 from softfly_msgs import msg
 from softfly_msgs.srv import GoTo, Takeoff
 
+from softfly_control import Trajectory
 from softfly_control.nodes import reference
 from softfly_control.paths.reference_rows import Reference
-from softfly_control.records import Mode
+from softfly_control.records import Cause, Mode
+from softfly_description.errors import SoftFlyError
 
 
 class Stage:
@@ -47,6 +49,12 @@ class Stage:
         message = PoseStamped()
         message.pose.position = Point(x=x, y=y)
         topic.callback(message)
+
+    def drop(self):
+        """Tell that the supervisor saw the last take-off too late."""
+        self.status.trajectory_id = self.sent[-1].id
+        self.status.voltages.cause = Cause.STALE_REQUEST
+        return self.run(0.02)
 
     def take_off(self):
         assert self.call(Takeoff, "takeoff", height_m=0.03).success
@@ -115,3 +123,45 @@ def test_no_take_off_while_frames_are_rejected(stage, seconds, rejected):
     answer = stage.run(seconds, rejected).call(Takeoff, "takeoff")
     assert not answer.success and "rejected" in answer.message and not stage.sent
     assert stage.run(0.02).call(Takeoff, "takeoff").success
+
+
+def test_a_take_off_that_came_late_is_sent_again_from_now(stage):
+    assert stage.call(Takeoff, "takeoff", height_m=0.03).success
+    first, second = stage.run(0.4).drop().run(0.1).sent
+    assert second.arm and second.id > first.id and np.array_equal(second.rows, first.rows)
+    assert second.start_s == pytest.approx(first.start_s + 0.42)
+
+
+def test_a_goal_behind_a_late_take_off_is_put_off_with_it(stage):
+    assert stage.call(Takeoff, "takeoff").success
+    request = {"goal": Point(x=0.1, z=0.03), "duration_s": 2.0}
+    takes_s = stage.run(0.1).call(GoTo, "go_to", **request).duration_s
+    first, second = stage.run(0.3).drop().sent
+    assert second.arm and second.rows[:25] == pytest.approx(first.rows[:25])
+    assert second.rows[-1, :3] == pytest.approx([0.1, 0, 0.03])
+    assert second.duration_s == pytest.approx(takes_s + 0.1)
+
+
+@pytest.mark.parametrize("since", ["moved", "tilted", "stopped", "overdue"])
+def test_a_late_take_off_is_given_up_once_it_is_no_longer_right(stage, monkeypatch, since):
+    assert stage.call(Takeoff, "takeoff").success
+    if since == "moved":
+        stage.status.state.position_m[0] = 0.01
+    elif since == "tilted":
+        stage.status.state.orientation_xyzw = (0.6, 0, 0, 0.8)
+    elif since == "stopped":
+        stage.status.voltages.mode = Mode.STOPPED
+        stage.run(0.02).status.voltages.mode = Mode.IDLE
+    else:
+        stage.node.lockstep, stage.node.settings["check_timing"] = False, False
+        monkeypatch.setattr(reference, "steady_ns", lambda: 1_100_000_000)
+    stage.run(0.4).drop()
+    stage.status.state.position_m[0], stage.status.state.orientation_xyzw = 0, (0, 0, 0, 1)
+    assert len(stage.run(0.2).sent) == 1
+
+
+def test_a_task_whose_take_off_is_given_up_ends_the_launch(stage):
+    stage.node._task = Trajectory.load("hover")
+    stage.run(0.4).status.state.position_m[0] = 0.01
+    with pytest.raises(SoftFlyError, match="no take-off: the robot has been moved"):
+        stage.drop().node.poll(0)

@@ -1,5 +1,6 @@
 """The `reference` node: commands in, whole trajectories out."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -33,6 +34,9 @@ from softfly_description.errors import InputError, SoftFlyError
 
 _STATUS_LASTS_NS = 500_000_000
 _ARMING_TAKES_S = 0.25
+_TAKE_OFF_LASTS_NS = 1_000_000_000
+"""On the wall clock, no take-off is sent again later than this after it was accepted."""
+_SAME_PLACE_M = 0.002
 _PATIENCE_S = 10.0
 """A task waits this long for the loop to keep time, and for a pose to take off from."""
 _ON_ITS_WAY_S = 0.3
@@ -89,7 +93,8 @@ class ReferenceNode(BaseNode):
         self._recent = deque([self._state.copy()], maxlen=_RECENT_STATUSES)
         self._heard_ns = 0
         self._take_off_sent: Reference | None = None
-        self._sent_id = 0
+        self._take_off_ends_ns = self._sent_id = 0
+        self._take_off_is_task = False
         self._last_warning = self._refusal = ""
         self._timing = TimingRecord()
         self._punctuality = Punctuality(
@@ -162,6 +167,7 @@ class ReferenceNode(BaseNode):
         status = self._status
         if status.voltages.mode == Mode.FLYING and status.trajectory_id == self._sent_id:
             self._publish()
+        self._see_take_off_through()
         if self._task is None:
             return
         if self._task_due_s is None and self._verdict() == Cause.ARMED:
@@ -173,6 +179,28 @@ class ReferenceNode(BaseNode):
                 return
             task, self._task = self._task, None
             self._send(self._guidance.follow(task, self._now_s, self._state.position_m))
+            self._take_off_is_task = True
+
+    def _see_take_off_through(self) -> None:
+        """Send a take-off again that came too late for the supervisor, if it is still right."""
+        sent, out = self._take_off_sent, self._status.voltages
+        if not sent or (out.mode == Mode.IDLE and self._status.trajectory_id != sent.id):
+            return
+        self._take_off_sent = None
+        if (out.mode, out.cause) != (Mode.IDLE, Cause.STALE_REQUEST):
+            return
+        complaint = self._objection()
+        if math.dist(self._state.position_m, sent.rows[0, :3]) > _SAME_PLACE_M:
+            complaint = "the robot has been moved since it was asked"
+        if not self.lockstep and steady_ns() > self._take_off_ends_ns:
+            complaint = "the request took over a second to reach the supervisor"
+        if not complaint:
+            self._take_off_sent = self._guidance.take_off_again(sent, self._now_s)
+            self._publish()
+        elif self._take_off_is_task:
+            self._refusal = complaint
+        else:
+            self.get_logger().warning(f"no take-off: {complaint}")
 
     def _standing(self, may_take_off: bool) -> np.ndarray | None:
         """Return the position if a command is to take off, or None if it is to blend in flight."""
@@ -255,7 +283,6 @@ class ReferenceNode(BaseNode):
         return receive
 
     def _serve(self, plan: Callable[[Any], Reference], request: Any, response: Any) -> Any:
-        before = self._guidance.current
         try:
             reference = self._send(plan(request))
         except InputError as error:
@@ -263,15 +290,13 @@ class ReferenceNode(BaseNode):
         else:
             response.success, response.message = True, reference.shaped
             response.duration_s = max(reference.end_s - self._now_s, 0.0)
-            late = self._now_s - reference.start_s > _ARMING_TAKES_S
-            if late and reference.arm and reference is not before:
-                response.success, response.message = False, "planning took too long for a take-off"
         return response
 
     def _send(self, reference: Reference) -> Reference:
         """Publish a new plan. One that could overtake a take-off waits until the robot flies."""
-        if reference.arm:
-            self._take_off_sent = reference
+        if reference.arm and reference.id != self._sent_id:
+            self._take_off_sent, self._take_off_is_task = reference, False
+            self._take_off_ends_ns = steady_ns() + _TAKE_OFF_LASTS_NS
         if reference.arm or self._status.voltages.mode == Mode.FLYING:
             self._publish()
         self._warn(reference.shaped and f"the reference was shaped: {reference.shaped}")

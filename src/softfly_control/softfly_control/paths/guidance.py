@@ -192,6 +192,21 @@ class Guidance:
         self._busy_until_s = start.time_s + (len(start.kept) + len(rows)) * self._period_s
         return self.current
 
+    def take_off_again(self, take_off: Reference, time_s: float) -> Reference:
+        """Put off a take-off that never began, with all that has been planned since, until now."""
+        plan, delay_s = self.current, time_s - take_off.start_s
+        before = take_off.held_rows(0, round((plan.start_s - take_off.start_s) / self._period_s))
+        self._busy_until_s += delay_s
+        if self._goal:
+            self._goal = replace(self._goal, due_s=self._goal.due_s + delay_s)
+        rows = np.vstack([before, plan.rows])
+        self.current = replace(plan, id=self._next_id, start_s=time_s, rows=rows, arm=True)
+        return self.current
+
+    @property
+    def _next_id(self) -> int:
+        return self.current.id % 0xFFFFFFFF + 1
+
     def _start(self, time_s: float, standing_at: ArrayLike | None) -> _Start:
         if not math.isfinite(time_s):
             raise InputError(f"the time must be a finite number, not {time_s}")
@@ -277,7 +292,7 @@ class Guidance:
             self._busy_until_s = start.time_s + TAKEOFF_S
         self._goal = None
         self.current = Reference(
-            self.current.id % 0xFFFFFFFF + 1,
+            self._next_id,
             start.time_s,
             self._period_s,
             rows,
