@@ -141,3 +141,9 @@ def test_a_bag_with_a_built_in_name_is_not_taken_for_an_input(cli, tmp_path, mon
     for _ in range(2):
         assert cli("fly", "ramp", "--via", "direct", "--record", name, "--force")[0] == 0
     assert cli("export", "default", "--out", "firmware")[0] == 0
+
+
+def test_export_takes_no_file_that_it_was_not_given(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "default").write_text("notes")
+    assert cli("export", "--out", "firmware")[1]["policy"].endswith("default.onnx")

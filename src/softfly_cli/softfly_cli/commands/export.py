@@ -14,9 +14,11 @@ from softfly_training.export.targets import missing_packages, run_on_cortex_m4, 
 def run(arguments: argparse.Namespace) -> Result:
     if arguments.check and (packages := missing_packages()):
         raise SoftFlyError(f"--check needs more tools: apt install {' '.join(packages)}")
-    policy = arguments.policy or "default"
-    if policy in (path.stem for path in SHIPPED.glob("*.onnx")) and not Path(policy).is_file():
-        policy = SHIPPED / f"{policy}.onnx"
+    policy, shipped = arguments.policy, {path.stem: path for path in SHIPPED.glob("*.onnx")}
+    if policy is None:
+        policy = shipped["default"]
+    elif not Path(policy).is_file():
+        policy = shipped.get(policy, policy)
     folder = Path(arguments.out)
     files = export_policy(policy, folder, arguments.force)
     data = {"policy": policy, "files": files}
