@@ -99,9 +99,8 @@ class DisplayNode(BaseNode):
             return  # The outer loop refuses it too, and says why.
         rows = reference.rows[np.isfinite(reference.rows).all(axis=1)]
         heading = heading_rad(self._status.state.orientation_xyzw)
-        rows = at_headings(rows, find_flips(rows[:, :3], reference.period_s), lambda _: heading)[
-            :, :3
-        ]
+        flips = find_flips(rows[:, :3], reference.period_s)
+        rows = at_headings(rows, flips, lambda _: heading)[:, :3]
         count = min(len(rows), self.settings["path_poses"])
         chosen = rows[np.linspace(0, len(rows) - 1, count, dtype=int)]
         self._reference_out.publish(self._path(map(self._pose, chosen)))

@@ -20,7 +20,7 @@ from softfly_control.records import (
 )
 from softfly_description.robot import GRAVITY_M_S2
 
-_ARM_REQUEST_LASTS_S = 0.25
+ARM_REQUEST_LASTS_S = 0.25
 
 
 @kernel
@@ -54,7 +54,7 @@ def track(
     dt = clip(state.time_s - outer.time_s, 0.0, MAX_TICK_S)
     setpoint.state = state
     setpoint.trajectory_id = outer.trajectory_id
-    fresh = abs(state.time_s - outer.reference_start_s) < _ARM_REQUEST_LASTS_S
+    fresh = abs(state.time_s - outer.reference_start_s) < ARM_REQUEST_LASTS_S
     setpoint.flags = FLAG_ARM if outer.arm and fresh else 0
     if not is_powered(state.mode):
         _rest(outer, state, setpoint)

@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from softfly_control.kernels.supervisor import arming_verdict
+from softfly_control.kernels.tracking import ARM_REQUEST_LASTS_S
 from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.guidance import Guidance, hover_point
 from softfly_control.paths.reference_rows import Reference
@@ -33,7 +34,6 @@ from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 
 _STATUS_LASTS_NS = 500_000_000
-_ARMING_TAKES_S = 0.25
 _TAKE_OFF_LASTS_NS = 1_000_000_000
 """On the wall clock, no take-off is sent again later than this after it was accepted."""
 _SAME_PLACE_M = 0.002
@@ -128,7 +128,7 @@ class ReferenceNode(BaseNode):
         return bool(
             sent
             and sent.id > self._status.trajectory_id
-            and self._now_s - sent.start_s < _ARMING_TAKES_S
+            and self._now_s - sent.start_s < ARM_REQUEST_LASTS_S
         )
 
     def _load(self, task: str, scale: float) -> Trajectory:
