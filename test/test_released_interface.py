@@ -1,12 +1,14 @@
-"""What the first release offered. Later ones may add to it, and must keep all of it."""
+"""What each release offered. Later ones may add to it, and must keep all of it."""
 
 import argparse
+import inspect
 import json
 import pkgutil
 import re
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from importlib.metadata import distribution
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from ament_index_python.packages import get_package_share_path
@@ -14,9 +16,13 @@ from ament_index_python.packages import get_package_share_path
 from softfly_bringup import graph
 from softfly_bringup.entry import NODES
 from softfly_cli.parser import make_parser
+from softfly_control import Autopilot, Policy, Profile, Trajectory
+from softfly_control.records import Cause
+from softfly_description.robot import Robot
+from softfly_sim.world import World
 
 ROOT = Path(__file__).parents[1]
-RELEASED = ROOT / "test" / "stored" / "v1" / "interface.json"
+RELEASES = [json.loads(path.read_text()) for path in ROOT.glob("test/stored/*/interface.json")]
 COMMAND_LINES = (
     "tube",
     "collect ramp --via direct --out lesson",
@@ -29,6 +35,10 @@ COMMAND_LINES = (
     "import hop --topic pose --out imported",
     "export --out firmware",
     "evaluate ramp --study tasks sweeps faults forces --controller policy --seeds 1 --cores 1",
+    "evaluate ramp --study margins --controller policy --seeds 1 --cores 1 --out margins",
+    "fly ramp --via direct --record ramp",
+    "tune ramp --out tuned.yaml",
+    "plan flips --out flips.csv",
 )
 
 
@@ -70,6 +80,40 @@ def type_hashes():
                 yield f"{each['type_name']} {each['hash_string']}"
 
 
+def members():
+    """Each public member of the classes, and each argument at its place and with its default."""
+    for kind in (Autopilot, Trajectory, Profile, Policy, Robot):
+        for name, member in inspect.getmembers(kind):
+            if name.startswith("_") and (name != "__init__" or is_dataclass(kind)):
+                continue
+            yield f"{kind.__name__}.{name}"
+            if inspect.isroutine(member):
+                for place, each in enumerate(inspect.signature(member).parameters.values()):
+                    default = "" if each.default is each.empty else f" = {each.default!r}"
+                    yield f"{kind.__name__}.{name} {place} {each.name}{default}"
+
+
+def settings_keys():
+    def keys(kind, prefix):
+        for place, field in enumerate(fields(kind)):
+            yield f"{prefix}{field.name} {place}"
+            for inner in filter(is_dataclass, (field.type, *get_args(field.type))):
+                yield from keys(inner, f"{prefix}{field.name}.")
+
+    for kind in (Robot, Profile, World):
+        yield from keys(kind, f"{kind.__name__} ")
+
+
+def built_ins():
+    for path in ROOT.glob("src/*/*/*/*.yaml"):
+        if path.parent.name in ("robots", "profiles", "worlds"):
+            yield f"{path.parent.name} {path.stem}"
+
+
+def causes():
+    return (f"{cause.value} {cause.name}" for cause in Cause)
+
+
 def json_keys(cli):
     def keys(value, prefix):
         if isinstance(value, dict):
@@ -86,12 +130,25 @@ def json_keys(cli):
 
 
 def missing(part, present):
-    released = json.loads(RELEASED.read_text())[part]
+    released = {name for release in RELEASES for name in release.get(part, ())}
     assert released
-    return sorted(set(released) - set(present))
+    return sorted(released - set(present))
 
 
-@pytest.mark.parametrize("part", [flags, parameters, launch_arguments, executables, type_hashes])
+PARTS = (
+    flags,
+    parameters,
+    launch_arguments,
+    executables,
+    type_hashes,
+    members,
+    settings_keys,
+    built_ins,
+    causes,
+)
+
+
+@pytest.mark.parametrize("part", PARTS)
 def test_every_released_name_is_kept_with_its_default(part):
     assert missing(part.__name__, part()) == []
 
