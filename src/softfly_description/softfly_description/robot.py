@@ -80,6 +80,8 @@ class Robot:
     mocap_rate_hz: float = within(50.0, 2000.0)
     mocap_latency_s: float = within(0.0, 0.04)
     lift_tables: tuple[LiftTable, ...] = ()
+    marker_heading_deg: float = within(-180.0, 180.0, 0.0)
+    marker_position_m: Three = within(-0.2, 0.2, (0.0, 0.0, 0.0))
 
     def __post_init__(self) -> None:
         if len(self.lift_tables) not in (0, 1, 4):

@@ -15,8 +15,8 @@ from softfly_sim.world import Drawn, World
 class Dice:
     """Draws from a world's ranges. Its stream is its own, so a range changes no other draw."""
 
-    def __init__(self, seed: int) -> None:
-        self.random = np.random.default_rng([seed, 5])
+    def __init__(self, seed: int, stream: int = 5) -> None:
+        self.random = np.random.default_rng([seed, stream])
 
     def draw(self, value: Drawn | None, usual: float = math.nan) -> float:
         share = self.random.random()
@@ -26,6 +26,14 @@ class Dice:
 
     def signed(self, value: Drawn) -> float:
         return self.draw(value) * self.random.choice((-1.0, 1.0))
+
+    def direction(self) -> np.ndarray:
+        way = self.random.standard_normal(3)
+        return way / np.linalg.norm(way)
+
+    def wait_s(self, per_s: float) -> float:
+        """Return the time until the next of some events that come at random."""
+        return self.random.exponential(1 / per_s) if per_s else math.inf
 
 
 def draw_robot(

@@ -14,7 +14,7 @@ class SimNode(BaseNode):
     real_time = True
     urgency = -10  # It can catch up after a wait, and the controller cannot.
     parameters = (
-        Parameter("world", "lab", "ideal, lab, measured, windy or a world file."),
+        Parameter("world", "lab", "ideal, lab, measured, rough, windy or a world file."),
         Parameter(
             "seed", 0, "Draws the robot's errors, its heading and all noise.", (0, 2**63 - 1)
         ),

@@ -1,15 +1,14 @@
 """Drawing one seeded room from a world."""
 
-import math
-
 import numpy as np
 
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
+from softfly_sim.drawn_mocap import DrawnMocap
 from softfly_sim.drawn_robot import Dice, draw_robot
 from softfly_sim.kernels.faults import Kind
-from softfly_sim.kernels.room import NOISE_TICKS, RoomRecord
+from softfly_sim.kernels.room import GUST_EVERY_TICKS, NOISE_TICKS, RoomRecord
 from softfly_sim.world import World
 
 
@@ -27,24 +26,28 @@ class Room:
         self._dice = Dice(seed)
         robot = Robot.load(world.robot) if world.robot else robot
         draw_robot(self.record, world, robot, self._random, self._dice)
-        self._set_mocap(world, robot)
+        self._mocap = DrawnMocap(self.record, world.mocap, robot, seed, self._dice)
+        self._knocks, self._knock_dice = world.knocks, Dice(seed, 6)
+        self._knocks_per_s = self._knock_dice.draw(world.knocks.per_s)
+        self._next_knock_s = self._knock_dice.wait_s(self._knocks_per_s)
         self._set_events(world, robot)
 
     def draw_noise(self) -> None:
         """Call whenever the tick is a multiple of NOISE_TICKS, before that tick starts."""
-        mocap = self.record.mocap
-        frames = min(math.ceil(NOISE_TICKS / mocap.period_ticks) + 1, NOISE_TICKS)
-        self._random.standard_normal(out=mocap.noise[:frames])
+        self._mocap.draw_frames(self.record.tick, self._random)
         self._random.standard_normal(out=self.record.gust_noise)
-        mocap.noise_used = 0
+        if self._knocks_per_s:
+            self._draw_knocks()
         if self.record.white_nm.any() or self.record.wander_step_nm.any():
             self._dice.random.standard_normal(out=self.record.torque_noise)
         if self.record.wind_step_m_s:
             self._dice.random.standard_normal(out=self.record.wind_noise)
 
     def delay_events(self, delay_s: float) -> None:
-        """Move the pushes and faults, which are set for a take-off at the end of the preroll."""
+        """Move the events, which are set for a take-off at the end of the preroll."""
         plant, faults = self.record.plant, self.record.faults
+        self.record.knocks_from_s += delay_s
+        self.record.mocap.misreads_from_s += delay_s
         for times in (
             plant.push_start_s,
             plant.push_end_s,
@@ -53,21 +56,17 @@ class Room:
         ):
             times += delay_s
 
-    def _set_mocap(self, world: World, robot: Robot) -> None:
-        mocap, target = world.mocap, self.record.mocap
-        target.period_ticks = NOISE_TICKS
-        if mocap is not None:
-            latency_s = robot.mocap_latency_s if mocap.latency_s is None else mocap.latency_s
-            target.present = True
-            target.period_ticks = max(1.0, 1 / ((mocap.rate_hz or robot.mocap_rate_hz) * self._dt))
-            target.latency_ticks = round(latency_s / self._dt)
-            target.position_noise_m = mocap.position_noise_m
-            target.attitude_noise_rad = math.radians(self._dice.draw(mocap.attitude_noise_deg))
-            target.attitude_step_rad = mocap.attitude_step_rad
-            target.resolution_m = mocap.resolution_m
+    def _draw_knocks(self) -> None:
+        knocks, dice = self.record.knocks_rad_s, self._knock_dice
+        knocks[:] = 0.0
+        while (ticks := self._next_knock_s / self._dt - self.record.tick) < NOISE_TICKS:
+            jump = dice.random.uniform(-1.0, 1.0, 3) * self._knocks.rate_rad_s
+            knocks[int(ticks) // GUST_EVERY_TICKS] += jump
+            self._next_knock_s += dice.wait_s(self._knocks_per_s)
 
     def _set_events(self, world: World, robot: Robot) -> None:
         plant, faults = self.record.plant, self.record.faults
+        self.record.knocks_from_s = PREROLL_S + world.knocks.from_s
         plant.push_count, faults.count = len(world.pushes), len(world.faults)
         for i, push in enumerate(world.pushes):
             plant.push_start_s[i] = PREROLL_S + push.at_s

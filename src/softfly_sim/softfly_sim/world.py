@@ -39,13 +39,62 @@ STAGE_FAULTS = FAULT_KINDS[-3:]
 
 
 @dataclass(frozen=True)
+class HeavyNoise:
+    """Student's t with three degrees of freedom, at a `share` of these two scales."""
+
+    position_m: float = within(0.0, 0.01, 0.0)
+    attitude_deg: float = within(0.0, 10.0, 0.0)
+    share: Drawn = within(0.0, 10.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Misreads:
+    """Wrong solves at random times. Each draws its own duration and size from the ranges."""
+
+    per_s: Drawn = within(0.0, 100.0, 0.0)
+    from_s: float = within(0.0, 1e5, 0.0)
+    duration_s: Drawn = within(0.0, 10.0, 0.0)
+    turn_deg: Drawn = within(0.0, 180.0, 0.0)
+    offset_m: Drawn = within(0.0, 1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Flicker:
+    """A second solve that takes over for a `share` of each period, on a `chance` of the seeds."""
+
+    turn_deg: Drawn = within(0.0, 180.0, 0.0)
+    offset_m: Drawn = within(0.0, 1.0, 0.0)
+    rate_hz: Drawn = within(0.01, 1000.0, 10.0)
+    share: Drawn = within(0.0, 1.0, 0.3)
+    chance: float = within(0.0, 1.0, 1.0)
+
+
+@dataclass(frozen=True)
 class Mocap:
+    """`worlds/rough.yaml` explains the fields from `rates_hz` on."""
+
     position_noise_m: float = within(0.0, 0.01, 0.0)
     attitude_noise_deg: Drawn = within(0.0, 10.0, 0.0)
     resolution_m: float = within(0.0, 0.01, 0.0)
     rate_hz: float | None = within(20.0, 2000.0, None)
     latency_s: float | None = within(0.0, 0.09, None)
     attitude_step_rad: float = within(0.0, 0.1, 0.0)
+    rates_hz: tuple[float, ...] = within(20.0, 2000.0, ())
+    jitter_s: Drawn = within(0.0, 0.02, 0.0)
+    heavy_noise: HeavyNoise = HeavyNoise()
+    misreads: Misreads = Misreads()
+    flicker: Flicker = Flicker()
+    marker_rpy_deg: tuple[Drawn, Drawn, Drawn] | None = within(-180.0, 180.0, None)
+    marker_position_m: tuple[Drawn, Drawn, Drawn] | None = within(-0.2, 0.2, None)
+
+
+@dataclass(frozen=True)
+class Knocks:
+    """At random times the body rates jump, by up to `rate_rad_s` either way."""
+
+    per_s: Drawn = within(0.0, 100.0, 0.0)
+    from_s: float = within(0.0, 1e5, 0.0)
+    rate_rad_s: Three = within(0.0, 100.0, (0.0, 0.0, 0.0))
 
 
 @dataclass(frozen=True)
@@ -131,6 +180,7 @@ class World:
     pitch: Tilting = Tilting()
     yaw: Yawing = Yawing()
     wind: Wind = Wind()
+    knocks: Knocks = Knocks()
 
     def __post_init__(self) -> None:
         if max(len(self.pushes), len(self.faults)) > MAX_EVENTS:

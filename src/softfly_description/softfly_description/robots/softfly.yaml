@@ -29,3 +29,6 @@ amplifier_gain: 200.0           # actuator volts for each volt at the amplifier'
 
 mocap_rate_hz: 400.0
 mocap_latency_s: 0.004          # from exposure to arrival
+# Where the tracked body lies on the robot. `softfly tune` writes what a flight has shown.
+marker_heading_deg: 0.0         # of its x axis, to the left of the robot's
+marker_position_m: [0.0, 0.0, 0.0]   # of its origin, from the centre of mass along the robot's axes

@@ -6,43 +6,17 @@ import numpy as np
 
 from softfly_bags.truth import TruthRecord
 from softfly_control.kernels.estimator import feed_back
-from softfly_control.kernels.geometry import (
-    euler_angles,
-    from_euler,
-    quaternion,
-    scaled,
-    store,
-    turned,
-    vector,
-)
+from softfly_control.kernels.geometry import plus, store, vector
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.record import Floats2, Floats3, Record
 from softfly_control.kernels.rigid_body import load_body, store_body
 from softfly_control.records import FrameRecord, StateRecord, VoltagesRecord
 from softfly_sim.kernels import faults
-from softfly_sim.kernels.plant import DELAY_LINE, Plant, advance
-
-NOISE_TICKS = 1000
-"""Python draws the random numbers for this many ticks at a time."""
+from softfly_sim.kernels.cameras import NOISE_TICKS, Cameras, photograph
+from softfly_sim.kernels.plant import Plant, advance
 
 GUST_EVERY_TICKS = 5
 TRUTH_EVERY_TICKS = 5
-
-
-class Cameras(Record):
-    present: bool
-    period_ticks: float
-    latency_ticks: int
-    position_noise_m: float
-    attitude_noise_rad: float
-    resolution_m: float
-    attitude_step_rad: float
-    positions: Annotated[np.ndarray, np.float64, DELAY_LINE, 3]
-    orientations: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
-    exposures: int
-    last: FrameRecord
-    noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 6]
-    noise_used: int
 
 
 class RoomRecord(Record):
@@ -61,6 +35,8 @@ class RoomRecord(Record):
     wander_nm: Floats2
     wander_decay: Floats2
     wander_step_nm: Floats2
+    knocks_rad_s: Annotated[np.ndarray, np.float64, NOISE_TICKS // GUST_EVERY_TICKS, 3]
+    knocks_from_s: float
     tick: int
     tick_ns: int
     frame: FrameRecord
@@ -74,42 +50,12 @@ def now_s(room: RoomRecord) -> float:
 
 
 @kernel
-def _rounded(value: float, step: float) -> float:
-    return np.rint(value / step) * step if step > 0.0 else value
-
-
-@kernel
-def _photograph(room: RoomRecord, frame: FrameRecord) -> bool:
-    """Write the frame that arrives on this tick, if one does."""
-    mocap, body = room.mocap, room.plant.body
-    store(mocap.positions[room.tick % DELAY_LINE], vector(body.position_m))
-    store(mocap.orientations[room.tick % DELAY_LINE], quaternion(body.orientation_xyzw))
-    exposed = room.tick - mocap.latency_ticks
-    if not mocap.present or exposed < mocap.exposures * mocap.period_ticks - 1e-6:
-        return False
-    mocap.exposures += 1
-    noise = mocap.noise[mocap.noise_used]
-    mocap.noise_used += 1
-    for i in range(3):
-        seen_m = mocap.positions[exposed % DELAY_LINE, i] + mocap.position_noise_m * noise[i]
-        frame.position_m[i] = _rounded(seen_m, mocap.resolution_m)
-    wobble = scaled(vector(noise[3:]), mocap.attitude_noise_rad)
-    seen = turned(quaternion(mocap.orientations[exposed % DELAY_LINE]), wobble)
-    step = mocap.attitude_step_rad
-    if step > 0.0:
-        roll, pitch, yaw = euler_angles(seen)
-        seen = from_euler(_rounded(roll, step), _rounded(pitch, step), _rounded(yaw, step))
-    store(frame.orientation_xyzw, seen)
-    frame.time_s = now_s(room)
-    return True
-
-
-@kernel
 def sense(room: RoomRecord, frame: FrameRecord) -> bool:
     """Start a tick. Returns whether a mocap frame arrives, which is then in `frame`."""
     if room.faults.count:
         faults.activate(room.faults, now_s(room) + 1e-9, room.plant.health)
-    if not _photograph(room, frame) or faults.has(room.faults, faults.Kind.DROPOUT):
+    arrives = photograph(room.mocap, room.plant.body, room.tick, now_s(room), frame)
+    if not arrives or faults.has(room.faults, faults.Kind.DROPOUT):
         return False
     if room.faults.active:
         faults.corrupt(room.faults, room.mocap.last, room.mocap.exposures, frame)
@@ -140,6 +86,10 @@ def act(room: RoomRecord, sent: VoltagesRecord) -> None:
             gust_m_s = room.wind_decay * (room.plant.wind_m_s[i] - room.steady_wind_m_s[i])
             gust_m_s += room.wind_step_m_s * noise[i]
             room.plant.wind_m_s[i] = room.steady_wind_m_s[i] + gust_m_s
+        if now_s(room) >= room.knocks_from_s and not room.plant.on_floor:
+            knock = vector(room.knocks_rad_s[room.tick % NOISE_TICKS // GUST_EVERY_TICKS])
+            rate = room.plant.body.angular_velocity_rad_s
+            store(rate, plus(vector(rate), knock, 1.0))
     noise = room.torque_noise[room.tick % NOISE_TICKS]
     for i in range(2):
         room.wander_nm[i] *= room.wander_decay[i]

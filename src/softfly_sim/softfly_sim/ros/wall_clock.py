@@ -64,8 +64,7 @@ class WallClockRun(Run):
         self._catch_up(now_ns)
         if self._log:
             self._log.flush()
-        mocap = self.room.record.mocap
-        frame_tick = math.ceil(mocap.exposures * mocap.period_ticks) + mocap.latency_ticks
+        frame_tick = self.room.record.mocap.arrives_tick
         return self.origin_ns + max(frame_tick, self.tick + 1) * self.tick_ns
 
     def has_ended(self) -> bool:

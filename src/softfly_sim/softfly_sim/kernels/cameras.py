@@ -1,0 +1,135 @@
+"""The simulated mocap: when it looks, what it reads, and when that arrives."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from softfly_control.kernels.geometry import (
+    Quaternion,
+    Vector,
+    euler_angles,
+    from_euler,
+    plus,
+    product,
+    quaternion,
+    rotate,
+    scaled,
+    store,
+    turned,
+    vector,
+)
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.record import Floats3, Floats4, Record
+from softfly_control.kernels.rigid_body import BodyRecord
+from softfly_control.records import FrameRecord
+from softfly_sim.kernels.plant import DELAY_LINE
+
+NOISE_TICKS = 1000
+"""Python draws the random numbers for this many ticks at a time."""
+
+FLAWS_KEPT = 2048
+"""Enough for the frames of that many ticks, and for those still on their way."""
+
+
+class Misreading(Record):
+    offset_m: Floats3
+    turn_xyzw: Floats4
+
+
+class Flaw(Record):
+    """What is wrong with one frame, beyond the Gaussian noise."""
+
+    scatter: Misreading
+    flicker: Misreading
+    misread: Misreading
+    late_ticks: int
+
+
+class Cameras(Record):
+    """The room's origin is where the tracked body, `marker_m` from the robot's centre, starts.
+
+    The next frame was exposed on `exposed_tick`, and is due on `arrives_tick` at the earliest.
+    """
+
+    present: bool
+    flawed: bool
+    period_ticks: float
+    latency_ticks: int
+    position_noise_m: float
+    attitude_noise_rad: float
+    resolution_m: float
+    attitude_step_rad: float
+    marker_m: Floats3
+    marker_xyzw: Floats4
+    origin_m: Floats3
+    misreads_from_s: float
+    positions: Annotated[np.ndarray, np.float64, DELAY_LINE, 3]
+    orientations: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
+    exposures: int
+    exposed_tick: int
+    arrives_tick: int
+    last: FrameRecord
+    noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 6]
+    noise_drawn: int
+    noise_used: int
+    flaws: Annotated[np.ndarray, Flaw.dtype, FLAWS_KEPT]
+
+
+@kernel
+def _rounded(value: float, step: float) -> float:
+    return np.rint(value / step) * step if step > 0.0 else value
+
+
+@kernel
+def _misread(error: Misreading, position: Vector, seen: Quaternion) -> tuple[Vector, Quaternion]:
+    return plus(position, vector(error.offset_m), 1.0), product(seen, quaternion(error.turn_xyzw))
+
+
+@kernel
+def _solve(mocap: Cameras, time_s: float) -> tuple[Vector, Quaternion]:
+    """Return the pose of the tracked body at the exposure, as a flawed mocap solves it."""
+    position = vector(mocap.positions[mocap.exposed_tick % DELAY_LINE])
+    seen = quaternion(mocap.orientations[mocap.exposed_tick % DELAY_LINE])
+    lever_m = plus(rotate(seen, vector(mocap.marker_m)), vector(mocap.origin_m), -1.0)
+    position, seen = plus(position, lever_m, 1.0), product(seen, quaternion(mocap.marker_xyzw))
+    if mocap.flawed:
+        flaw: Flaw = mocap.flaws[mocap.exposures % FLAWS_KEPT]
+        position, seen = _misread(flaw.flicker, position, seen)
+        if time_s >= mocap.misreads_from_s:
+            position, seen = _misread(flaw.misread, position, seen)
+        position, seen = _misread(flaw.scatter, position, seen)
+    return position, seen
+
+
+@kernel
+def photograph(
+    mocap: Cameras, body: BodyRecord, tick: int, time_s: float, frame: FrameRecord
+) -> bool:
+    """Write the frame that arrives on this tick, if one does. Frames keep their order."""
+    store(mocap.positions[tick % DELAY_LINE], vector(body.position_m))
+    store(mocap.orientations[tick % DELAY_LINE], quaternion(body.orientation_xyzw))
+    if not mocap.present or tick < mocap.arrives_tick:
+        return False
+    if mocap.flawed:
+        flaw: Flaw = mocap.flaws[mocap.exposures % FLAWS_KEPT]
+        mocap.arrives_tick = mocap.exposed_tick + mocap.latency_ticks + flaw.late_ticks
+        if tick < mocap.arrives_tick:
+            return False
+    position, seen = _solve(mocap, time_s)
+    noise = mocap.noise[mocap.noise_used]
+    mocap.noise_used = (mocap.noise_used + 1) % mocap.noise_drawn
+    for i in range(3):
+        seen_m = position[i] + mocap.position_noise_m * noise[i]
+        frame.position_m[i] = _rounded(seen_m, mocap.resolution_m)
+    seen = turned(seen, scaled(vector(noise[3:]), mocap.attitude_noise_rad))
+    step = mocap.attitude_step_rad
+    if step > 0.0:
+        roll, pitch, yaw = euler_angles(seen)
+        seen = from_euler(_rounded(roll, step), _rounded(pitch, step), _rounded(yaw, step))
+    store(frame.orientation_xyzw, seen)
+    frame.time_s = time_s
+    mocap.exposures += 1
+    mocap.exposed_tick = math.ceil(mocap.exposures * mocap.period_ticks - 1e-6)
+    mocap.arrives_tick = mocap.exposed_tick + mocap.latency_ticks
+    return True
