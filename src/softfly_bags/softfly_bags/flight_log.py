@@ -10,6 +10,7 @@ from softfly_control.configuration import Configuration
 from softfly_control.paths.plan import Plan
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.records import (
+    CalibrationRecord,
     Cause,
     FrameRecord,
     Mode,
@@ -39,6 +40,7 @@ class FlightLog:
     plans: list[Plan] = field(default_factory=list)
     tunings: np.ndarray = field(default_factory=lambda: np.zeros(0, TuningRecord.dtype))
     statuses: np.ndarray = field(default_factory=lambda: np.zeros(0, StatusRecord.dtype))
+    calibrations: np.ndarray = field(default_factory=lambda: np.zeros(0, CalibrationRecord.dtype))
 
     @property
     def path(self) -> np.ndarray:

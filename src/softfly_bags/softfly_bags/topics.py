@@ -11,6 +11,7 @@ from rosbags.typesys.store import Typestore
 
 from softfly_bags.truth import TruthRecord
 from softfly_control.records import (
+    CalibrationRecord,
     FrameRecord,
     SetpointRecord,
     TuningRecord,
@@ -31,6 +32,7 @@ TOPICS = {
     "status": "softfly_msgs/msg/Status",
     "timing": "softfly_msgs/msg/Timing",
     "tuning": "softfly_msgs/msg/Tuning",
+    "calibration": "softfly_msgs/msg/Calibration",
     "plan": "softfly_msgs/msg/Plan",
     "truth": "softfly_msgs/msg/Truth",
 }
@@ -44,6 +46,7 @@ RECORD_TOPICS = {
     "wrench": ("wrenches", WrenchRecord.dtype),
     "voltages": ("voltages", VoltagesRecord.dtype),
     "tuning": ("tunings", TuningRecord.dtype),
+    "calibration": ("calibrations", CalibrationRecord.dtype),
     "truth": ("truth", TruthRecord.dtype),
 }
 """The topics whose messages are records, with the FlightLog field that they fill."""

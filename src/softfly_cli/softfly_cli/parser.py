@@ -32,6 +32,7 @@ STUDIES = {
     "baselines": "baselines",
     "agile": "aerobatics",
     "laws": "aerobatics",
+    "search": "search",
 }
 
 
@@ -174,7 +175,8 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     Studies: tasks (errors by task, world and controller), sweeps (force, delay and mass error),
     paths (unseen ones), forces (anywhere in W), faults, additions (each taken away in turn),
     margins (torque gain against delay), linear (the net beside a linear law), baselines (other
-    ways to imitate the expert); and with --profile agile, agile (its figures) and laws (the net
+    ways to imitate the expert), search (flights that a profile loses and paper does not, each
+    written as a world file); and with --profile agile, agile (its figures) and laws (the net
     beside its expert and simpler laws).
     """
     parser.add_argument(

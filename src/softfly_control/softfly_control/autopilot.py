@@ -1,6 +1,7 @@
 """The whole flight stack behind one compiled call, for people with their own plant or loop."""
 
 import logging
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,10 @@ from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import FLAG_FALLBACK, Cause, Mode
+from softfly_control.records import FLAG_FALLBACK, RETREAT_TEXT, Cause, Mode
 from softfly_control.self_tuning import tuned_robot
 from softfly_control.stack import Stack
+from softfly_control.stamps import StampClock
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
@@ -49,9 +51,23 @@ class Autopilot:
         self._verdict = bound(stages.arming_verdict, stack.array, 0.0)
         self._has_lift_to_flip = bound(stages.has_lift_to_flip, stack.array)
         self._last_warning = ""
+        self._stamps, self._timed, self._frame_number = StampClock(), False, math.nan
+        self._retreats, self._retreats_told = stack.array["estimator"]["calibration"]["retreats"], 0
 
-    def observe(self, t: float, position: ArrayLike, quaternion_xyzw: ArrayLike) -> None:
-        """Take in a mocap frame that arrived at `t`: metres, z up, body to world."""
+    def observe(
+        self,
+        t: float,
+        position: ArrayLike,
+        quaternion_xyzw: ArrayLike,
+        *,
+        stamp: float | None = None,
+        frame_number: int | None = None,
+    ) -> None:
+        """Take in a mocap frame that arrived at `t`: metres, z up, body to world.
+
+        Its `stamp`, in seconds on any clock, or its `frame_number` tells how long it was held up on
+        its way. With neither, that is judged from the cadence of the arrivals.
+        """
         frame = self._frame
         try:
             fits = len(position) == 3 and len(quaternion_xyzw) == 4  # type: ignore[arg-type]
@@ -60,7 +76,12 @@ class Autopilot:
             fits = False
         if not fits:
             raise InputError("a frame needs a time, three coordinates and four quaternion numbers")
+        if stamp is not None or frame_number is not None or self._timed:
+            self._time_frame(stamp, frame_number)
         self._observe(self._array)
+        if self._retreats.item() != self._retreats_told:
+            self._retreats_told = self._retreats.item()
+            _log.warning("%s", RETREAT_TEXT)
 
     def step(self, t: float) -> np.ndarray:
         """Return the four amplitudes for this tick: zeros unless flying or landing."""
@@ -102,7 +123,7 @@ class Autopilot:
             return False
 
     def land(self) -> None:
-        """Descend to the take-off height, then go idle."""
+        """Descend until something carries the robot, then go idle."""
         self._request(Cause.LAND_REQUEST)
 
     def stop(self) -> None:
@@ -115,7 +136,8 @@ class Autopilot:
 
     def tuned_robot(self) -> Robot:
         """Return the robot as the flight so far has shown it, to `save` for the next take-off."""
-        return tuned_robot(self._stack.robot, self._stack.record.tuning)
+        record = self._stack.record
+        return tuned_robot(self._stack.robot, record.tuning, record.estimator.calibration)
 
     @property
     def mode(self) -> str:
@@ -140,13 +162,29 @@ class Autopilot:
     @property
     def _standing(self) -> np.ndarray | None:
         idle = self._output.mode == Mode.IDLE
-        return self._stack.record.estimator.filtered.position_m if idle else None
+        return self._stack.record.estimator.filter.body.position_m if idle else None
 
     @property
     def _arming(self) -> bool:
         """Whether a take-off was accepted that the supervisor will only see on the next tick."""
         outer, supervisor = self._stack.record.outer, self._stack.record.supervisor
         return bool(outer.arm and outer.trajectory_id != supervisor.trajectory_id)
+
+    def _time_frame(self, stamp: float | None, number: int | None) -> None:
+        """A stamp or a number that does not advance is as good as none."""
+        try:
+            stamp_s, count = (math.nan if each is None else float(each) for each in (stamp, number))
+        except (TypeError, ValueError):
+            raise InputError("a frame's stamp and its frame_number must be numbers") from None
+        record, time_ns = self._stack.record, None
+        if math.isfinite(1e9 * (stamp_s + self._frame[0])):
+            time_ns = self._stamps.arrival_ns(round(1e9 * stamp_s), round(1e9 * self._frame[0]))
+        if time_ns is not None:
+            self._frame[0] = min(time_ns / 1e9, self._frame[0])
+        periods, self._frame_number = count - self._frame_number, count
+        record.estimator.stamped = time_ns is not None
+        record.frame_periods = periods if 0 < periods < math.inf else 0.0
+        self._timed = stamp is not None or number is not None
 
     def _request(self, cause: Cause) -> None:
         if self._arming:

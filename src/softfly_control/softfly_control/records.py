@@ -99,6 +99,8 @@ CDR_HEADER = b"\x00\x01\x00\x00"
 
 STATUS_PERIOD_S = 0.02
 
+RETREAT_TEXT = "the robot began to rock, so the tuning went back to the last that flew calmly"
+
 THRUST, ROLL, PITCH = range(3)
 """The order of a tuning's triples."""
 
@@ -192,3 +194,17 @@ class TuningRecord(Record):
     hover: Floats3
     drag_n_m_s: Floats2
     flown_s: float
+
+
+class CalibrationRecord(Record):
+    time_s: float
+    marker_heading_rad: float
+    marker_position_m: Floats3
+    heading_deviation_rad: float
+    position_deviation_m: Floats3
+    position_noise_m: float
+    attitude_noise_rad: float
+    frame_period_s: float
+    jitter_s: float
+    doubted_frames: UInt32
+    retreats: UInt32

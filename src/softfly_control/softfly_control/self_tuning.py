@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from softfly_control.kernels.gain_fit import DELAYS, GainFit, NoiseModel
+from softfly_control.kernels.markers import HEADING_DEVIATION_RAD, OFFSET_DEVIATION_M, Markers
 from softfly_control.kernels.tuner import DELAY_STEP_S, LEAST_FLIGHT_S, Tuner
 from softfly_control.profile import Profile
-from softfly_control.records import PITCH, ROLL, THRUST, TuningRecord
+from softfly_control.records import PITCH, ROLL, THRUST, CalibrationRecord, TuningRecord
 from softfly_description.errors import SoftFlyError
 from softfly_description.robot import MODULE_SIGNS, LiftTable, Robot
 
@@ -22,8 +23,18 @@ _LIFT_NOISES = ((0.001, 0.1), (0.003, 0.3), (0.01, 1.0), (0.04, 5.0))
 # from thrust.
 _TILT_EFFECTS, _LIFT_EFFECTS = (20.0, 200.0, 10.0), (2.0, 0.3, 1.0)
 _INITIAL_LIFT_M_S2 = 2.0
+# The drag that may be learnt, and cancelled, as shares of the attitude loop's own damping.
+_LEARNT_DAMPING, _CANCELLED_DAMPING = 0.5, 0.25
 # Positions are rounded far more coarsely than they scatter, and motion within a step misleads.
 _LEAST_TILT_STIR, _LEAST_LIFT_STIR = 0.02, 8.0
+
+
+def _loop_damping_n_m_s(robot: Robot, profile: Profile) -> float:
+    return float(np.multiply(profile.attitude.damping_per_s, robot.inertia_kg_m2[:2]).min())
+
+
+def cancelled_drag_n_m_s(robot: Robot, profile: Profile) -> float:
+    return _CANCELLED_DAMPING * _loop_damping_n_m_s(robot, profile)
 
 
 def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:
@@ -34,6 +45,7 @@ def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:
     shortest_s = -min(robot.actuator_delay_s, DELAY_STEP_S * (DELAYS // 2))
     tuner.extra_delays_s[::-1] = shortest_s + DELAY_STEP_S * np.arange(DELAYS)
     tuner.seen_s = -math.inf
+    tuner.most_drag_n_m_s = _LEARNT_DAMPING * _loop_damping_n_m_s(robot, profile)
     for axis in range(3):
         fit, tilts = GainFit(tuner.fits[axis : axis + 1]), axis != THRUST
         fit.memory_s = settings.memory_s
@@ -50,7 +62,20 @@ def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:
     tuner.tuning.total_delay_s = tuner.given_delay_s
 
 
-def tuned_robot(robot: Robot, tuning: TuningRecord) -> Robot:
+def fill_markers(markers: Markers, robot: Robot) -> None:
+    heading_rad = math.radians(robot.marker_heading_deg)
+    markers.given_heading_rad = markers.prior_heading_rad = markers.heading_rad = heading_rad
+    for offset_m in (markers.given_offset_m, markers.prior_offset_m, markers.offset_m):
+        offset_m[:] = robot.marker_position_m
+    markers.to_body_xyzw[2:] = math.sin(-heading_rad / 2), math.cos(heading_rad / 2)
+    markers.rest_xyzw[3] = 1.0
+    markers.heading_deviation_rad = HEADING_DEVIATION_RAD
+    markers.offset_deviation_m[:] = OFFSET_DEVIATION_M
+
+
+def tuned_robot(
+    robot: Robot, tuning: TuningRecord, calibration: CalibrationRecord | None = None
+) -> Robot:
     """Return the robot that `tuning` makes of this one: it hovers in balance at the same mass."""
     if not tuning.flown_s >= LEAST_FLIGHT_S:
         raise SoftFlyError(
@@ -62,6 +87,14 @@ def tuned_robot(robot: Robot, tuning: TuningRecord) -> Robot:
     sign_x, sign_y = np.transpose(MODULE_SIGNS)
     thrust_n, roll_nm, pitch_nm = tuning.hover
     hover_n = (thrust_n + sign_y * roll_nm / robot.arm_y_m - sign_x * pitch_nm / robot.arm_x_m) / 4
+    if calibration:
+        robot = replace(
+            robot,
+            marker_heading_deg=_digits(
+                math.remainder(math.degrees(calibration.marker_heading_rad), 360)
+            ),
+            marker_position_m=_digits(calibration.marker_position_m),
+        )
     lift = _tables if robot.lift_tables else _lines
     return replace(
         lift(robot, steeper, hover_n),

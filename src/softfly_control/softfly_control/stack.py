@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from softfly_control.capacity import MAX_WIDTH
+from softfly_control.kernels.credence import AXES
 from softfly_control.kernels.estimator import Estimator
 from softfly_control.kernels.inner_loop import InnerLoop, observer_gains
+from softfly_control.kernels.kalman import Axis
 from softfly_control.kernels.network import LANES
 from softfly_control.kernels.outer_loop import Agile, OuterLoop
 from softfly_control.kernels.rigid_body import Model
@@ -16,7 +18,7 @@ from softfly_control.paths.flatness import highest_lift_n, plan_rows
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.self_tuning import fill_tuner
+from softfly_control.self_tuning import cancelled_drag_n_m_s, fill_markers, fill_tuner
 from softfly_control.trajectory import MAX_HOP_WEIGHTS
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
@@ -127,21 +129,26 @@ class Stack:
 
     def _fill_estimator(self, estimator: Estimator) -> None:
         tuning, safety, robot = self.profile.estimator, self.profile.safety, self.robot
-        for axis, vertical in ((estimator.x, 0), (estimator.y, 0), (estimator.z, 1)):
-            axis.measurement_variance = tuning.position_noise_m**2
-            axis.acceleration_density = tuning.acceleration_noise[vertical] ** 2
-            axis.drift_density = tuning.force_drift[vertical] ** 2
-            axis.initial_bias_variance = tuning.initial_force_m_s2**2
-        for axis in (estimator.roll, estimator.pitch, estimator.yaw):
-            axis.measurement_variance = tuning.attitude_noise_rad**2
-            axis.acceleration_density = tuning.angular_acceleration_noise**2
-            axis.drift_density = tuning.torque_drift**2
-            axis.initial_bias_variance = tuning.initial_torque_rad_s2**2
-        estimator.screen.jump_m = safety.jump_m
-        estimator.screen.jump_rad = math.radians(safety.jump_deg)
-        estimator.screen.lasting_change_s = safety.lasting_change_s
-        estimator.screen.last_time_s = -math.inf
-        estimator.screen.suspect_since_s = math.inf
+        for i in range(AXES):
+            axis = Axis(estimator.filter.axes[i : i + 1])
+            if i < 3:
+                axis.measurement_variance = tuning.position_noise_m**2
+                axis.acceleration_density = tuning.acceleration_noise[i // 2] ** 2
+                axis.drift_density = tuning.force_drift[i // 2] ** 2
+                axis.initial_bias_variance = tuning.initial_force_m_s2**2
+            else:
+                axis.measurement_variance = tuning.attitude_noise_rad**2
+                axis.acceleration_density = tuning.angular_acceleration_noise**2
+                axis.drift_density = tuning.torque_drift**2
+                axis.initial_bias_variance = tuning.initial_torque_rad_s2**2
+        credence = estimator.credence
+        credence.least_variances[:] = (tuning.position_noise_m**2, tuning.attitude_noise_rad**2)
+        credence.variances[:] = credence.least_variances
+        credence.jump_m, credence.jump_rad = safety.jump_m, math.radians(safety.jump_deg)
+        credence.lasting_change_s = safety.lasting_change_s
+        estimator.cadence.slack_s = self.profile.tick_ns / 1e9
+        estimator.screen.last_time_s = estimator.calibration.time_s = -math.inf
+        fill_markers(estimator.markers, robot)
         lead_s = robot.actuator_delay_s if tuning.predict_over_delay else -robot.mocap_latency_s
         estimator.latency_s = robot.mocap_latency_s
         estimator.lead_s, estimator.predicts = lead_s, tuning.predict_over_delay
@@ -149,7 +156,7 @@ class Stack:
         estimator.accepted_s = -math.inf
         estimator.tick_s = -math.inf
         estimator.history.delay_s = robot.actuator_delay_s
-        estimator.filtered.orientation_xyzw[3] = 1.0
+        estimator.filter.body.orientation_xyzw[3] = 1.0
 
     def _fill_outer(self, outer: OuterLoop) -> None:
         expert, limits, guidance = self.profile.expert, self.profile.limits, self.profile.guidance
@@ -162,6 +169,7 @@ class Stack:
         outer.max_speed_m_s = guidance.max_speed_m_s
         tuning = self.profile.self_tuning
         outer.probe_m_s2 = tuning.probe_m_s2 if tuning.enabled else 0.0
+        outer.wariness.enabled = tuning.enabled
         outer.cancel_force = self.profile.cancel_force
         outer.landing.speed_m_s = guidance.landing_speed_m_s
 
@@ -184,6 +192,7 @@ class Stack:
         for name in supervisor.dtype.names or ():
             if hasattr(safety, name):
                 setattr(supervisor, name, getattr(safety, name))
+        supervisor.cancelled_drag_n_m_s = cancelled_drag_n_m_s(self.robot, self.profile)
         supervisor.flip_height_m = self.profile.aerobatics.flip_height_m
         supervisor.flip_lift_weights = self.profile.aerobatics.flip_lift_weights
         supervisor.arm_cos_tilt = math.cos(math.radians(safety.arm_tilt_deg))

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from softfly_control.ros.mocap_adapter import PoseConverter, StampClock
+from softfly_control.ros.mocap_adapter import PoseConverter
+from softfly_control.stamps import StampClock
 
 NONE = (0.0, 0.0, 0.0)
 MS = 1_000_000

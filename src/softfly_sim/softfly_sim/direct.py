@@ -17,7 +17,7 @@ from softfly_control.paths.plan import Plan
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Mode, TuningRecord
+from softfly_control.records import CalibrationRecord, Mode, TuningRecord
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
@@ -52,6 +52,7 @@ class Flight:
     saturated_share: float
     tuning: TuningRecord
     fallback_ticks: int
+    calibration: CalibrationRecord
 
 
 @cache
@@ -159,6 +160,7 @@ class _Run:
         out, counts = self._stack.record.voltages, self._stack.record.supervisor
         audit, traces = self._audit, self._traces[: self._tick]
         ticked = traces[traces["ticked"]]
+        calibrations = ticked["calibration"]
         log = FlightLog(
             configuration=self._configuration,
             frames=traces["frame"][traces["has_frame"]],
@@ -169,6 +171,9 @@ class _Run:
             references=[self._guidance.current],
             plans=self._plans,
             tunings=ticked["tuning"][np.diff(ticked["tuning"]["until_s"], prepend=0.0) != 0],
+            calibrations=calibrations[
+                calibrations["time_s"] > np.append(-np.inf, calibrations["time_s"][:-1])
+            ],
         )
         times = (audit.left_flying_s, audit.last_powered_s)
         ending = Ending(out.mode, out.cause, *times)
@@ -181,4 +186,5 @@ class _Run:
             counts.saturated_ticks / counts.ticks,
             self._stack.record.tuning.copy(),
             counts.fallback_ticks,
+            self._stack.record.estimator.calibration.copy(),
         )

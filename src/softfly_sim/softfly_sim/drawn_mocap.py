@@ -17,7 +17,7 @@ _DEGREES_OF_FREEDOM = 3
 
 
 class DrawnMocap:
-    """Each effect has dice of its own, so taking one out of a world leaves the others as they were."""
+    """Each effect has dice of its own, so taking one out leaves the others as they were."""
 
     def __init__(
         self, room: RoomRecord, mocap: Mocap | None, robot: Robot, seed: int, dice: Dice

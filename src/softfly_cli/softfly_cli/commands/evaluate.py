@@ -34,13 +34,17 @@ def run(arguments: argparse.Namespace) -> Result:
         for name in names
     }
     text = "\n\n".join(
-        f"{found.title} (simulated)\n{_table(found.rows)}" for found in studies.values()
+        "\n".join((f"{found.title} (simulated)", _table(found.rows), *found.notes))
+        for found in studies.values()
     )
     data = {"studies": {name: found.rows for name, found in studies.items()}}
     files = [folder / "results.json", folder / "results.txt"]
     write_text(files[0], to_json(data) + "\n", arguments.force)
     write_text(files[1], text + "\n", arguments.force)
     for name, found in studies.items():
+        for file, content in found.files.items():
+            files.append(folder / file)
+            write_text(files[-1], content, arguments.force)
         if found.draw:
             files.append(folder / f"{name}.png")
             _plot(found, files[-1], arguments.force)
@@ -79,7 +83,7 @@ def _table(rows: list[Row]) -> str:
             )
         return str(value)
 
-    keys = [key for key in rows[0] if not key.startswith("success_")]
+    keys = [k for k, v in rows[0].items() if not (k.startswith("success_") or isinstance(v, list))]
     return table([keys, *([cell(row, key) for key in keys] for row in rows)])
 
 

@@ -3,13 +3,14 @@
 import argparse
 
 from softfly_bags.logs import read_log
+from softfly_cli.calibration import marker_facts, mocap_facts
 from softfly_cli.results import Result, table
-from softfly_control.records import TuningRecord
+from softfly_control.records import CalibrationRecord, TuningRecord
 from softfly_control.self_tuning import tuned_robot
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.writing import check_output
 
-_TOPICS = ("configuration", "trajectory", "frame", "voltages", "truth", "tuning")
+_TOPICS = ("configuration", "trajectory", "frame", "voltages", "truth", "tuning", "calibration")
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -28,7 +29,9 @@ def run(arguments: argparse.Namespace) -> Result:
     # A reset forgets the tuning, so take the end of the longest run of flights.
     best = int(log.tunings["flown_s"].argmax())
     tuning = TuningRecord(log.tunings[best : best + 1])
-    robot = tuned_robot(log.configuration.robot, tuning)
+    calibrated = log.calibrations[log.calibrations["time_s"] <= tuning.time_s][-1:]
+    calibration = CalibrationRecord(calibrated) if len(calibrated) else None
+    robot = tuned_robot(log.configuration.robot, tuning, calibration)
     robot.save(arguments.out, arguments.force)
 
     gains = dict(zip(("thrust", "roll", "pitch"), tuning.gains.tolist(), strict=True))
@@ -39,5 +42,11 @@ def run(arguments: argparse.Namespace) -> Result:
         ["total delay, ms", f"{1e3 * tuning.total_delay_s:.1f}"],
         ["hover, V", " ".join(f"{volts:.0f}" for volts in hover_v)],
     ]
+    data |= {
+        "marker_heading_deg": robot.marker_heading_deg,
+        "marker_position_m": robot.marker_position_m,
+    }
+    if calibration:
+        rows += map(list, (marker_facts(calibration) | mocap_facts(calibration)).items())
     text = f"learnt in {tuning.flown_s:.1f} s of flight:\n{table(rows)}\nwrote {arguments.out}"
     return Result(data | {"flown_s": tuning.flown_s, "robot": arguments.out}, text)

@@ -22,7 +22,7 @@ class Figure:
 
 
 def draw_figures(flight: Timeline) -> list[Figure]:
-    kinds = (_position, _error, _attitude, _torque, _gains, _voltages, _path)
+    kinds = (_position, _error, _attitude, _torque, _gains, _markers, _voltages, _path)
     figures = (draw(flight) for draw in kinds)
     return [figure for figure in figures if figure]
 
@@ -129,6 +129,22 @@ def _gains(flight: Timeline) -> Figure | None:
         ),
     ]
     return Figure("Tuning in flight", "softfly tune saves this as a robot file.", legend, charts)
+
+
+def _markers(flight: Timeline) -> Figure | None:
+    found = flight.log.calibrations
+    if not (len(found) and len(flight.log.tunings)):
+        return None
+    times_s = found["time_s"] - flight.origin_s
+    legend = {"module1": "x", "module2": "y", "module3": "z"}
+    offsets_mm = zip(legend, 1e3 * found["marker_position_m"].T, strict=True)
+    lines = {
+        "heading (°)": [Line("command", times_s, np.degrees(found["marker_heading_rad"]))],
+        "offset (mm)": [Line(style, times_s, offset) for style, offset in offsets_mm],
+        "frames doubted": [Line("command", times_s, found["doubted_frames"].astype(float))],
+    }
+    charts = [time_chart(title, each, _axis(flight)) for title, each in lines.items()]
+    return Figure("The tracked body", "Where it lies on the robot, as learnt.", legend, charts)
 
 
 def _voltages(flight: Timeline) -> Figure | None:

@@ -7,11 +7,12 @@ from pathlib import Path
 from string import Template
 
 from softfly_bags.holes import REMEDY
+from softfly_cli.calibration import marker_facts, mocap_facts
 from softfly_cli.report.figures import Figure, draw_figures
 from softfly_cli.report.scene import scene_json
 from softfly_cli.report.timeline import Timeline
 from softfly_control.paths.tasks import TAKEOFF_S
-from softfly_control.records import FLAG_FALLBACK
+from softfly_control.records import FLAG_FALLBACK, CalibrationRecord
 
 _MOST_MODE_CHANGES = 200
 
@@ -110,6 +111,9 @@ def _facts(flight: Timeline) -> str:
         facts["fallback"] = f"the bounded law flew {fallbacks} ticks"
     if failures := sum(bool(plan.failure) for plan in log.plans):
         facts["failed solves"] = f"{failures} of {len(log.plans)}"
+    if len(log.calibrations):
+        found = CalibrationRecord(log.calibrations[-1:])
+        facts |= mocap_facts(found) | (marker_facts(found) if len(log.tunings) else {})
     return "<h2>Flight</h2>" + _table("facts", (), list(facts.items()))
 
 

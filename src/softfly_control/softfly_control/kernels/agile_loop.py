@@ -23,7 +23,7 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.landing import plan_landing
+from softfly_control.kernels.landing import descent, plan_landing
 from softfly_control.kernels.laws import STATES, ancillary_input, in_range
 from softfly_control.kernels.network import forward
 from softfly_control.kernels.outer_loop import PLAN_LASTS_STEPS, Agile, OuterLoop, probe_m_s2
@@ -40,7 +40,6 @@ from softfly_control.kernels.plan_frame import (
 from softfly_control.kernels.plan_rows import (
     Point,
     planned,
-    planned_descent,
     planned_flip,
     turn_row,
 )
@@ -56,6 +55,7 @@ from softfly_control.records import (
     SetpointRecord,
     StateRecord,
 )
+from softfly_description.robot import GRAVITY_M_S2
 
 _CALMING_S, _SOON_S, _AT_ONCE_S = 0.5, 0.06, 0.003
 _LEAP_S = 0.45
@@ -84,7 +84,7 @@ def _keep_up(outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> tuple[fl
     if state.mode == Mode.LANDING.value and not begun and not agile.descending:
         agile.descending = True
         position, velocity = vector(state.position_m), vector(state.velocity_m_s)
-        plan_landing(outer.landing, time_s, position, velocity, outer.floor_m, outer.period_s)
+        plan_landing(outer.landing, time_s, position, velocity, outer.floor_m)
     if agile.descending:
         return (time_s - outer.landing.start_s) / outer.period_s, flags
     if turn >= 0.0:
@@ -117,9 +117,11 @@ def _point(model: Model, outer: OuterLoop, rows: np.ndarray, index: float, force
     agile, landing = outer.agile, outer.landing
     if agile.descending:
         drag_per_s = model.linear_drag_n_s_m / model.mass_kg
-        return planned_descent(
-            landing.rows, landing.count, index, outer.period_s, drag_per_s, force
+        position, velocity, acceleration = descent(
+            landing, landing.start_s + index * outer.period_s
         )
+        thrust = plus(plus(acceleration, velocity, drag_per_s), _UP, GRAVITY_M_S2)
+        return Point(position, velocity, plus(thrust, force, -1.0))
     if turn_row(rows, index) < 0.0:
         return planned(rows, index, force)
     heading = quaternion(agile.flip_heading_xyzw)

@@ -14,7 +14,7 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels import kalman
-from softfly_control.kernels.geometry import Vector, cross, dot, scaled, store
+from softfly_control.kernels.geometry import Vector, dot, inverted, store
 from softfly_control.kernels.jit import kernel, vector_kernel
 from softfly_control.kernels.record import Floats3, Record
 
@@ -55,8 +55,8 @@ class GainFit(Record):
 
 
 @kernel
-def forget(fit: GainFit) -> None:
-    fit.frames, fit.prior_gain = 0.0, 1.0
+def forget(fit: GainFit, prior_gain: float) -> None:
+    fit.frames, fit.prior_gain = 0.0, prior_gain
     for delay in range(DELAYS):
         fit.evidence[delay] = 0.0
     for index in range(NOISES):
@@ -110,12 +110,26 @@ def _step(
 
 
 @kernel
-def take_step(fit: GainFit, moved: float, dt: float, counts: bool) -> bool:
+def skip_step(fit: GainFit, dt: float, variance: float, rate_deviation: float) -> None:
+    """Let time pass under `fit.accelerations`, without knowing how far the axis moved."""
+    for index in range(NOISES):
+        model: NoiseModel = fit.models[index]
+        model.filter.measurement_variance = variance
+        kalman.predict(model.filter, dt)
+        kalman.lose_place(model.filter, rate_deviation)
+        for term in range(TERMS):
+            model.states[0, term] = 0.0
+            model.states[1, term] += dt * (fit.accelerations[term] + model.states[2, term])
+
+
+@kernel
+def take_step(fit: GainFit, moved: float, dt: float, variance: float, counts: bool) -> bool:
     """Take in that the axis moved so far under `fit.accelerations`. Return whether it counted."""
     counts, keep = counts and fit.stir > fit.least_stir, 1.0 - dt / fit.memory_s
     if counts:
         fit.frames = keep * fit.frames + 1.0
     for index in range(NOISES):
+        fit.models[index].filter.measurement_variance = variance
         stir = _step(fit.models[index], fit.accelerations, moved, dt, counts, keep)
         if index == 0:  # the quietest, which hides least
             fit.stir += min(dt / _STIR_S, 1.0) * (stir - fit.stir)
@@ -138,10 +152,7 @@ def _inverse_normal_matrix(fit: GainFit, model: NoiseModel) -> tuple[Vector, Vec
     a = (a[0] + fit.effect_precisions[0], a[1], a[2])
     b = (b[0], b[1] + fit.effect_precisions[1], b[2])
     c = (c[0], c[1], c[2] + fit.effect_precisions[2])
-    determinant = dot(a, cross(b, c))
-    over = 1.0 / determinant
-    rows = scaled(cross(b, c), over), scaled(cross(c, a), over), scaled(cross(a, b), over)
-    return rows[0], rows[1], rows[2], determinant
+    return inverted(a, b, c)
 
 
 @kernel

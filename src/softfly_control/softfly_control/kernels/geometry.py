@@ -74,6 +74,19 @@ def capped(a: Vector, limit: float) -> Vector:
 
 
 @kernel
+def inverted(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector, float]:
+    """Return the rows of a symmetric matrix's inverse, and its determinant."""
+    determinant = dot(a, cross(b, c))
+    over = 1.0 / determinant
+    return (
+        scaled(cross(b, c), over),
+        scaled(cross(c, a), over),
+        scaled(cross(a, b), over),
+        determinant,
+    )
+
+
+@kernel
 def product(p: Quaternion, q: Quaternion) -> Quaternion:
     return (
         p[3] * q[0] + p[0] * q[3] + p[1] * q[2] - p[2] * q[1],
@@ -120,6 +133,14 @@ def turned(q: Quaternion, angle: Vector) -> Quaternion:
     sine = 0.5 - s * (1 / 12 - s * (1 / 240))
     cosine = 1.0 - s * (0.5 - s * (1 / 24 - s * (1 / 720)))
     return product(q, (sine * angle[0], sine * angle[1], sine * angle[2], cosine))
+
+
+@kernel
+def turned_far(q: Quaternion, angle: Vector) -> Quaternion:
+    """As `turned`, for any angle."""
+    size = norm(angle)
+    x, y, z = scaled(angle, math.sin(0.5 * size) / size if size > 0.0 else 0.5)
+    return product(q, (x, y, z, math.cos(0.5 * size)))
 
 
 @kernel

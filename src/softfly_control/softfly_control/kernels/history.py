@@ -6,7 +6,7 @@ import numpy as np
 
 from softfly_control.kernels.geometry import Vector, plus
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.mixer import felt, is_saturated
+from softfly_control.kernels.mixer import felt, is_at_ceiling
 from softfly_control.kernels.record import Record
 from softfly_control.kernels.rigid_body import Body, Model, bias_factor, integrate
 from softfly_control.records import TuningRecord, VoltagesRecord
@@ -40,7 +40,7 @@ def remember(model: Model, history: History, sent: VoltagesRecord) -> None:
     history.thrust_n[slot] = sent.thrust_n
     history.roll_nm[slot] = sent.torque_nm[0]
     history.pitch_nm[slot] = sent.torque_nm[1]
-    history.saturated[slot] = is_saturated(model, sent)
+    history.saturated[slot] = is_at_ceiling(model, sent)
     history.count += 1
 
 

@@ -21,14 +21,26 @@ class Axis(Record):
 
 
 @kernel
+def variance_after(axis: Axis, dt: float) -> float:
+    """What `predict` would make of xx."""
+    h = 0.5 * dt * dt
+    carried = (
+        axis.xx
+        + dt * (2 * axis.xv + dt * axis.vv)
+        + h * (2 * (axis.xb + dt * axis.vb) + h * axis.bb)
+    )
+    return carried + dt * (axis.acceleration_density * dt * dt / 3 + axis.drift_density * h * h / 5)
+
+
+@kernel
 def predict(axis: Axis, dt: float) -> None:
     """P <- F P F' + Q for a triple integrator, with white noise into the rate and into the bias."""
     h = 0.5 * dt * dt
+    axis.xx = variance_after(axis, dt)
     xv = axis.xv + dt * axis.vv + h * axis.vb
     xb = axis.xb + dt * axis.vb + h * axis.bb
     vb = axis.vb + dt * axis.bb
     a, d = axis.acceleration_density * dt, axis.drift_density * dt
-    axis.xx += dt * (axis.xv + xv) + h * (axis.xb + xb) + a * dt * dt / 3 + d * h * h / 5
     axis.xv = xv + dt * xb + a * dt / 2 + d * dt * h / 4
     axis.xb = xb + d * h / 3
     axis.vv += dt * (axis.vb + vb) + a + d * dt * dt / 3
@@ -54,6 +66,13 @@ def correct(axis: Axis, innovation: float) -> Vector:
 def hold_bias(axis: Axis) -> None:
     """Declare the bias known, so that measurements leave it alone."""
     axis.xb = axis.vb = axis.bb = 0.0
+
+
+@kernel
+def lose_place(axis: Axis, rate_deviation: float) -> None:
+    """Take the coordinate from a measurement alone, and allow for a jump in the rate."""
+    axis.xx, axis.xv, axis.xb = axis.measurement_variance, 0.0, 0.0
+    axis.vv += rate_deviation * rate_deviation
 
 
 @kernel

@@ -1,70 +1,101 @@
-"""The descent that replaces the reference when the robot lands."""
+"""The descent that replaces the reference when the robot lands, and how its end is felt."""
 
 import math
-from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.geometry import (
-    Vector,
-    capped,
-    plus,
-    store,
-)
+from softfly_control.kernels.geometry import Vector, capped, plus, scaled, store, vector
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.record import Record
+from softfly_control.kernels.record import Floats3, Record
 from softfly_control.kernels.window import ROW
 
-LANDING_ROWS = 2048
 _MIN_DESCENT_S = 0.5
-_BELOW_FLOOR_M = 0.004
+_TOUCHDOWN_M_S = 0.12
 _BRAKING_S = 0.15
 _HOVERING_M_S = 0.02
+_STILL_M_S, _RELIEVED, _FELT_FOR_S, _CARRYING_S = 0.03, 0.75, 0.04, 0.5
 
 
 class Landing(Record):
-    rows: Annotated[np.ndarray, np.float64, LANDING_ROWS * ROW]
-    count: int
+    """It reaches the take-off's height, `drop_m` down, after `duration_s`, and then sinks on."""
+
+    position_m: Floats3
+    velocity_m_s: Floats3
     start_s: float
+    drop_m: float
+    duration_s: float
     speed_m_s: float
 
 
+class Contact(Record):
+    """`carried_n` is the thrust that flight has lately taken."""
+
+    carried_n: float
+    felt_s: float
+
+
 @kernel
-def descent_time_s(height_m: float, speed_m_s: float) -> float:
-    return max(_MIN_DESCENT_S, (height_m + _BELOW_FLOOR_M) / speed_m_s)
+def _last_speed_m_s(speed_m_s: float) -> float:
+    return min(1.5 * speed_m_s, _TOUCHDOWN_M_S)
+
+
+@kernel
+def descent_time_s(height_m: float, below_m: float, speed_m_s: float) -> float:
+    """The time from a height above the take-off to a depth below it."""
+    return max(_MIN_DESCENT_S, height_m / speed_m_s) + below_m / _last_speed_m_s(speed_m_s)
 
 
 @kernel
 def plan_landing(
-    landing: Landing,
-    time_s: float,
-    position: Vector,
-    velocity: Vector,
-    floor_m: float,
-    period_s: float,
+    landing: Landing, time_s: float, position: Vector, velocity: Vector, floor_m: float
 ) -> None:
-    """Brake, and sink by a smoothstep to just below the floor so that the robot does touch it."""
     # A hovering robot's speed is gusts and noise, and gliding on it would scatter the touchdown.
-    velocity = plus(velocity, capped(velocity, _HOVERING_M_S), -1.0)
-    height_m = max(position[2] - floor_m, 0.0)
-    duration_s = descent_time_s(height_m, landing.speed_m_s)
-    steps = duration_s / period_s
-    landing.count = int(steps) + 2 if steps < LANDING_ROWS - 2 else LANDING_ROWS
-    landing.start_s = time_s
-    duration_s = (landing.count - 1) * period_s
-    drop_m = height_m + _BELOW_FLOOR_M
-    for row in range(landing.count):
-        s = row / (landing.count - 1)
-        coasting = math.exp(-row * period_s / _BRAKING_S)
-        glide_s = _BRAKING_S * (1.0 - coasting)
-        store(
-            landing.rows[row * ROW :],
-            (
-                position[0] + velocity[0] * glide_s,
-                position[1] + velocity[1] * glide_s,
-                position[2] - drop_m * s * s * (3.0 - 2.0 * s),
-                velocity[0] * coasting,
-                velocity[1] * coasting,
-                -drop_m * 6.0 * s * (1.0 - s) / duration_s,
-            ),
-        )
+    x, y, _ = plus(velocity, capped(velocity, _HOVERING_M_S), -1.0)
+    store(landing.position_m, position)
+    store(landing.velocity_m_s, (x, y, 0.0))
+    least_m = 0.5 * _MIN_DESCENT_S * _last_speed_m_s(landing.speed_m_s)
+    landing.start_s, landing.drop_m = time_s, max(position[2] - floor_m, least_m)
+    landing.duration_s = descent_time_s(landing.drop_m, 0.0, landing.speed_m_s)
+
+
+@kernel
+def descent(landing: Landing, time_s: float) -> tuple[Vector, Vector, Vector]:
+    """Return the position, velocity and acceleration: it brakes sideways, and sinks by a cubic."""
+    elapsed_s, duration_s = max(time_s - landing.start_s, 0.0), landing.duration_s
+    coasting, velocity = math.exp(-elapsed_s / _BRAKING_S), vector(landing.velocity_m_s)
+    last_m_s, s = _last_speed_m_s(landing.speed_m_s), min(elapsed_s / duration_s, 1.0)
+    square_m = 3.0 * landing.drop_m - last_m_s * duration_s
+    cube_m = landing.drop_m - square_m
+    sunk_m = s * s * (square_m + s * cube_m) + last_m_s * max(elapsed_s - duration_s, 0.0)
+    sinking_m_s = s * (2.0 * square_m + 3.0 * s * cube_m) / duration_s
+    falling_m_s2 = (2.0 * square_m + 6.0 * s * cube_m) / duration_s**2 if s < 1.0 else 0.0
+    position = plus(vector(landing.position_m), velocity, _BRAKING_S * (1.0 - coasting))
+    down = (0.0, 0.0, -1.0)
+    return (
+        plus(position, down, sunk_m),
+        plus(scaled(velocity, coasting), down, sinking_m_s),
+        plus(scaled(velocity, -coasting / _BRAKING_S), down, falling_m_s2),
+    )
+
+
+@kernel
+def sample_descent(
+    landing: Landing, time_s: float, period_s: float, horizon: int, window: np.ndarray
+) -> tuple[Vector, Vector]:
+    """As `window.sample` does for a reference."""
+    origin, velocity, _ = descent(landing, time_s)
+    for step in range(horizon):
+        position, later, _ = descent(landing, time_s + (step + 1) * period_s)
+        store(window[step * ROW :], plus(position, origin, -1.0) + later)
+    return origin, velocity
+
+
+@kernel
+def feel_for_contact(contact: Contact, thrust_n: float, rising_m_s: float, dt: float) -> bool:
+    """Tell whether something carries the robot: it sinks no more, with its thrust well down."""
+    if thrust_n < _RELIEVED * contact.carried_n and abs(rising_m_s) < _STILL_M_S:
+        contact.felt_s += dt
+    else:
+        contact.felt_s = max(contact.felt_s - dt, 0.0)
+        contact.carried_n += min(dt / _CARRYING_S, 1.0) * (thrust_n - contact.carried_n)
+    return contact.felt_s > _FELT_FOR_S

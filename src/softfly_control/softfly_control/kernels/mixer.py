@@ -4,13 +4,19 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.geometry import Vector, clip, plus, store, times, vector
+from softfly_control.kernels.geometry import Vector, clip, plus, quaternion, store, times, vector
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.rigid_body import Model, allocate, module_amplitude_v, module_lift_n
-from softfly_control.records import TuningRecord, VoltagesRecord
+from softfly_control.kernels.rigid_body import (
+    Model,
+    allocate,
+    lift_line_n,
+    module_amplitude_v,
+    module_lift_n,
+)
+from softfly_control.records import THRUST, TuningRecord, VoltagesRecord
 from softfly_description.robot import MODULE_SIGNS
 
-AT_CEILING_V = 0.01
+_AT_CEILING_V = 0.01
 
 
 @kernel
@@ -21,55 +27,65 @@ def _torque_share_n(model: Model, module: int, roll_nm: float, pitch_nm: float) 
 
 
 @kernel
-def _beside_command(tuning: TuningRecord, rate: Vector) -> Vector:
-    drag = (0.0, tuning.drag_n_m_s[0] * rate[0], tuning.drag_n_m_s[1] * rate[1])
-    return plus(vector(tuning.offsets), drag, -1.0)
+def _beside_command(tuning: TuningRecord, rate: Vector, most_drag_n_m_s: float) -> Vector:
+    roll, pitch = (
+        min(tuning.drag_n_m_s[0], most_drag_n_m_s),
+        min(tuning.drag_n_m_s[1], most_drag_n_m_s),
+    )
+    return plus(vector(tuning.offsets), (0.0, roll * rate[0], pitch * rate[1]), -1.0)
 
 
 @kernel
 def felt(tuning: TuningRecord, command: Vector, rate: Vector) -> Vector:
     """The thrust and torques that the robot feels, from those that its file would give."""
-    return plus(times(vector(tuning.gains), command), _beside_command(tuning, rate), 1.0)
+    return plus(times(vector(tuning.gains), command), _beside_command(tuning, rate, math.inf), 1.0)
 
 
 @kernel
-def command_for(tuning: TuningRecord, wanted: Vector, rate: Vector) -> Vector:
-    """The inverse of `felt`."""
-    thrust, roll, pitch = plus(wanted, _beside_command(tuning, rate), -1.0)
+def command_for(
+    tuning: TuningRecord, wanted: Vector, rate: Vector, most_drag_n_m_s: float
+) -> Vector:
+    """The inverse of `felt`, but it cancels only so much drag: that is positive feedback."""
+    thrust, roll, pitch = plus(wanted, _beside_command(tuning, rate, most_drag_n_m_s), -1.0)
     return thrust / tuning.gains[0], roll / tuning.gains[1], pitch / tuning.gains[2]
 
 
 @kernel
-def is_saturated(model: Model, out: VoltagesRecord) -> bool:
-    """Tell whether a module is at the ceiling, or gives no lift."""
-    for module in range(4):
-        volts = out.amplitude_v[module]
-        if volts >= model.voltage_ceiling_v - AT_CEILING_V:
-            return True
-        if module_lift_n(model, module, volts - AT_CEILING_V) <= 0.0:
-            return True
-    return False
+def least_lift_n(tuning: TuningRecord) -> float:
+    """The command at which a module's lift is felt to end. Real lift fades later than a line."""
+    return min(-0.25 * tuning.offsets[THRUST] / tuning.gains[THRUST], 0.0)
 
 
 @kernel
-def wrench_of(model: Model, volts: np.ndarray) -> Vector:
+def is_at_ceiling(model: Model, out: VoltagesRecord) -> bool:
+    return max(quaternion(out.amplitude_v)) >= model.voltage_ceiling_v - _AT_CEILING_V
+
+
+@kernel
+def wrench_of(model: Model, volts: np.ndarray, floor_n: float) -> Vector:
     """Return the thrust, roll torque and pitch torque that four amplitudes give."""
     lifts_n = (
-        module_lift_n(model, 0, volts[0]),
-        module_lift_n(model, 1, volts[1]),
-        module_lift_n(model, 2, volts[2]),
-        module_lift_n(model, 3, volts[3]),
+        max(lift_line_n(model, 0, volts[0]), floor_n),
+        max(lift_line_n(model, 1, volts[1]), floor_n),
+        max(lift_line_n(model, 2, volts[2]), floor_n),
+        max(lift_line_n(model, 3, volts[3]), floor_n),
     )
     return allocate(model, lifts_n)
 
 
 @kernel
 def mix(
-    model: Model, thrust_n: float, roll_nm: float, pitch_nm: float, out: VoltagesRecord
+    model: Model,
+    thrust_n: float,
+    roll_nm: float,
+    pitch_nm: float,
+    floor_n: float,
+    out: VoltagesRecord,
 ) -> bool:
     """Write the amplitudes and what they apply; return whether the request did not fit.
 
     Thrust gives way first. Only a torque that fits at no thrust is scaled down, keeping its axis.
+    No module is asked for less than `floor_n`.
     """
     ceiling_v = model.voltage_ceiling_v
     shares_n = (
@@ -88,13 +104,13 @@ def mix(
         highest_n = min(
             highest_n, module_lift_n(model, module, ceiling_v) - scale * shares_n[module]
         )
-    mean_n = clip(0.25 * thrust_n, -scale * least_n, highest_n)
+    mean_n = clip(0.25 * thrust_n, floor_n - scale * least_n, highest_n)
     for module in range(4):
         lift_n = mean_n + scale * shares_n[module]
         volts = module_amplitude_v(model, module, lift_n)
         # Written so that NaN gives zero.
         out.amplitude_v[module] = min(volts, ceiling_v) if volts > 0.0 else 0.0
-    applied = wrench_of(model, out.amplitude_v)
+    applied = wrench_of(model, out.amplitude_v, floor_n)
     out.thrust_n = applied[0]
     store(out.torque_nm, (applied[1], applied[2]))
     return scale < 1.0 or mean_n != 0.25 * thrust_n

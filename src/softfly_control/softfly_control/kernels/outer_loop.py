@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.capacity import MAX_HORIZON
+from softfly_control.kernels import wariness
 from softfly_control.kernels.geometry import (
     ZERO,
     Vector,
@@ -20,7 +21,7 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.landing import Landing, plan_landing
+from softfly_control.kernels.landing import Landing, plan_landing, sample_descent
 from softfly_control.kernels.laws import (
     INPUTS,
     STATES,
@@ -33,6 +34,7 @@ from softfly_control.kernels.network import Network, forward
 from softfly_control.kernels.plan_frame import BEYOND_HORIZON
 from softfly_control.kernels.record import Floats2, Floats3, Floats4, Record, UInt32
 from softfly_control.kernels.rigid_body import Model
+from softfly_control.kernels.wariness import Wariness
 from softfly_control.kernels.window import ROW, sample
 from softfly_control.records import (
     Mode,
@@ -75,6 +77,7 @@ class Agile(Record):
 
 class OuterLoop(Record):
     network: Network
+    wariness: Wariness
     agile: Agile
     plan: PlanStep
     landing: Landing
@@ -151,9 +154,8 @@ def _reference(outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> tuple[
     if outer.mode != Mode.LANDING.value:
         velocity = capped(vector(state.velocity_m_s), outer.max_speed_m_s)
         position = vector(state.position_m)
-        plan_landing(landing, time_s, position, velocity, outer.floor_m, outer.period_s)
-    index = (time_s - landing.start_s) / outer.period_s
-    return sample(landing.rows, landing.count, index, outer.horizon, window)
+        plan_landing(landing, time_s, position, velocity, outer.floor_m)
+    return sample_descent(landing, time_s, outer.period_s, outer.horizon, window)
 
 
 @kernel
@@ -198,6 +200,9 @@ def fly_near_hover(
     setpoint: SetpointRecord,
 ) -> bool:
     origin, velocity = _reference(outer, rows, state)
+    wary, rate = outer.wariness, vector(state.angular_velocity_rad_s)
+    if wary.enabled and state.frames > 0 and state.airborne:
+        wariness.watch(wary, rate, dt)
     roll, pitch, yaw = euler_angles(quaternion(state.orientation_xyzw))
     cos_yaw, sin_yaw = math.cos(yaw), math.sin(yaw)
     fixed_roll, fixed_pitch = turn_tilt(roll, pitch, cos_yaw, -sin_yaw)
@@ -205,6 +210,7 @@ def fly_near_hover(
     # Seen from the attitude that balances the external force, the robot is undisturbed.
     # Drag that the policy expects and this robot lacks is such a force too.
     force_n = vector(state.force_n) if outer.cancel_force else ZERO
+    force_n = wariness.force_to_cancel(wary, force_n, dt)
     force_n = plus(force_n, vector(state.velocity_m_s), outer.missing_drag_n_s_m)
     trim_roll, trim_pitch, trim_thrust = cancelling_input(model, outer, force_n)
     commanded = outer.commanded_tilt_rad
@@ -215,7 +221,8 @@ def fly_near_hover(
         commanded[1] - trim_pitch / outer.attitude_gain,
     )
     error = plus(vector(state.position_m), origin, -1.0)
-    store(outer.linear_state, error + vector(state.velocity_m_s) + tilts)
+    error, moving = wariness.softened(wary, error, vector(state.velocity_m_s), velocity)
+    store(outer.linear_state, error + moving + tilts)
     action, fell_back = _act(outer, state.time_s, origin, velocity)
 
     roll_rate = integrate_tilt(outer, 0, action[0], dt)
@@ -231,6 +238,7 @@ def fly_near_hover(
 
     setpoint.thrust_n = model.mass_kg * thrust_m_s2
     store(setpoint.orientation_xyzw, from_euler(roll_d, pitch_d, yaw))
-    store(setpoint.angular_velocity_rad_s, desired_body_rate(roll_d, roll_rate, pitch_rate))
+    wanted = desired_body_rate(roll_d, roll_rate, pitch_rate)
+    store(setpoint.angular_velocity_rad_s, wariness.firmed(wary, wanted, rate))
     store(setpoint.reference_m, origin)
     return fell_back

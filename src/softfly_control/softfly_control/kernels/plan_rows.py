@@ -18,7 +18,6 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.window import ROW
 from softfly_description.robot import GRAVITY_M_S2
 
 POSITION, VELOCITY, THRUST, PIVOT, TURN_ROW, PLAN_ROW = 0, 3, 6, 9, 12, 13
@@ -78,21 +77,3 @@ def planned_flip(rows: np.ndarray, index: float, heading: Quaternion, force_m_s2
         scaled(rotate(turn, point.velocity), size),
         scaled(rotate(turn, point.thrust), size),
     )
-
-
-@kernel
-def planned_descent(
-    rows: np.ndarray,
-    count: int,
-    index: float,
-    period_s: float,
-    drag_per_s: float,
-    force_m_s2: Vector,
-) -> Point:
-    """Interpolate a landing's rows, which hold only positions and velocities."""
-    first, second, share = _place(index, count)
-    velocity = _between(rows, first * ROW + 3, second * ROW + 3, share)
-    later = _between(rows, second * ROW + 3, min(second + 1, count - 1) * ROW + 3, share)
-    thrust = plus(scaled(plus(later, velocity, -1.0), 1.0 / period_s), velocity, drag_per_s)
-    thrust = plus(plus(thrust, (0.0, 0.0, GRAVITY_M_S2), 1.0), force_m_s2, -1.0)
-    return Point(_between(rows, first * ROW, second * ROW, share), velocity, thrust)

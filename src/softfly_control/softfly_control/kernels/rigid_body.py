@@ -105,12 +105,17 @@ def module_amplitude_v(model: Model, module: int, lift_n: float) -> float:
 
 
 @kernel
-def module_lift_n(model: Model, module: int, volts: float) -> float:
-    """f = alpha v + beta, or the table's value; never below 0."""
+def lift_line_n(model: Model, module: int, volts: float) -> float:
+    """f = alpha v + beta, or the table's value, carried on below 0."""
     points = model.table_points[module]
     if points:
-        return max(0.0, _along(volts, model.table_v[module], model.table_n[module], points))
-    return max(0.0, model.lift_gain_n_v[module] * volts + model.lift_at_zero_n[module])
+        return _along(volts, model.table_v[module], model.table_n[module], points)
+    return model.lift_gain_n_v[module] * volts + model.lift_at_zero_n[module]
+
+
+@kernel
+def module_lift_n(model: Model, module: int, volts: float) -> float:
+    return max(0.0, lift_line_n(model, module, volts))
 
 
 @kernel

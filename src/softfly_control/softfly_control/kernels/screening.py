@@ -1,4 +1,4 @@
-"""Which mocap frames to believe."""
+"""Frames that are no measurement at all: malformed, frozen or out of order."""
 
 import math
 
@@ -19,11 +19,6 @@ from softfly_control.kernels.geometry import (
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.record import Floats3, Floats4, Record
 
-REJECT, ACCEPT, RELOCATE = 0, 1, 2
-
-# While the filter coasts, the gate widens as fast as an unmodelled push could move the robot.
-_GATE_SPEED_M_S = 0.1
-_GATE_RATE_RAD_S = 3.0
 MAX_AHEAD_S = 0.05
 _FAR_AWAY_M = 1e4
 _NOISY_AFTER_FRAMES = 8
@@ -34,9 +29,6 @@ _LEAST_NOISE, _MOST_NOISE_M, _MOST_NOISE_RAD = 1e-7, 2e-3, 0.05
 
 
 class Screen(Record):
-    jump_m: float
-    jump_rad: float
-    lasting_change_s: float
     last_position: Floats3
     last_orientation: Floats4
     last_step_m: Floats3
@@ -47,9 +39,6 @@ class Screen(Record):
     short_repeats: int
     last_time_s: float
     bad_times: int
-    suspect_position: Floats3
-    suspect_orientation: Floats4
-    suspect_since_s: float
 
 
 @kernel
@@ -126,36 +115,3 @@ def arrival_time(screen: Screen, claimed_s: float, tick_s: float, powered: bool)
         return math.nan
     screen.last_time_s = tick_s
     return tick_s
-
-
-@kernel
-def judge(
-    screen: Screen,
-    time_s: float,
-    position: Vector,
-    orientation: Quaternion,
-    distance_m: float,
-    angle_rad: float,
-    coasted_s: float,
-) -> int:
-    """Decide on a pose that lies `distance_m` and `angle_rad` from the estimate."""
-    near = (
-        distance_m < screen.jump_m + _GATE_SPEED_M_S * coasted_s
-        and angle_rad < screen.jump_rad + _GATE_RATE_RAD_S * coasted_s
-    )
-    if near:
-        screen.suspect_since_s = math.inf
-        return ACCEPT
-    agrees = (
-        norm(plus(position, vector(screen.suspect_position), -1.0)) < screen.jump_m
-        and norm(angle_between(quaternion(screen.suspect_orientation), orientation))
-        < screen.jump_rad
-    )
-    store(screen.suspect_position, position)
-    store(screen.suspect_orientation, orientation)
-    if not agrees or screen.suspect_since_s > time_s:
-        screen.suspect_since_s = time_s
-    if time_s - screen.suspect_since_s < screen.lasting_change_s:
-        return REJECT
-    screen.suspect_since_s = math.inf
-    return RELOCATE

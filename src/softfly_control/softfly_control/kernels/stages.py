@@ -34,6 +34,7 @@ class StackRecord(Record):
     inner: InnerLoop
     supervisor: supervisor.Supervisor
     frame: FrameRecord
+    frame_periods: float
     state: StateRecord
     setpoint: SetpointRecord
     wrench: WrenchRecord
@@ -43,9 +44,9 @@ class StackRecord(Record):
 
 @kernel
 def observe(stacks: np.ndarray) -> None:
-    """Take in `stack.frame`."""
+    """Take in `stack.frame`, and `stack.frame_periods` with it."""
     stack: StackRecord = stacks[0]
-    estimator.observe(stack.model, stack.estimator, stack.frame)
+    estimator.observe(stack.model, stack.estimator, stack.frame, stack.frame_periods)
 
 
 @kernel
@@ -104,7 +105,7 @@ def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
     )
     if objection != Cause.ARMED.value:
         return objection
-    orientation = quaternion(stack.estimator.filtered.orientation_xyzw)
+    orientation = quaternion(stack.estimator.filter.body.orientation_xyzw)
     return supervisor.arming_verdict(stack.supervisor, age_s, orientation)
 
 

@@ -15,8 +15,15 @@ from softfly_control.kernels.geometry import (
     vector,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.landing import descent_time_s
-from softfly_control.kernels.mixer import AT_CEILING_V, command_for, felt, mix, switch_off
+from softfly_control.kernels.landing import Contact, descent_time_s, feel_for_contact
+from softfly_control.kernels.mixer import (
+    command_for,
+    felt,
+    is_at_ceiling,
+    least_lift_n,
+    mix,
+    switch_off,
+)
 from softfly_control.kernels.outer_loop import MAX_TICK_S
 from softfly_control.kernels.record import Floats3, Record, UInt32
 from softfly_control.kernels.rigid_body import Model, module_lift_n
@@ -38,7 +45,7 @@ from softfly_control.records import (
 )
 from softfly_description.robot import GRAVITY_M_S2
 
-_TOUCHDOWN_M = 5e-4
+_OFF_THE_FLOOR_M = 5e-4
 _LANDING_GRACE_S = 1.0
 _LIFTED_FOR_S = 0.1
 """A robot has left the floor once it stays off it this long. One that only rattles has not."""
@@ -61,9 +68,11 @@ class Supervisor(Record):
     ceiling_stop_s: float
     lift_off_s: float
     landing_speed_m_s: float
+    cancelled_drag_n_m_s: float
     flip_height_m: float
     flip_lift_weights: float
     home_m: Floats3
+    contact: Contact
     at_ceiling_s: float
     pushed_s: float
     lifted_s: float
@@ -158,7 +167,7 @@ def _time_lift_off(model: Model, supervisor: Supervisor, wrench: WrenchRecord, d
     """Count the time for which the robot stays down though it is asked to rise."""
     if supervisor.lifted_s >= _LIFTED_FOR_S:
         return
-    if wrench.state.position_m[2] - supervisor.home_m[2] > _TOUCHDOWN_M:
+    if wrench.state.position_m[2] - supervisor.home_m[2] > _OFF_THE_FLOOR_M:
         supervisor.lifted_s += dt
         return
     supervisor.lifted_s = 0.0
@@ -240,12 +249,15 @@ def _cut_power(out: VoltagesRecord) -> None:
 
 
 @kernel
-def _finish_landing(supervisor: Supervisor, state: StateRecord, out: VoltagesRecord) -> None:
-    height_m = state.position_m[2] - supervisor.home_m[2]
+def _finish_landing(
+    supervisor: Supervisor, state: StateRecord, touches: bool, out: VoltagesRecord
+) -> None:
+    """Cut the power on whatever carries the robot, or once it should have reached the fence."""
     if math.isnan(supervisor.land_by_s):
-        descent_s = descent_time_s(height_m, supervisor.landing_speed_m_s)
+        height_m, depth_m = state.position_m[2] - supervisor.home_m[2], supervisor.fence_m[2]
+        descent_s = descent_time_s(height_m, depth_m, supervisor.landing_speed_m_s)
         supervisor.land_by_s = state.time_s + descent_s + _LANDING_GRACE_S
-    if height_m < _TOUCHDOWN_M:
+    if touches or not state.airborne:
         _cut_power(out)
     elif state.time_s > supervisor.land_by_s:
         if out.cause == Cause.LAND_REQUEST.value:
@@ -291,7 +303,11 @@ def supervise(
         _land(supervisor, out, Cause.LAND_REQUEST)
         _cut_power(out)
     elif out.mode == Mode.LANDING.value and not wrench.flags & FLAG_IN_FLIP:
-        _finish_landing(supervisor, state, out)
+        touches = feel_for_contact(supervisor.contact, wrench.thrust_n, state.velocity_m_s[2], dt)
+        _finish_landing(supervisor, state, touches, out)
+    else:
+        supervisor.contact.felt_s = 0.0
+        supervisor.contact.carried_n = model.mass_kg * GRAVITY_M_S2 - state.force_n[2]
 
     # The loops upstream learn of the arming one tick later; until then the output stays off.
     if not (is_powered(out.mode) and is_powered(state.mode)):
@@ -299,11 +315,11 @@ def supervise(
         return
     command = (wrench.thrust_n, wrench.torque_nm[0], wrench.torque_nm[1])
     if not wrench.flags & FLAG_HOP:  # which is a test of the robot file as it stands
-        command = command_for(tuning, command, vector(state.angular_velocity_rad_s))
-    if mix(model, command[0], command[1], command[2], out):
+        rate = vector(state.angular_velocity_rad_s)
+        command = command_for(tuning, command, rate, supervisor.cancelled_drag_n_m_s)
+    if mix(model, command[0], command[1], command[2], least_lift_n(tuning), out):
         supervisor.saturated_ticks += 1
     if wrench.flags & FLAG_FALLBACK:
         supervisor.fallback_ticks += 1
-    at_ceiling = max(quaternion(out.amplitude_v)) >= model.voltage_ceiling_v - AT_CEILING_V
-    at_ceiling &= not wrench.flags & FLAG_LIFT_PLANNED
+    at_ceiling = is_at_ceiling(model, out) and not wrench.flags & FLAG_LIFT_PLANNED
     supervisor.at_ceiling_s = max(0.0, supervisor.at_ceiling_s + (dt if at_ceiling else -dt))

@@ -10,6 +10,7 @@ from softfly_control.kernels.geometry import ZERO, clip, quaternion, store, vect
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer_loop import HOP_S, MAX_TICK_S, OuterLoop, fly_near_hover
 from softfly_control.kernels.rigid_body import Model
+from softfly_control.kernels.wariness import relax
 from softfly_control.records import (
     FLAG_ARM,
     FLAG_FALLBACK,
@@ -29,6 +30,7 @@ def _rest(outer: OuterLoop, state: StateRecord, setpoint: SetpointRecord) -> Non
     outer.floor_m = state.position_m[2]
     outer.rested_s = state.time_s
     outer.agile.descending = False
+    relax(outer.wariness)
     store(outer.agile.calm_force_m_s2, ZERO)
     store(outer.agile.force_m_s2, ZERO)
     outer.plan.time_s = -math.inf

@@ -6,6 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels import gain_fit
+from softfly_control.kernels.calm import Calm, Setting
+from softfly_control.kernels.credence import STEADY, Credence
 from softfly_control.kernels.gain_fit import (
     DELAYS,
     FIRST_EFFECT,
@@ -16,15 +18,16 @@ from softfly_control.kernels.gain_fit import (
 )
 from softfly_control.kernels.geometry import (
     ZERO,
-    Quaternion,
     Vector,
     angle_between,
     body_z,
     clip,
     inverse,
+    plus,
     quaternion,
     rotate,
     store,
+    turned,
     vector,
 )
 from softfly_control.kernels.history import DEPTH, History, acting, acting_after, mean_command
@@ -39,8 +42,11 @@ TUNING_PERIOD_S = 0.01
 LEAST_GAIN, MOST_GAIN = 0.3, 3.0
 DELAY_STEP_S = 0.0025
 _LEAST_HOVER_WEIGHTS, _MOST_HOVER_WEIGHTS = 0.4, 2.2
-_LONGEST_STEP_S = 0.03
-_MOST_DAMPING_PER_S = 35.0
+_LONGEST_STEP_S = 0.045
+_FIRST_AXIS = 2
+"""Height, roll and pitch follow each other among the estimator's axes."""
+_TRUSTED_FACTOR, _TRUSTED_DELAY_S = 1.4, 0.004
+"""How far from a tuning that flew calmly the next may be. The loop's margins are wider."""
 _SMOOTHING = 0.5
 _ABSORBING_S = 0.5
 LEAST_FLIGHT_S = 1.0
@@ -51,6 +57,8 @@ class Tuner(Record):
     """`extra_delays_s` are the candidates, beyond the robot file's delay and from the longest."""
 
     tuning: TuningRecord
+    calm: Calm
+    most_drag_n_m_s: float
     fits: Annotated[np.ndarray, GainFit.dtype, 3]
     extra_delays_s: Annotated[np.ndarray, np.float64, DELAYS]
     weights: Annotated[np.ndarray, np.float64, DELAYS]
@@ -68,6 +76,16 @@ class Tuner(Record):
 
 
 @kernel
+def _learn_afresh(tuner: Tuner, history: History) -> None:
+    """Drop the fits, and start new ones from the present tuning."""
+    tuner.prior_extra_delay_s, tuner.fresh_s = history.extra_delay_s, 0.0
+    tuner.calm.has_trial = tuner.calm.has_proven = False
+    for axis in range(3):
+        gain_fit.forget(tuner.fits[axis], tuner.tuning.gains[axis])
+        tuner.counted_s[axis] = 0.0
+
+
+@kernel
 def forget(model: Model, tuner: Tuner, history: History) -> None:
     """Go back to the robot file."""
     tuning = tuner.tuning
@@ -76,11 +94,21 @@ def forget(model: Model, tuner: Tuner, history: History) -> None:
     store(tuning.drag_n_m_s, (0.0, 0.0))
     store(tuning.hover, (model.mass_kg * GRAVITY_M_S2, 0.0, 0.0))
     tuning.total_delay_s, tuning.flown_s = tuner.given_delay_s, 0.0
-    history.extra_delay_s = tuner.prior_extra_delay_s = 0.0
+    history.extra_delay_s = 0.0
+    _learn_afresh(tuner, history)
+
+
+@kernel
+def retreat(tuner: Tuner, history: History, setting: Setting) -> None:
+    """Go back to an earlier tuning. What is felt in a hover stays the same."""
+    tuning = tuner.tuning
     for axis in range(3):
-        gain_fit.forget(tuner.fits[axis])
-        tuner.counted_s[axis] = 0.0
-    tuner.fresh_s = 0.0
+        tuning.offsets[axis] += (tuning.gains[axis] - setting.gains[axis]) * tuning.hover[axis]
+        tuning.gains[axis] = setting.gains[axis]
+    store(tuning.drag_n_m_s, (setting.drag_n_m_s[0], setting.drag_n_m_s[1]))
+    history.extra_delay_s = setting.extra_delay_s
+    tuning.total_delay_s = tuner.given_delay_s + history.extra_delay_s
+    _learn_afresh(tuner, history)
 
 
 @kernel
@@ -121,33 +149,54 @@ def _write_terms(
 
 
 @kernel
+def _noise(credence: Credence, axis: int) -> float:
+    """Noise beyond the profile's is seldom white. That misleads a fit, so it counts for more."""
+    excess = credence.variances[axis // 3] / credence.least_variances[axis // 3]
+    return credence.noise[axis] * math.sqrt(excess)
+
+
+@kernel
 def take_pose(
     model: Model,
     tuner: Tuner,
     history: History,
-    estimate: Body,
+    credence: Credence,
+    verdict: int,
+    expected: Body,
     exposed_s: float,
-    position: Vector,
-    orientation: Quaternion,
     in_the_air: bool,
 ) -> None:
-    """Take in an accepted pose. `estimate` is what was expected of that moment."""
+    """Take in a frame that the estimator believes, with the same weight.
+
+    Nothing is learnt across a jump or a knock, nor from frames that carry an offset.
+    """
     dt = exposed_s - tuner.seen_s
-    if in_the_air and 0.0 < dt < _LONGEST_STEP_S:
-        _write_terms(model, tuner, history, estimate, tuner.seen_s, exposed_s)
+    height_m = expected.position[2] + credence.error[2] - credence.offset[2]
+    turn_rad = plus(vector(credence.error[3:]), vector(credence.offset[3:]), -1.0)
+    orientation = turned(expected.orientation, turn_rad)
+    if not (in_the_air and 0.0 < dt < _LONGEST_STEP_S):
+        store(tuner.seen_rate, expected.rate)
+        for axis in range(3):
+            gain_fit.restart(tuner.fits[axis])
+    elif verdict == STEADY:
+        _write_terms(model, tuner, history, expected, tuner.seen_s, exposed_s)
         roll, pitch, yaw = angle_between(quaternion(tuner.seen_orientation), orientation)
         store(tuner.seen_rate, (roll / dt, pitch / dt, yaw / dt))
-        moves = (position[2] - tuner.seen_height_m, roll, pitch)
+        moves = (height_m - tuner.seen_height_m, roll, pitch)
         free = not history.saturated[acting(history, exposed_s - history.extra_delay_s) % DEPTH]
+        counts = free and not credence.has_offset
         for axis in range(3):
-            if gain_fit.take_step(tuner.fits[axis], moves[axis], dt, free):
+            noise = _noise(credence, _FIRST_AXIS + axis)
+            if gain_fit.take_step(tuner.fits[axis], moves[axis], dt, noise, counts):
                 tuner.counted_s[axis] += dt
         tuner.fresh_s += dt if free else 0.0
     else:
-        store(tuner.seen_rate, estimate.rate)
+        _write_terms(model, tuner, history, expected, tuner.seen_s, exposed_s)
+        store(tuner.seen_rate, expected.rate)
         for axis in range(3):
-            gain_fit.restart(tuner.fits[axis])
-    tuner.seen_s, tuner.seen_height_m = exposed_s if in_the_air else -math.inf, position[2]
+            i = _FIRST_AXIS + axis
+            gain_fit.skip_step(tuner.fits[axis], dt, _noise(credence, i), credence.rate_jump[i])
+    tuner.seen_s, tuner.seen_height_m = exposed_s if in_the_air else -math.inf, height_m
     store(tuner.seen_orientation, orientation)
 
 
@@ -192,6 +241,11 @@ def _refit(model: Model, tuner: Tuner, history: History, balance: Vector) -> Non
     extra_s = _expected(tuner, tuner.extra_delays_s)
     if not math.isfinite(extra_s):
         return
+    proven = tuner.calm.proven
+    if tuner.calm.has_proven:
+        extra_s = proven.extra_delay_s + clip(
+            extra_s - proven.extra_delay_s, -_TRUSTED_DELAY_S, _TRUSTED_DELAY_S
+        )
     history.extra_delay_s += _SMOOTHING * (extra_s - history.extra_delay_s)
     tuning.total_delay_s = tuner.given_delay_s + history.extra_delay_s
     # The priors take over what is forgotten, so that without news nothing returns to the file.
@@ -200,17 +254,18 @@ def _refit(model: Model, tuner: Tuner, history: History, balance: Vector) -> Non
         fit: GainFit = tuner.fits[axis]
         if tuner.counted_s[axis] > 0.0:
             gain = clip(_expected(tuner, fit.gains), LEAST_GAIN, MOST_GAIN)
+            if tuner.calm.has_proven:
+                was = proven.gains[axis]
+                gain = clip(gain, was / _TRUSTED_FACTOR, was * _TRUSTED_FACTOR)
             fit.prior_gain += tuner.counted_s[axis] / fit.memory_s * (gain - fit.prior_gain)
             change = _SMOOTHING * (gain - tuning.gains[axis])
             tuning.gains[axis] += change
             tuning.offsets[axis] -= change * balance[axis]
             tuner.counted_s[axis] = 0.0
             if axis != THRUST:
-                i, most = axis - ROLL, _MOST_DAMPING_PER_S
-                drag = (
-                    clip(-_expected(tuner, fit.first_effects), -most, most) * model.inertia_kg_m2[i]
-                )
-                drag = max(drag, -model.rotational_drag_n_m_s)
+                i = axis - ROLL
+                drag = -_expected(tuner, fit.first_effects) * model.inertia_kg_m2[i]
+                drag = clip(drag, -model.rotational_drag_n_m_s, tuner.most_drag_n_m_s)
                 tuning.drag_n_m_s[i] += _SMOOTHING * (drag - tuning.drag_n_m_s[i])
 
 
@@ -221,7 +276,7 @@ def retune(model: Model, tuner: Tuner, history: History, lift_n: float, bias_nm:
     Part of the upward force `lift_n` is put down to the actuators instead, and is returned.
     """
     tuning, weight_n, fresh_s = tuner.tuning, model.mass_kg * GRAVITY_M_S2, tuner.fresh_s
-    balance = command_for(tuning, (weight_n - lift_n, -bias_nm[0], -bias_nm[1]), ZERO)
+    balance = command_for(tuning, (weight_n - lift_n, -bias_nm[0], -bias_nm[1]), ZERO, 0.0)
     if not (fresh_s > 0.0 and math.isfinite(balance[0] + balance[1] + balance[2])):
         return 0.0
     tuner.fresh_s = 0.0

@@ -5,11 +5,11 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
+from softfly_msgs.msg import Calibration, Status, Timing
 from softfly_msgs.msg import Mode as ModeMessage
-from softfly_msgs.msg import Status, Timing
 from tf2_msgs.msg import TFMessage
 
-from softfly_control.records import StatusRecord, TimingRecord
+from softfly_control.records import RETREAT_TEXT, CalibrationRecord, StatusRecord, TimingRecord
 from softfly_control.ros.base import HISTORY, BaseNode
 from softfly_control.ros.health import Health, Level
 from softfly_control.ros.messages import fill, stamp
@@ -32,7 +32,7 @@ class MonitorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__()
         self._status, self._timing = StatusRecord(), TimingRecord()
-        self._health = Health()
+        self._calibration, self._health = CalibrationRecord(), Health()
         self._diagnose_ns = 0
         self._odometry, self._transform = Odometry(), TransformStamped()
         for message in (self._odometry, self._transform):
@@ -43,10 +43,17 @@ class MonitorNode(BaseNode):
         self._diagnostics_out = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         subscribe_record(self, Status, "status", self._status.array, self._on_status)
         subscribe_record(self, Timing, "timing", self._timing.array, self._on_timing)
+        subscribe_record(
+            self, Calibration, "calibration", self._calibration.array, self._on_calibration
+        )
         self.create_subscription(ModeMessage, "mode", self._on_mode, HISTORY)
 
     def _on_timing(self) -> None:
         self._health.note_timing(self._timing)
+
+    def _on_calibration(self) -> None:
+        if self._health.note_calibration(self._calibration):
+            self.get_logger().warning(RETREAT_TEXT)
 
     def _on_mode(self, message: ModeMessage) -> None:
         self.get_logger().info(f"{message.mode}: {message.cause}")

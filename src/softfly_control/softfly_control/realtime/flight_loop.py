@@ -20,6 +20,7 @@ from softfly_control.realtime.system import (
     sleep_until,
 )
 from softfly_control.records import (
+    CalibrationRecord,
     FrameRecord,
     SetpointRecord,
     StatusRecord,
@@ -53,6 +54,7 @@ class TickEntry(Record):
     wrench: WrenchRecord
     status: StatusRecord
     tuning: TuningRecord
+    calibration: CalibrationRecord
     answer: VoltagesRecord
     pacer: Pacer
     requested: bool
@@ -108,6 +110,7 @@ def _leave_entry(exchange: Exchange, stack: StackRecord, requested: bool) -> Non
     entry.setpoint = stack.setpoint
     entry.wrench = stack.wrench
     entry.tuning = stack.tuning
+    entry.calibration = stack.estimator.calibration
     entry.answer = exchange.answer
     entry.pacer = exchange.pacer[0]
     entry.requested = requested

@@ -1,8 +1,9 @@
 """The flight stack's health, from its status messages."""
 
+import math
 from enum import Enum
 
-from softfly_control.records import Cause, Mode, StatusRecord, TimingRecord
+from softfly_control.records import CalibrationRecord, Cause, Mode, StatusRecord, TimingRecord
 
 _WORRYING_SHARE = 0.05
 
@@ -21,7 +22,8 @@ class Health:
         self._first: StatusRecord | None = None
         self._last: StatusRecord | None = None
         self._timing: TimingRecord | None = None
-        self._worst_latency_s = 0.0
+        self._calibration = CalibrationRecord()
+        self._worst_latency_s, self._retreated = 0.0, False
 
     def note_status(self, status: StatusRecord) -> None:
         self._last = status.copy()
@@ -31,6 +33,12 @@ class Health:
     def note_timing(self, timing: TimingRecord) -> None:
         self._timing = timing.copy()
         self._worst_latency_s = max(self._worst_latency_s, timing.worst_latency_s)
+
+    def note_calibration(self, calibration: CalibrationRecord) -> bool:
+        """Tell whether the tuning has gone back to a calm one since the last time."""
+        retreated = calibration.retreats > self._calibration.retreats
+        self._calibration, self._retreated = calibration.copy(), self._retreated or retreated
+        return retreated
 
     def report(self) -> tuple[Level, str, dict[str, str]]:
         first, last = self._first, self._last
@@ -50,6 +58,9 @@ class Health:
             "mocap_rate_hz": f"{frames / span_s:.0f}",
             "frame_age_ms": f"{1e3 * last.state.frame_age_s:.1f}",
             "rejected_frames": str(last.state.rejected_frames),
+            "doubted_frames": str(self._calibration.doubted_frames),
+            "jitter_ms": f"{1e3 * self._calibration.jitter_s:.1f}",
+            "marker_heading_deg": f"{math.degrees(self._calibration.marker_heading_rad):.1f}",
             "saturated_ticks": str(last.saturated_ticks),
             "fallback_ticks": str(last.fallback_ticks),
         }
@@ -62,8 +73,10 @@ class Health:
             "mocap frames are being rejected": rejected > _WORRYING_SHARE * frames,
             "the mixer is saturating": saturated > _WORRYING_SHARE * ticks,
             "the bounded law is standing in": fallback > _WORRYING_SHARE * ticks,
+            "the tuning went back to a calm one": self._retreated,
             "landing after a fault": mode == Mode.LANDING and cause != Cause.LAND_REQUEST,
         }
+        self._retreated = False
         notes = [text for text, applies in worries.items() if applies]
         level = Level.ERROR if mode == Mode.STOPPED else Level.WARN if notes else Level.OK
         return level, "; ".join([f"{values['mode']}: {cause.text}", *notes]), values

@@ -10,11 +10,12 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from softfly_control.kernels.geometry import Quaternion, Vector
 from softfly_control.ros.base import BaseNode
 from softfly_control.ros.foreign_messages import is_installed, message_class
-from softfly_control.ros.mocap_adapter import PoseConverter, StampClock
+from softfly_control.ros.mocap_adapter import PoseConverter
 from softfly_control.ros.mocap_types import MOCAP_TYPES
 from softfly_control.ros.pacing import steady_ns
 from softfly_control.ros.parameters import Parameter
 from softfly_control.ros.pose_decoder import POSE_STAMPED, PoseDecoder
+from softfly_control.stamps import StampClock
 from softfly_description.errors import InputError
 
 _ECHOES = {"monitor", "display"}

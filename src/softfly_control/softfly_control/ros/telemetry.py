@@ -3,16 +3,32 @@
 from collections.abc import Callable
 
 import numpy as np
-from softfly_msgs.msg import Batch, BodyWrench, Frame, Setpoint, State, Tuning, Voltages
+from softfly_msgs.msg import (
+    Batch,
+    BodyWrench,
+    Calibration,
+    Frame,
+    Setpoint,
+    State,
+    Tuning,
+    Voltages,
+)
 
 from softfly_control.realtime.pacer import Pacer
-from softfly_control.records import CDR_HEADER, STATUS_PERIOD_S, Cause, FrameRecord, VoltagesRecord
+from softfly_control.records import (
+    CDR_HEADER,
+    STATUS_PERIOD_S,
+    CalibrationRecord,
+    Cause,
+    FrameRecord,
+    VoltagesRecord,
+)
 from softfly_control.ros.base import BaseNode
 from softfly_control.ros.cdr import BATCHED, raw, write_batch
 from softfly_control.ros.pose_input import Frame as Pose
 from softfly_control.ros.supervision import StatusOutput
 from softfly_control.ros.tick_source import TimingReport
-from softfly_control.ros.wire import persistent
+from softfly_control.ros.wire import persistent, record_publisher
 
 _TOPICS = {
     "frame": Frame,
@@ -37,6 +53,10 @@ class Telemetry:
             for topic, kind in _TOPICS.items()
         }
         self._output, self._timing = StatusOutput(node, ask), TimingReport(node)
+        self._calibration = CalibrationRecord().array
+        self._publish_calibration = record_publisher(
+            node, Calibration, "calibration", self._calibration
+        )
         self._wanted: list[str] = []
         self.frames: list[Pose] = []
         self._unbatched: list[dict[str, np.ndarray]] = []
@@ -59,6 +79,9 @@ class Telemetry:
         self._timing.note(
             now_ns, Pacer(entries["pacer"][-1:]), int(entries["pacer"]["latency_ns"].max())
         )
+        if (latest := entries["calibration"][-1:])["time_s"] != self._calibration["time_s"]:
+            raw(self._calibration)[:] = raw(latest)
+            self._publish_calibration()
         sent = entries["status"]["voltages"]
         for index, told in enumerate(
             zip(sent["mode"].tolist(), sent["cause"].tolist(), strict=True)

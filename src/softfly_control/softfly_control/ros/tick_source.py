@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from softfly_msgs.msg import Frame, Tick, Timing, Tuning
+from softfly_msgs.msg import Calibration, Frame, Tick, Timing, Tuning
 from std_msgs.msg import String
 
 from softfly_control.kernels import stages
@@ -69,6 +69,9 @@ class TickSource:
         tuning = stack.array["tuning"]
         self._publish_tuning = record_publisher(node, Tuning, "tuning", tuning)
         self._tuned_until, self._published_until_s = tuning["until_s"], 0.0
+        calibration = stack.array["estimator"]["calibration"]
+        self._publish_calibration = record_publisher(node, Calibration, "calibration", calibration)
+        self._calibrated, self._calibrated_s = calibration["time_s"], calibration["time_s"].item()
         self._answered = True
         self._tick_waits = False
         if self._lockstep:
@@ -89,6 +92,9 @@ class TickSource:
         if self._tuned_until.item() != self._published_until_s:
             self._published_until_s = self._tuned_until.item()
             self._publish_tuning()
+        if self._calibrated.item() != self._calibrated_s:
+            self._calibrated_s = self._calibrated.item()
+            self._publish_calibration()
 
     def answer(self) -> None:
         self._answered = True

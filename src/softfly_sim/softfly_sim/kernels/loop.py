@@ -11,6 +11,7 @@ from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.record import Record
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.records import (
+    CalibrationRecord,
     Cause,
     FrameRecord,
     SetpointRecord,
@@ -39,6 +40,7 @@ class Trace(Record):
     wrench: WrenchRecord
     voltages: VoltagesRecord
     tuning: TuningRecord
+    calibration: CalibrationRecord
     has_frame: bool
     ticked: bool
 
@@ -131,4 +133,5 @@ def run(
             trace.wrench = stack.wrench
             trace.voltages = stack.voltages
             trace.tuning = stack.tuning
+            trace.calibration = stack.estimator.calibration
         act(room, stack.voltages)

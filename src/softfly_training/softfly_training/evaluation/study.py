@@ -1,7 +1,7 @@
 """What a study is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from softfly_control.trajectory import Trajectory
@@ -41,8 +41,10 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`draw` puts the rows on a matplotlib figure."""
+    """`draw` puts the rows on a matplotlib figure. `files` are texts to write, by their names."""
 
     title: str
     rows: list[Row]
     draw: Callable[[Any, list[Row]], None] | None = None
+    notes: tuple[str, ...] = ()
+    files: dict[str, str] = field(default_factory=dict)

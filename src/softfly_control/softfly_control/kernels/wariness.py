@@ -1,0 +1,74 @@
+"""Giving up some accuracy while the robot swings hard, so that the swinging dies away.
+
+Near hover the position loop is nearly as quick as the attitude loop. With a weak axis, a saturated
+module or markers below the centre of mass, the two can rock each other at about 4 Hz.
+"""
+
+from softfly_control.kernels.geometry import Vector, clip, plus, store, vector
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.record import Floats3, Record
+
+_MEMORY_S = 0.1
+_FIRM_FROM_RAD_S, _FIRM_AT_RAD_S, _FIRMER = 0.8, 1.6, 0.5
+_SOFT_FROM_RAD_S, _SOFT_AT_RAD_S, _SOFTER = 4.6, 6.5, 0.3
+_SLOW_FORCE_S = 0.1
+_TUNED_AFTER_S = 0.35
+"""Until its gains are known, a robot may be too strong for more damping."""
+
+
+class Wariness(Record):
+    """`unrest` is the recent mean square of the tilt rate. The two responses run from 0 to 1."""
+
+    enabled: bool
+    flown_s: float
+    unrest: float
+    firmness: float
+    softness: float
+    force_n: Floats3
+
+
+@kernel
+def _ramp(square: float, start: float, end: float) -> float:
+    return clip((square - start * start) / (end * end - start * start), 0.0, 1.0)
+
+
+@kernel
+def watch(wariness: Wariness, rate_rad_s: Vector, dt: float) -> None:
+    square = rate_rad_s[0] ** 2 + rate_rad_s[1] ** 2
+    wariness.unrest += dt / _MEMORY_S * (square - wariness.unrest)
+    wariness.flown_s += dt
+    tuned = clip((wariness.flown_s - _TUNED_AFTER_S) / _MEMORY_S, 0.0, 1.0)
+    wariness.firmness = tuned * _ramp(wariness.unrest, _FIRM_FROM_RAD_S, _FIRM_AT_RAD_S)
+    wariness.softness = _ramp(wariness.unrest, _SOFT_FROM_RAD_S, _SOFT_AT_RAD_S)
+
+
+@kernel
+def relax(wariness: Wariness) -> None:
+    wariness.flown_s = wariness.unrest = wariness.firmness = wariness.softness = 0.0
+
+
+@kernel
+def force_to_cancel(wariness: Wariness, force_n: Vector, dt: float) -> Vector:
+    """Follow the sideways force slowly, since some of it is then the swinging itself."""
+    if wariness.softness > 0.0:
+        change_n = plus(force_n, vector(wariness.force_n), -1.0)
+        lagging = 1.0 - dt / (dt + _SLOW_FORCE_S * wariness.softness)
+        force_n = plus(force_n, (change_n[0], change_n[1], 0.0), -lagging)
+    store(wariness.force_n, force_n)
+    return force_n
+
+
+@kernel
+def softened(
+    wariness: Wariness, error_m: Vector, velocity: Vector, wanted: Vector
+) -> tuple[Vector, Vector]:
+    """Shrink the sideways errors, so that the position loop slows and keeps its damping."""
+    pace, slip = 1.0 - _SOFTER * wariness.softness, plus(velocity, wanted, -1.0)
+    error_m = (pace * pace * error_m[0], pace * pace * error_m[1], error_m[2])
+    return error_m, plus(velocity, (slip[0], slip[1], 0.0), pace - 1.0)
+
+
+@kernel
+def firmed(wariness: Wariness, wanted_rad_s: Vector, rate_rad_s: Vector) -> Vector:
+    """Overstate the error in the rate, which gives the attitude loop more damping."""
+    return plus(wanted_rad_s, plus(wanted_rad_s, rate_rad_s, -1.0), _FIRMER * wariness.firmness)

@@ -1,0 +1,161 @@
+"""The search for flights that a controller loses and `paper` does not, each shrunk to its cause."""
+
+import warnings
+from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import yaml
+from scipy.stats import qmc
+
+from softfly_control.trajectory import Trajectory
+from softfly_description.files.settings import FORMAT_VERSION, settings_from
+from softfly_sim.world import World
+from softfly_training.evaluation.campaign import (
+    Job,
+    Outcome,
+    Pilot,
+    in_parallel,
+    paper_pilot,
+    run_job,
+)
+from softfly_training.evaluation.effects import DETAILS, EFFECTS, Keys
+from softfly_training.evaluation.study import Findings, Row, Setup
+
+BASE = "measured"
+_SMALLER = (0.25, 0.5, 0.75, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A flight in the base world with some effects, each with its size and its details."""
+
+    trajectory: Trajectory
+    seed: int
+    sizes: dict[str, float]
+    details: dict[str, list[float]]
+
+    @property
+    def keys(self) -> Keys:
+        keys: Keys = {}
+        for name, size in self.sizes.items():
+            keys = _merged(keys, EFFECTS[name].keys(size, self.details[name]))
+        return _rounded(keys)
+
+    @property
+    def world(self) -> World:
+        return settings_from(World, _merged(_base(), self.keys), "the search")
+
+    def flown_by(self, pilot: Pilot) -> Outcome:
+        return run_job(Job(self.trajectory, pilot, self.world, self.seed))
+
+    def resized(self, name: str, share: float) -> "Case":
+        sizes = self.sizes | {name: share * self.sizes[name]}
+        return replace(self, sizes={each: size for each, size in sizes.items() if size})
+
+
+@cache
+def _base() -> Keys:
+    return asdict(World.load(BASE))
+
+
+def _merged(keys: Keys, more: Keys) -> Keys:
+    nested = {k: _merged(keys[k], v) for k, v in more.items() if isinstance(keys.get(k), dict)}
+    return keys | more | nested
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_rounded(each) for each in value]
+    return float(f"{value:.3g}") if isinstance(value, float) else value
+
+
+def draw_cases(trajectories: list[Trajectory], seeds: range) -> list[Case]:
+    """Spread the flights evenly over all the ranges, by a scrambled Sobol sequence."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        points = qmc.Sobol(len(EFFECTS) * (1 + DETAILS), rng=seeds.start).random(len(seeds))
+    cases = []
+    for seed, point in zip(seeds, points, strict=True):
+        sizes, details = {}, {}
+        for (name, effect), (first, *rest) in zip(
+            EFFECTS.items(), point.reshape(len(EFFECTS), -1).tolist(), strict=True
+        ):
+            if first < effect.chance:
+                sizes[name], details[name] = 1 - first / effect.chance, [2 * x - 1 for x in rest]
+        cases.append(Case(trajectories[seed % len(trajectories)], seed, sizes, details))
+    return cases
+
+
+def _losses(pilot: Pilot, paper: Pilot, case: Case) -> tuple[bool, bool]:
+    return not case.flown_by(pilot).succeeded, not case.flown_by(paper).succeeded
+
+
+def shrink(pilot: Pilot, paper: Pilot, case: Case) -> Case:
+    """Take out each effect that the failure can do without, and make the rest smaller."""
+
+    def still_fails(name: str, shares: tuple[float, ...]) -> Case:
+        for smaller in (case.resized(name, share) for share in shares):
+            if not smaller.flown_by(pilot).succeeded and smaller.flown_by(paper).succeeded:
+                return smaller
+        return case
+
+    while True:
+        effects = len(case.sizes)
+        for shares in ((0.0,), _SMALLER, (0.0,)):
+            for name in list(case.sizes):
+                case = still_fails(name, shares)
+        if len(case.sizes) == effects:
+            return case
+
+
+def _world_file(case: Case, controller: str, ending: str) -> str:
+    keys = yaml.safe_dump(case.keys, sort_keys=False, default_flow_style=None) if case.keys else ""
+    flight = " ".join(f"{controller} loses {case.trajectory.name}".split())
+    return (
+        f"# Found by softfly evaluate --study search. With --seed {case.seed}, paper completes,\n"
+        f"# but {flight}: {ending}.\nformat_version: {FORMAT_VERSION}\nbase: {BASE}\n{keys}"
+    )
+
+
+def search(setup: Setup) -> Findings:
+    cases = draw_cases(setup.trajectories, setup.seed_range(10_000))
+    rows: list[Row] = []
+    files, notes = {}, []
+    for number, pilot in enumerate(setup.policies):
+        paper = paper_pilot(pilot.robot, "paper")
+        lost, papers = np.transpose(
+            in_parallel(partial(_losses, pilot, paper), cases, "search", setup.cores)
+        )
+        failures = [case for case, fails in zip(cases, lost & ~papers, strict=True) if fails]
+        found = []
+        for case in in_parallel(partial(shrink, pilot, paper), failures, "shrink", setup.cores):
+            score = case.flown_by(pilot).score
+            ending = score.cause if score.outcome != "completed" else "it strays from its path"
+            name = f"search-{number + 1}-seed-{case.seed}.yaml"
+            files[name] = _world_file(case, pilot.name, ending)
+            task, effects = case.trajectory.name, list(case.sizes)
+            found.append(
+                {
+                    "world": name,
+                    "task": task,
+                    "seed": case.seed,
+                    "effects": effects,
+                    "cause": ending,
+                }
+            )
+            notes.append(f"{name}: {task} with {', '.join(effects) or 'no effect'}: {ending}")
+        rows.append(
+            {
+                "controller": pilot.name,
+                "flights": len(cases),
+                "lost": int(lost.sum()),
+                "lost_by_paper": int(papers.sum()),
+                "lost_but_not_by_paper": len(failures),
+                "found": found,
+            }
+        )
+    return Findings("A search for failures", rows, notes=tuple(notes), files=files)
