@@ -13,7 +13,7 @@ from softfly_control.records import Cause, Mode
 ON_PATH_WITHIN_CM = 5.0
 """A flight succeeds if it completes and never strays further than this on any axis."""
 
-_DOWN_M = 0.003
+_DOWN_M, _RESTS_S, _SINKS_AFTER_S = 0.003, 0.1, 0.3
 _RUNAWAY_CM, _LAST_S = 10.0, 0.5
 """A robot has run away if it is ever this far off, or is off its path this near the end."""
 
@@ -91,6 +91,15 @@ class Ending:
         )
 
 
+def _is_down(powered: np.ndarray, floor_m: float, ending: Ending) -> bool:
+    """Tell whether a descent ended at the height of the take-off, or had come to rest elsewhere."""
+    heights_m = powered["position_m"][:, 2]
+    last_m = heights_m[powered["time_s"] > ending.last_powered_s - _RESTS_S]
+    seen = ending.cause != Cause.MOCAP_LOST and len(last_m) > 1
+    under_way = ending.last_powered_s - ending.left_flying_s > _SINKS_AFTER_S
+    return heights_m[-1] < floor_m + _DOWN_M or (seen and under_way and np.ptp(last_m) < _DOWN_M)
+
+
 def _outcome(path: np.ndarray, floor_m: float, ending: Ending) -> str:
     powered = path[path["time_s"] <= ending.last_powered_s]
     if ending.cause in (Cause.TIPPED, Cause.TIPPED_ON_SLOW_TICKS) or powered["crashed"].any():
@@ -98,7 +107,7 @@ def _outcome(path: np.ndarray, floor_m: float, ending: Ending) -> str:
     if ending.mode == Mode.FLYING or ending.cause == Cause.LANDED:
         return "completed"
     descended = len(powered) > 0 and ending.left_flying_s < ending.last_powered_s
-    return "landed" if descended and powered["position_m"][-1, 2] < floor_m + _DOWN_M else "stopped"
+    return "landed" if descended and _is_down(powered, floor_m, ending) else "stopped"
 
 
 def _ran_away(times_s: np.ndarray, errors_cm: np.ndarray) -> bool:

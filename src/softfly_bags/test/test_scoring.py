@@ -69,3 +69,12 @@ def test_a_recording_that_ends_in_a_requested_descent_blames_no_fault(log):
     land(log, 600)
     log.voltages = log.voltages[:598]
     assert (log.score().outcome, log.score().cause) == ("stopped", "the recording ends in flight")
+
+
+@pytest.mark.parametrize(("surface_m", "outcome"), [(0.05, "landed"), (0.02, "stopped")])
+def test_a_fault_landing_counts_on_any_surface_that_it_comes_to_rest_on(log, surface_m, outcome):
+    log.voltages[500:] = (0.0, 1600, 0, 0, Mode.LANDING, Cause.FENCE)
+    log.voltages[580:] = (0.0, 0, 0, 0, Mode.STOPPED, Cause.FENCE)
+    log.voltages["time_s"] = TIMES
+    log.truth["position_m"][500:, 2] = np.maximum(0.11 - 0.1 * (TIMES[500:] - 5), surface_m)
+    assert log.score().outcome == outcome

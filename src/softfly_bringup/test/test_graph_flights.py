@@ -39,14 +39,15 @@ def short(tmp_path):
     return str(path)
 
 
-def assert_same_flight(bag, task, pilot, seed):
+def assert_same_flight(bag, task, pilot, seed, world="lab"):
     ours, direct = (
         read_log(bag),
-        fly(Trajectory.load(task), pilot, World.load("lab"), seed, True).log,
+        fly(Trajectory.load(task), pilot, World.load(world), seed, True).log,
     )
     ticks = len(direct.voltages)
     assert np.array_equal(ours.voltages[:ticks], direct.voltages)
     assert np.array_equal(ours.truth, direct.truth) and np.array_equal(ours.frames, direct.frames)
+    assert np.array_equal(ours.calibrations, direct.calibrations)
     assert ours.score() == direct.score() and ours.score().outcome == "completed"
 
 
@@ -62,6 +63,14 @@ def test_a_process_for_each_node_flies_the_direct_flight_to_the_bit(
     running.stop()
     assert len(running.children) == 7
     assert_same_flight(bag, short, shipped, 5)
+
+
+def test_the_rough_world_over_ros_is_the_direct_one_to_the_bit(short, shipped, tmp_path):
+    world, bag = tmp_path / "world.yaml", str(tmp_path / "bag")
+    world.write_text("base: rough\nknocks: {per_s: 8}\nmocap: {misreads: {per_s: 5}}\n")
+    SimulatedFlight(SimGraph(task=short, world=str(world), seed=1, record=bag)).fly("ros")
+    assert_same_flight(bag, short, shipped, 1, world)
+    assert read_log(bag).calibrations["doubted_frames"][-1] > 5
 
 
 def test_a_flight_that_is_not_recorded_keeps_few_ticks_and_scores_the_same(short, tmp_path):

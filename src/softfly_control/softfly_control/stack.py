@@ -6,7 +6,7 @@ import numpy as np
 
 from softfly_control.capacity import MAX_WIDTH
 from softfly_control.kernels.credence import AXES
-from softfly_control.kernels.estimator import Estimator
+from softfly_control.kernels.fusion import Estimator
 from softfly_control.kernels.inner_loop import InnerLoop, observer_gains
 from softfly_control.kernels.kalman import Axis
 from softfly_control.kernels.network import LANES
@@ -25,6 +25,8 @@ from softfly_description.robot import GRAVITY_M_S2, Robot
 
 _CACHE_LINE = 64
 _MUCH_LIFT = 0.7
+_BORNE_SHARE = 0.75
+"""Of the most weight that the controller can put on a surface, by lowering its thrust."""
 
 
 def fill_model(model: Model, robot: Robot) -> None:
@@ -193,6 +195,8 @@ class Stack:
             if hasattr(safety, name):
                 setattr(supervisor, name, getattr(safety, name))
         supervisor.cancelled_drag_n_m_s = cancelled_drag_n_m_s(self.robot, self.profile)
+        relief_n = self.profile.limits.thrust_change_weights * self.robot.weight_n
+        supervisor.contact.bearing_n = _BORNE_SHARE * relief_n
         supervisor.flip_height_m = self.profile.aerobatics.flip_height_m
         supervisor.flip_lift_weights = self.profile.aerobatics.flip_lift_weights
         supervisor.arm_cos_tilt = math.cos(math.radians(safety.arm_tilt_deg))

@@ -19,12 +19,13 @@ def quaternion_of(R):
 class Rig:
     """A slightly heavy, lopsided robot under a delayed mocap, by Euler's method on matrices."""
 
-    def __init__(self, pilot, at=(0.0, 0.0, 0.0), noise=1.0, clock=0.0):
+    def __init__(self, pilot, at=(0.0, 0.0, 0.0), noise=1.0, clock=0.0, frame_hz=400):
         self.pilot, self.t, self.noise, self.floor = pilot, clock, noise, at[2]
         self.p, self.v, self.w = np.array(at), np.zeros(3), np.zeros(3)
         self.R = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
         self.late_volts, self.late_poses = deque([np.zeros(4)] * 30), deque(maxlen=9)
         self.random, self.ticks = np.random.default_rng(0), 0
+        self.frame_hz, self.frames = frame_hz, 0
         self.run(0.05)
 
     @property
@@ -34,7 +35,8 @@ class Rig:
     def run(self, seconds, spoil=lambda *frame: frame):
         for _ in range(round(seconds / DT)):
             self.late_poses.append((self.p, self.R))
-            if self.ticks % 5 == 0:
+            if self.ticks * self.frame_hz >= self.frames * 2000:
+                self.frames += 1
                 (p, R), noise = self.late_poses[0], self.noise * self.random.normal(size=7)
                 frame = spoil(self.t, p + 3e-5 * noise[:3], quaternion_of(R) + 8e-4 * noise[3:])
                 if frame:

@@ -148,10 +148,20 @@ def test_a_frame_from_the_future_is_not_fresh_and_blocks_no_others(make_rig, pil
     assert pilot.follow(HOVER, make_rig(pilot).t)
 
 
-def test_a_landing_that_never_reaches_the_floor_ends_stopped(hovering):
-    hovering.floor = 0.006
+def test_a_landing_that_meets_nothing_ends_stopped_below_the_fence(hovering):
+    hovering.floor = -10.0
     hovering.pilot.land()
-    assert hovering.run(1.7).pilot.mode == "stopped" and "did not reach" in hovering.pilot.cause
+    assert hovering.run(4.0).pilot.mode == "landing"
+    assert (hovering.run(2.0).pilot.mode, hovering.pilot.cause) == ("stopped", "left the fence")
+
+
+def test_a_landing_that_cannot_sink_ends_stopped(hovering):
+    def dragged_up(_):
+        hovering.p = hovering.p + np.array([0.0, 0.0, 0.06 * DT])
+
+    hovering._move = dragged_up
+    hovering.pilot.land()
+    assert hovering.run(6.0).pilot.mode == "stopped" and "did not reach" in hovering.pilot.cause
 
 
 def test_a_hop_may_follow_a_landing_at_once_but_not_a_flight(hovering):

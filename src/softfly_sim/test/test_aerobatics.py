@@ -94,9 +94,10 @@ def test_a_robot_held_down_does_not_flip(agile):
 
 
 def test_a_tilt_that_the_plan_does_not_have_still_stops_it(agile):
-    world = replace(LAB, faults=(Fault("weak_module", 2.2, 5.0, module=1, lift=0.0),))
+    world = replace(LAB, pushes=(Push(2.2, 0.1, (1.0, 0.0, 0.0), 0.05),))
     flight = fly(Trajectory.load("swift-1"), agile, world)
-    assert flight.ending.mode == Mode.STOPPED and flight.ending.last_powered_s < 2.9
+    assert (flight.ending.mode, flight.ending.cause) == (Mode.STOPPED, Cause.TIPPED)
+    assert flight.ending.last_powered_s < 2.45
 
 
 def test_far_from_its_plan_it_lands(agile):

@@ -34,10 +34,17 @@ def clean(shipped):
 
 
 @pytest.mark.parametrize("kind", OCCLUSIONS)
-def test_fifty_milliseconds_of_occlusion_are_coasted_like_no_frames(shipped, clean, kind):
+def test_fifty_milliseconds_of_occlusion_are_coasted_like_no_frames(shipped, kind):
     flight = faulted(shipped, Fault(kind, AT_S, 0.05))
-    assert flight.score.outcome == "completed" and distance_cm(flight, clean) < 0.1
+    assert flight.score.outcome == "completed"
     assert distance_cm(flight, faulted(shipped, Fault("dropout", AT_S, 0.05))) == 0
+
+
+def test_fifty_milliseconds_without_frames_cost_under_a_millimetre(shipped):
+    """On average: the noise of the last frames decides it, so one seed may give twice the next."""
+    gap = replace(LAB, faults=(Fault("dropout", AT_S, 0.05),))
+    flights = [[fly(RAMP, shipped, world, seed) for world in (gap, LAB)] for seed in range(30)]
+    assert np.mean([distance_cm(*pair) for pair in flights]) < 0.085
 
 
 def test_a_pose_that_freezes_at_lift_off_is_no_worse_than_no_frames(shipped):

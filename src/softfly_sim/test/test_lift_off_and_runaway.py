@@ -35,7 +35,9 @@ def test_a_weak_robot_is_left_to_fly(pilot, wrong, seed):
 
 
 def test_a_robot_that_climbs_away_has_not_completed(pilot):
-    score = fly(HOVER, pilot, replace(LAB, mass_factor=0.5)).score
+    score = fly(
+        HOVER, pilot, replace(LAB, force_weights=(0.0, 0.0, 1.25), tether_spring_n_m=0.012)
+    ).score
     assert score.outcome == "stopped" and "ran away" in score.cause
 
 

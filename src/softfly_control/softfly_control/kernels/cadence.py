@@ -13,8 +13,8 @@ _LEARNING_FRAMES = 8
 _MEMORY_FRAMES, _RECENT_FRAMES = 2000.0, 50.0
 _PAUSE_S, _LATEST_S = 0.25, 0.03
 _LEAST_JITTER_S = 1e-5
-_LONG_LOSS, _MOST_LOSS = 4.0, 0.3
-"""Frames that keep seeming lost mean a wrong period, and the fit starts afresh."""
+_LONG_LOSS, _MOST_LOSS = 4.0, 0.4
+"""Frames that keep seeming lost or early mean a wrong period, and the fit starts afresh."""
 _CLOCK_DRIFT = 1e-3
 _NEARLY, _QUEUED = 0.25, 0.6
 _LOSS_LOG_ODDS = -6.0
@@ -23,6 +23,8 @@ _LOSS_LOG_ODDS = -6.0
 
 class Cadence(Record):
     """The last frame was due at `due_s`. `periods` have passed since, by the frames that came.
+
+    If it came too soon, as the rest of a burst does, those before it were timed `set_back_s` late.
 
     The fit is of times against frame counts, within each run of frames that lost none. A frame may
     be `slack_s` late and keep its time: in a simulation it was exposed on a tick, that much later.
@@ -34,6 +36,7 @@ class Cadence(Record):
     numbered: bool
     arrived_s: float
     due_s: float
+    set_back_s: float
     period_s: float
     jitter_s: float
     run_frames: float
@@ -98,6 +101,8 @@ def _lost_frames(cadence: Cadence, late_s: float) -> float:
     if cadence.loss_log_odds < 0.0:
         return 0.0
     cadence.late_frames, cadence.run_frames = 0, 0.0
+    # The cameras may have slowed instead, so the runs before count for less.
+    cadence.squares, cadence.products_s = 0.7 * cadence.squares, 0.7 * cadence.products_s
     return cadence.lost
 
 
@@ -105,7 +110,7 @@ def _lost_frames(cadence: Cadence, late_s: float) -> float:
 def retime(cadence: Cadence, time_s: float) -> float:
     """Take in the arrival of the newest frame, and return its undelayed time."""
     periods, gap_s = cadence.periods, time_s - cadence.arrived_s
-    cadence.periods, cadence.arrived_s = 0.0, time_s
+    cadence.periods, cadence.set_back_s, cadence.arrived_s = 0.0, 0.0, time_s
     cadence.behind_periods += periods
     miscounted = cadence.frames > 2 and periods * cadence.period_s > gap_s + 2.0 * _LATEST_S
     if not 0.0 < gap_s < _PAUSE_S or miscounted or cadence.loss_share > _MOST_LOSS:
@@ -125,11 +130,13 @@ def retime(cadence: Cadence, time_s: float) -> float:
     # The line rises by what its slope may be wrong, so that it cannot fall behind.
     rise_s = 2.0 * cadence.jitter_s / math.sqrt(cadence.squares) + _CLOCK_DRIFT * cadence.period_s
     due_s = cadence.due_s + periods * (cadence.period_s + rise_s)
+    early = due_s - time_s > max(_NEARLY * cadence.period_s, cadence.slack_s)
+    cadence.set_back_s = due_s - time_s if early else 0.0
     lost = _lost_frames(cadence, time_s - due_s)
     cadence.due_s = min(max(due_s + lost * cadence.period_s, time_s - _LATEST_S), time_s)
     _fit(cadence, time_s)
     cadence.jitter_s += share * (time_s - cadence.due_s - cadence.jitter_s)
-    cadence.loss_share += share * (min(lost, _LONG_LOSS) - cadence.loss_share)
+    cadence.loss_share += share * (min(lost, _LONG_LOSS) + early - cadence.loss_share)
     return min(cadence.due_s + cadence.slack_s, time_s)
 
 

@@ -114,16 +114,17 @@ def _expect(credence: Credence, axes: np.ndarray, from_s: float, time_s: float) 
 
     A wrong model makes errors that grow smoothly, so the last innovation counts as expected too.
     """
-    scratch = credence.scratch
+    scratch, held_s = credence.scratch, max(credence.held_s, from_s)
+    time_s = max(time_s, from_s)  # A very late frame is older than the filter.
     for i in range(AXES):
         beyond = credence.variances[i // 3] + credence.blur[i] + credence.leeway[i]
         beyond += credence.innovation[i] ** 2
         credence.spread[i] = kalman.variance_after(axes[i], time_s - from_s) + beyond
         if credence.holds:
             credence.scratch = axes[i]
-            kalman.predict(scratch, credence.held_s - from_s)
+            kalman.predict(scratch, held_s - from_s)
             kalman.lose_place(scratch, 0.0)
-            credence.step_spread[i] = kalman.variance_after(scratch, time_s - credence.held_s)
+            credence.step_spread[i] = kalman.variance_after(scratch, time_s - held_s)
             credence.step_spread[i] += beyond
 
 

@@ -13,7 +13,8 @@ _MIN_DESCENT_S = 0.5
 _TOUCHDOWN_M_S = 0.12
 _BRAKING_S = 0.15
 _HOVERING_M_S = 0.02
-_STILL_M_S, _RELIEVED, _FELT_FOR_S, _CARRYING_S = 0.03, 0.75, 0.04, 0.5
+_FREE_SHARE = 0.85
+_STILL_M, _LIKELY_AFTER_S, _FELT_FOR_S = 0.002, 0.02, 0.1
 
 
 class Landing(Record):
@@ -28,10 +29,17 @@ class Landing(Record):
 
 
 class Contact(Record):
-    """`carried_n` is the thrust that flight has lately taken."""
+    """For `felt_s` over `bearing_n` of the weight was borne, with the height between two values.
 
-    carried_n: float
+    That counts only once it `flew` by itself, or a robot that hangs on its tether would seem down.
+    """
+
+    bearing_n: float
     felt_s: float
+    lowest_m: float
+    highest_m: float
+    likely: bool
+    flew: bool
 
 
 @kernel
@@ -91,11 +99,14 @@ def sample_descent(
 
 
 @kernel
-def feel_for_contact(contact: Contact, thrust_n: float, rising_m_s: float, dt: float) -> bool:
-    """Tell whether something carries the robot: it sinks no more, with its thrust well down."""
-    if thrust_n < _RELIEVED * contact.carried_n and abs(rising_m_s) < _STILL_M_S:
-        contact.felt_s += dt
-    else:
-        contact.felt_s = max(contact.felt_s - dt, 0.0)
-        contact.carried_n += min(dt / _CARRYING_S, 1.0) * (thrust_n - contact.carried_n)
+def feel_for_contact(contact: Contact, relieved_n: float, height_m: float, dt: float) -> bool:
+    """Tell whether something bears most of the robot's weight, and does not give way."""
+    contact.lowest_m = min(contact.lowest_m, height_m)
+    contact.highest_m = max(contact.highest_m, height_m)
+    contact.felt_s += dt
+    contact.flew |= relieved_n < _FREE_SHARE * contact.bearing_n
+    borne = contact.flew and relieved_n > contact.bearing_n
+    if not (borne and contact.highest_m - contact.lowest_m < _STILL_M):
+        contact.felt_s, contact.lowest_m, contact.highest_m = 0.0, height_m, height_m
+    contact.likely = borne and (contact.likely or contact.felt_s > _LIKELY_AFTER_S)
     return contact.felt_s > _FELT_FOR_S

@@ -74,6 +74,16 @@ def wrench_of(model: Model, volts: np.ndarray, floor_n: float) -> Vector:
 
 
 @kernel
+def within_thrust(model: Model, command: Vector, floor_n: float) -> Vector:
+    """Scale the torque down to what the modules can give without more thrust."""
+    thrust_n, roll_nm, pitch_nm = command
+    needed_n = abs(roll_nm) / model.arm_y_m + abs(pitch_nm) / model.arm_x_m
+    spare_n = max(thrust_n - 4.0 * floor_n, 0.0)
+    scale = spare_n / needed_n if needed_n > spare_n else 1.0
+    return thrust_n, scale * roll_nm, scale * pitch_nm
+
+
+@kernel
 def mix(
     model: Model,
     thrust_n: float,

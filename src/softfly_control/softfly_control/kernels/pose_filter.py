@@ -26,10 +26,11 @@ from softfly_control.kernels.geometry import (
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.markers import Markers
 from softfly_control.kernels.record import Floats3, Record
-from softfly_control.kernels.rigid_body import Body, BodyRecord, Model, load_body, store_body
+from softfly_control.kernels.rigid_body import Body, BodyRecord, Model, store_body
 
 FORGET_AFTER_S = 0.5
 LIFT_OFF_SEEN_AFTER_S = 0.015
+_SHORTEST_STEP_S = 1e-4
 
 
 class PoseFilter(Record):
@@ -111,7 +112,8 @@ def correct(
     learns: bool,
 ) -> None:
     """Take in the innovation of a frame that is believed. `body` is what was expected of it."""
-    dt, speeding = time_s - filter.time_s, plus(body.rate, load_body(filter.body).rate, -1.0)
+    dt = max(time_s - filter.time_s, _SHORTEST_STEP_S)
+    speeding = plus(body.rate, vector(filter.body.angular_velocity_rad_s), -1.0)
     if verdict in (SHIFTED, KNOCKED):
         _bridge(filter, credence)
     advance(filter, body, time_s)

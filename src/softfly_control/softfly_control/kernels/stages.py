@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels import doubts, estimator, supervisor
+from softfly_control.kernels import doubts, estimator, intake, supervisor
+from softfly_control.kernels.fusion import Estimator
 from softfly_control.kernels.geometry import quaternion
 from softfly_control.kernels.inner_loop import InnerLoop, stabilise
 from softfly_control.kernels.jit import kernel
@@ -30,7 +31,7 @@ from softfly_control.records import (
 class StackRecord(Record):
     outer: OuterLoop
     model: Model
-    estimator: estimator.Estimator
+    estimator: Estimator
     inner: InnerLoop
     supervisor: supervisor.Supervisor
     frame: FrameRecord
@@ -46,7 +47,7 @@ class StackRecord(Record):
 def observe(stacks: np.ndarray) -> None:
     """Take in `stack.frame`, and `stack.frame_periods` with it."""
     stack: StackRecord = stacks[0]
-    estimator.observe(stack.model, stack.estimator, stack.frame, stack.frame_periods)
+    intake.observe(stack.model, stack.estimator, stack.frame, stack.frame_periods)
 
 
 @kernel
@@ -98,7 +99,7 @@ def request(stacks: np.ndarray, cause: int) -> None:
 def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
     """Return ARMED if a take-off may be asked for now, or else the cause for refusing."""
     stack: StackRecord = stacks[0]
-    estimator.take_in(stack.model, stack.estimator)
+    intake.take_in(stack.model, stack.estimator)
     age_s = estimator.frame_age_s(stack.estimator, time_s)
     objection = doubts.objection(
         stack.estimator.doubts, time_s, age_s, stack.supervisor.fresh_pose_s

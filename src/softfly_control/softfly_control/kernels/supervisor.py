@@ -23,6 +23,7 @@ from softfly_control.kernels.mixer import (
     least_lift_n,
     mix,
     switch_off,
+    within_thrust,
 )
 from softfly_control.kernels.outer_loop import MAX_TICK_S
 from softfly_control.kernels.record import Floats3, Record, UInt32
@@ -102,6 +103,7 @@ def _stop(out: VoltagesRecord, cause: Cause) -> None:
 def _land(supervisor: Supervisor, out: VoltagesRecord, cause: Cause) -> None:
     if out.mode == Mode.FLYING.value:
         supervisor.land_by_s = math.nan
+        supervisor.contact.likely = supervisor.contact.flew = False
         _enter(out, Mode.LANDING, cause)
     elif out.mode == Mode.LANDING.value and out.cause == Cause.LAND_REQUEST.value:
         out.cause = cause.value
@@ -250,13 +252,16 @@ def _cut_power(out: VoltagesRecord) -> None:
 
 @kernel
 def _finish_landing(
-    supervisor: Supervisor, state: StateRecord, touches: bool, out: VoltagesRecord
+    model: Model, supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: VoltagesRecord
 ) -> None:
     """Cut the power on whatever carries the robot, or once it should have reached the fence."""
+    state = wrench.state
     if math.isnan(supervisor.land_by_s):
         height_m, depth_m = state.position_m[2] - supervisor.home_m[2], supervisor.fence_m[2]
         descent_s = descent_time_s(height_m, depth_m, supervisor.landing_speed_m_s)
         supervisor.land_by_s = state.time_s + descent_s + _LANDING_GRACE_S
+    relieved_n = max(model.mass_kg * GRAVITY_M_S2 - wrench.thrust_n, state.force_n[2])
+    touches = feel_for_contact(supervisor.contact, relieved_n, state.position_m[2], dt)
     if touches or not state.airborne:
         _cut_power(out)
     elif state.time_s > supervisor.land_by_s:
@@ -303,11 +308,7 @@ def supervise(
         _land(supervisor, out, Cause.LAND_REQUEST)
         _cut_power(out)
     elif out.mode == Mode.LANDING.value and not wrench.flags & FLAG_IN_FLIP:
-        touches = feel_for_contact(supervisor.contact, wrench.thrust_n, state.velocity_m_s[2], dt)
-        _finish_landing(supervisor, state, touches, out)
-    else:
-        supervisor.contact.felt_s = 0.0
-        supervisor.contact.carried_n = model.mass_kg * GRAVITY_M_S2 - state.force_n[2]
+        _finish_landing(model, supervisor, wrench, dt, out)
 
     # The loops upstream learn of the arming one tick later; until then the output stays off.
     if not (is_powered(out.mode) and is_powered(state.mode)):
@@ -317,6 +318,9 @@ def supervise(
     if not wrench.flags & FLAG_HOP:  # which is a test of the robot file as it stands
         rate = vector(state.angular_velocity_rad_s)
         command = command_for(tuning, command, rate, supervisor.cancelled_drag_n_m_s)
+    if out.mode == Mode.LANDING.value and supervisor.contact.likely:
+        # The attitude loop is fighting the surface, and its torque would lift the robot off again.
+        command = within_thrust(model, command, least_lift_n(tuning))
     if mix(model, command[0], command[1], command[2], least_lift_n(tuning), out):
         supervisor.saturated_ticks += 1
     if wrench.flags & FLAG_FALLBACK:

@@ -45,7 +45,7 @@ _LEAST_HOVER_WEIGHTS, _MOST_HOVER_WEIGHTS = 0.4, 2.2
 _LONGEST_STEP_S = 0.045
 _FIRST_AXIS = 2
 """Height, roll and pitch follow each other among the estimator's axes."""
-_TRUSTED_FACTOR, _TRUSTED_DELAY_S = 1.4, 0.004
+TRUSTED_FACTOR, TRUSTED_DELAY_S = 1.3, 0.003
 """How far from a tuning that flew calmly the next may be. The loop's margins are wider."""
 _SMOOTHING = 0.5
 _ABSORBING_S = 0.5
@@ -244,7 +244,7 @@ def _refit(model: Model, tuner: Tuner, history: History, balance: Vector) -> Non
     proven = tuner.calm.proven
     if tuner.calm.has_proven:
         extra_s = proven.extra_delay_s + clip(
-            extra_s - proven.extra_delay_s, -_TRUSTED_DELAY_S, _TRUSTED_DELAY_S
+            extra_s - proven.extra_delay_s, -TRUSTED_DELAY_S, TRUSTED_DELAY_S
         )
     history.extra_delay_s += _SMOOTHING * (extra_s - history.extra_delay_s)
     tuning.total_delay_s = tuner.given_delay_s + history.extra_delay_s
@@ -256,7 +256,7 @@ def _refit(model: Model, tuner: Tuner, history: History, balance: Vector) -> Non
             gain = clip(_expected(tuner, fit.gains), LEAST_GAIN, MOST_GAIN)
             if tuner.calm.has_proven:
                 was = proven.gains[axis]
-                gain = clip(gain, was / _TRUSTED_FACTOR, was * _TRUSTED_FACTOR)
+                gain = clip(gain, was / TRUSTED_FACTOR, was * TRUSTED_FACTOR)
             fit.prior_gain += tuner.counted_s[axis] / fit.memory_s * (gain - fit.prior_gain)
             change = _SMOOTHING * (gain - tuning.gains[axis])
             tuning.gains[axis] += change

@@ -4,25 +4,35 @@ Near hover the position loop is nearly as quick as the attitude loop. With a wea
 module or markers below the centre of mass, the two can rock each other at about 4 Hz.
 """
 
-from softfly_control.kernels.geometry import Vector, clip, plus, store, vector
+import math
+
+from softfly_control.kernels.geometry import Vector, clip, plus, store, times, vector
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.record import Floats3, Record
+from softfly_control.kernels.record import Floats2, Floats3, Record
 
 _MEMORY_S = 0.1
 _FIRM_FROM_RAD_S, _FIRM_AT_RAD_S, _FIRMER = 0.8, 1.6, 0.5
 _SOFT_FROM_RAD_S, _SOFT_AT_RAD_S, _SOFTER = 4.6, 6.5, 0.3
 _SLOW_FORCE_S = 0.1
-_TUNED_AFTER_S = 0.35
+_SLOW_S, _SWING_HZ, _SHIVER_HZ = 0.03, 6.0, 8.0
+"""A quick shiver is the attitude loop's own, and more damping would feed it."""
+_TUNED_AFTER_S = 0.2
 """Until its gains are known, a robot may be too strong for more damping."""
 
 
 class Wariness(Record):
-    """`unrest` is the recent mean square of the tilt rate. The two responses run from 0 to 1."""
+    """`unrest` is the recent mean square of the tilt rate. The two responses run from 0 to 1.
+
+    `slow` and `quick` are those of each axis's rate, split by a filter. Their ratio gives its pace.
+    """
 
     enabled: bool
     flown_s: float
     unrest: float
-    firmness: float
+    slow_rad_s: Floats2
+    slow: Floats2
+    quick: Floats2
+    firmness: Floats2
     softness: float
     force_n: Floats3
 
@@ -38,13 +48,22 @@ def watch(wariness: Wariness, rate_rad_s: Vector, dt: float) -> None:
     wariness.unrest += dt / _MEMORY_S * (square - wariness.unrest)
     wariness.flown_s += dt
     tuned = clip((wariness.flown_s - _TUNED_AFTER_S) / _MEMORY_S, 0.0, 1.0)
-    wariness.firmness = tuned * _ramp(wariness.unrest, _FIRM_FROM_RAD_S, _FIRM_AT_RAD_S)
     wariness.softness = _ramp(wariness.unrest, _SOFT_FROM_RAD_S, _SOFT_AT_RAD_S)
+    firmness = tuned * _ramp(wariness.unrest, _FIRM_FROM_RAD_S, _FIRM_AT_RAD_S)
+    for i in range(2):
+        wariness.slow_rad_s[i] += dt / _SLOW_S * (rate_rad_s[i] - wariness.slow_rad_s[i])
+        slow, quick = wariness.slow_rad_s[i], rate_rad_s[i] - wariness.slow_rad_s[i]
+        wariness.slow[i] += dt / _MEMORY_S * (slow * slow - wariness.slow[i])
+        wariness.quick[i] += dt / _MEMORY_S * (quick * quick - wariness.quick[i])
+        pace = wariness.quick[i] / (wariness.slow[i] + 1e-9) / (2.0 * math.pi * _SLOW_S) ** 2
+        wariness.firmness[i] = firmness * (1.0 - _ramp(pace, _SWING_HZ, _SHIVER_HZ))
 
 
 @kernel
 def relax(wariness: Wariness) -> None:
-    wariness.flown_s = wariness.unrest = wariness.firmness = wariness.softness = 0.0
+    wariness.flown_s = wariness.unrest = wariness.softness = 0.0
+    for each in (wariness.slow_rad_s, wariness.slow, wariness.quick, wariness.firmness):
+        store(each, (0.0, 0.0))
 
 
 @kernel
@@ -71,4 +90,5 @@ def softened(
 @kernel
 def firmed(wariness: Wariness, wanted_rad_s: Vector, rate_rad_s: Vector) -> Vector:
     """Overstate the error in the rate, which gives the attitude loop more damping."""
-    return plus(wanted_rad_s, plus(wanted_rad_s, rate_rad_s, -1.0), _FIRMER * wariness.firmness)
+    firmness = (wariness.firmness[0], wariness.firmness[1], 0.0)
+    return plus(wanted_rad_s, times(plus(wanted_rad_s, rate_rad_s, -1.0), firmness), _FIRMER)
