@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from itertools import count
 
 import numpy as np
 import pytest
@@ -51,6 +52,16 @@ def test_no_single_frame_cuts_the_power(make_rig, profile):
         for spoil in wrong:
             rig.run(gap_s, lambda *_: None).run(0.0025, spoil)
             assert worst_tilt_deg(rig, 0.3) < 10 and rig.pilot.mode == "flying"
+
+
+def test_no_single_frame_cuts_the_power_in_a_take_off(make_rig):
+    rig = make_rig(Autopilot())
+    level, state = rig.orientation, rig.pilot._stack.record.state
+    assert rig.pilot.go_to(ALOFT, rig.t)
+    while not state.airborne:
+        rig.run(DT)
+    rig.run(0.005).run(0.0025, lambda t, *_: (t, (1.0, 0.0, 0.0), level))
+    assert rig.run(2.0).p == pytest.approx(ALOFT, abs=1e-3)
 
 
 def test_no_single_frame_ends_a_landing_in_the_air(make_rig):
@@ -124,6 +135,17 @@ def test_a_stamp_or_number_that_stands_still_is_as_good_as_none(make_rig, told):
     assert rig.p == pytest.approx(plain.run(0.5).p, abs=1e-6)
 
 
+def test_a_count_of_the_frames_that_came_will_do_for_a_frame_number(make_rig):
+    numbers = count()
+
+    def counted(*frame):
+        rig.pilot.observe(*frame, frame_number=next(numbers))
+
+    rig = hover(make_rig)
+    rig.run(0.5, counted).run(0.04, lambda *_: None)
+    assert worst_tilt_deg(rig, 1.5, counted) < 2
+
+
 def test_a_stamp_that_is_no_number_is_an_error(pilot):
     with pytest.raises(InputError, match="must be numbers"):
         pilot.observe(0.0, (0, 0, 0), (0, 0, 0, 1), stamp="noon")
@@ -163,6 +185,15 @@ def test_the_top_of_a_climb_is_no_touchdown(make_rig, profile, rising_m_s):
     assert rig.run(0.7).pilot.mode == "landing"
 
 
+@pytest.mark.parametrize("profile", ["default", "agile"])
+def test_a_landing_that_begins_on_a_surface_soon_cuts_the_power(make_rig, profile):
+    rig = hover(make_rig, profile)
+    rig.floor = 0.05
+    rig.pilot.go_to((0.0, 0.0, 0.02), rig.t)
+    rig.run(1.2).pilot.land()
+    assert not rig.run(1.5).volts.any()
+
+
 def test_the_markers_heading_and_offset_are_learnt_and_saved(make_rig):
     offset_m, heading = np.array([0.006, -0.005, -0.007]), turned(12, "z")
 
@@ -197,8 +228,14 @@ def test_no_tuning_within_the_bounds_is_unstable(make_rig, caplog, gain, delay_s
     assert worst_tilt_deg(rig, 0.5) < 2 and not caplog.records
 
 
-def test_a_fit_that_goes_wild_moves_the_tuning_only_to_the_bounds(make_rig):
-    rig = hover(make_rig)
+@pytest.mark.parametrize("set_back", [False, True])
+def test_a_fit_that_goes_wild_moves_the_tuning_only_to_the_bounds(make_rig, set_back):
+    rig = hover(make_rig, clock=100.0)
+    if set_back:
+        rig.pilot.stop()
+        rig.run(0.01).pilot.reset()
+        rig = make_rig(rig.pilot)
+        assert rig.pilot.go_to(ALOFT, rig.t) and rig.run(2.0)
     tuner = rig.pilot._stack.record.estimator.tuner
     tuner.fits["prior_gain"], tuner.fits["prior_precision"] = 0.1, 1e9
     gains = rig.run(0.1).pilot._stack.record.tuning.gains

@@ -17,8 +17,8 @@ _LONG_LOSS, _MOST_LOSS = 4.0, 0.4
 """Frames that keep seeming lost or early mean a wrong period, and the fit starts afresh."""
 _CLOCK_DRIFT = 1e-3
 _NEARLY, _QUEUED = 0.25, 0.6
-_LOSS_LOG_ODDS = -6.0
-"""Of a frame being lost on its way, before its successors' times are known."""
+_LOSS_LOG_ODDS, _MISCOUNT_LOG_ODDS = -6.0, -40.0
+"""Of a frame being lost on its way, and of the frames' numbers not showing that."""
 
 
 class Cadence(Record):
@@ -88,16 +88,15 @@ def _lost_frames(cadence: Cadence, late_s: float) -> float:
     """Return how many frames were lost, once being late no longer explains the latest ones."""
     period_s = cadence.period_s
     behind = float(math.floor(late_s / period_s + _NEARLY))
-    if behind < 1.0 or cadence.numbered:
+    if behind < 1.0:
         cadence.late_frames = 0
         return 0.0
     cadence.lost = min(cadence.lost, behind) if cadence.late_frames else behind
     cadence.late_frames += 1
     queued = min(cadence.hurry_s / period_s, 0.9)
     delay_s = max(2.0 * cadence.hurry_s / (1.0 - queued) ** 2, _LEAST_JITTER_S)
-    cadence.loss_log_odds = (
-        _LOSS_LOG_ODDS + cadence.late_frames * (cadence.lost - _NEARLY) * period_s / delay_s
-    )
+    evidence = cadence.late_frames * (cadence.lost - _NEARLY) * period_s / delay_s
+    cadence.loss_log_odds = evidence + (_MISCOUNT_LOG_ODDS if cadence.numbered else _LOSS_LOG_ODDS)
     if cadence.loss_log_odds < 0.0:
         return 0.0
     cadence.late_frames, cadence.run_frames = 0, 0.0

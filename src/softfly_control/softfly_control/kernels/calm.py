@@ -47,7 +47,7 @@ class Calm(Record):
 def _swing(swings: Swings, rate_rad_s: float, time_s: float) -> None:
     """A swing that is clearly less than the last on its side ends the row."""
     peaks = swings.peaks_rad_s
-    if time_s - swings.since_s > _LONGEST_SWING_S:
+    if not 0.0 <= time_s - swings.since_s <= _LONGEST_SWING_S:
         swings.count = swings.side = 0.0
     if abs(rate_rad_s) > _SWING_RAD_S and rate_rad_s * swings.side <= 0.0:
         dying = swings.count >= 3.0 and peaks[0] < _DYING * peaks[2]
@@ -71,7 +71,7 @@ def is_rocking(calm: Calm, rate_rad_s: Vector, time_s: float) -> bool:
 @kernel
 def wants_trial(calm: Calm, time_s: float) -> bool:
     """Tell whether to write the present setting to `calm.trial`, since the last has passed."""
-    if time_s - calm.trial_s < _CALM_FOR_S:
+    if 0.0 <= time_s - calm.trial_s < _CALM_FOR_S:
         return False
     if calm.has_trial:
         calm.proven = calm.trial

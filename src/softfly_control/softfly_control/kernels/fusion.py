@@ -130,9 +130,11 @@ def _write_error(estimator: Estimator, body: Body, position: Vector, seen: Quate
 @kernel
 def _has_fallen_back(estimator: Estimator, body: Body, position: Vector, seen: Quaternion) -> bool:
     """Tell whether a surprising frame is of a robot that the floor has stopped in its take-off."""
+    error = estimator.credence.error
     return (
         estimator.airborne
-        and abs(position[2] - body.position[2]) < _AT_FLOOR_M
+        and not is_jump(estimator.credence, error, error, 0.0)
+        and abs(error[2]) < _AT_FLOOR_M
         and _is_as_it_stood(estimator, position, seen)
         and not _is_as_it_stood(estimator, body.position, body.orientation)
     )

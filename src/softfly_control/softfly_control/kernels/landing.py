@@ -31,7 +31,7 @@ class Landing(Record):
 class Contact(Record):
     """For `felt_s` over `bearing_n` of the weight was borne, with the height between two values.
 
-    That counts only once it `flew` by itself, or a robot that hangs on its tether would seem down.
+    That is a touchdown only if it `flew` by itself before: else it may hang on its tether.
     """
 
     bearing_n: float
@@ -105,8 +105,8 @@ def feel_for_contact(contact: Contact, relieved_n: float, height_m: float, dt: f
     contact.highest_m = max(contact.highest_m, height_m)
     contact.felt_s += dt
     contact.flew |= relieved_n < _FREE_SHARE * contact.bearing_n
-    borne = contact.flew and relieved_n > contact.bearing_n
+    borne = relieved_n > contact.bearing_n
     if not (borne and contact.highest_m - contact.lowest_m < _STILL_M):
         contact.felt_s, contact.lowest_m, contact.highest_m = 0.0, height_m, height_m
     contact.likely = borne and (contact.likely or contact.felt_s > _LIKELY_AFTER_S)
-    return contact.felt_s > _FELT_FOR_S
+    return contact.flew and contact.felt_s > _FELT_FOR_S

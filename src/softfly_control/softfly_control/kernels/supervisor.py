@@ -102,7 +102,7 @@ def _stop(out: VoltagesRecord, cause: Cause) -> None:
 @kernel
 def _land(supervisor: Supervisor, out: VoltagesRecord, cause: Cause) -> None:
     if out.mode == Mode.FLYING.value:
-        supervisor.land_by_s = math.nan
+        supervisor.land_by_s, supervisor.contact.felt_s = math.nan, 0.0
         supervisor.contact.likely = supervisor.contact.flew = False
         _enter(out, Mode.LANDING, cause)
     elif out.mode == Mode.LANDING.value and out.cause == Cause.LAND_REQUEST.value:
@@ -264,7 +264,7 @@ def _finish_landing(
     touches = feel_for_contact(supervisor.contact, relieved_n, state.position_m[2], dt)
     if touches or not state.airborne:
         _cut_power(out)
-    elif state.time_s > supervisor.land_by_s:
+    elif state.time_s > supervisor.land_by_s or supervisor.contact.felt_s > _LANDING_GRACE_S:
         if out.cause == Cause.LAND_REQUEST.value:
             out.cause = Cause.NO_TOUCHDOWN.value
         out.mode = Mode.STOPPED.value
