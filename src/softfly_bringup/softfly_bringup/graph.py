@@ -187,7 +187,7 @@ class SimGraph(FlightGraph):
     scale: float = argument(1.0, "Multiplies the task's distances.")
     controller: str = argument("policy", "Who flies.", ("policy", "expert"))
     policy: str = argument("", "Policy file; empty for the shipped one.")
-    world: str = argument("lab", "ideal, lab, measured, windy or a world file.")
+    world: str = argument("lab", "ideal, lab, measured, rough, windy or a world file.")
     seed: int = argument(0, "Draws the robot's errors, its heading and all noise.")
     arrangement: str = argument("one_process", _ARRANGED, _ARRANGEMENTS)
     clock: str = argument(
@@ -230,7 +230,7 @@ class SimGraph(FlightGraph):
 class CollectGraph(SimGraph):
     task: str = argument("varied", "Tasks to demonstrate, with commas between them.")
     controller: str = argument("expert", "Who flies.", ("expert",))
-    world: str = argument("ideal", "ideal, lab, measured, windy or a world file.")
+    world: str = argument("ideal", "ideal, lab, measured, rough, windy or a world file.")
     rate: float = argument(0.0, "Simulated seconds per second; 0 for no limit.")
 
     def processes(self) -> list[Process]:

@@ -34,7 +34,9 @@ def _loop_damping_n_m_s(robot: Robot, profile: Profile) -> float:
 
 
 def cancelled_drag_n_m_s(robot: Robot, profile: Profile) -> float:
-    return _CANCELLED_DAMPING * _loop_damping_n_m_s(robot, profile)
+    """A plan's quick turns count on the drag being gone, so `agile` cancels all that it learns."""
+    share = _LEARNT_DAMPING if profile.agile else _CANCELLED_DAMPING
+    return share * _loop_damping_n_m_s(robot, profile)
 
 
 def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:

@@ -318,10 +318,12 @@ def supervise(
     if not wrench.flags & FLAG_HOP:  # which is a test of the robot file as it stands
         rate = vector(state.angular_velocity_rad_s)
         command = command_for(tuning, command, rate, supervisor.cancelled_drag_n_m_s)
+    # A flip is planned within the file's range, and what a hover has shown does not hold below it.
+    floor_n = 0.0 if wrench.flags & FLAG_IN_FLIP else least_lift_n(tuning)
     if out.mode == Mode.LANDING.value and supervisor.contact.likely:
         # The attitude loop is fighting the surface, and its torque would lift the robot off again.
-        command = within_thrust(model, command, least_lift_n(tuning))
-    if mix(model, command[0], command[1], command[2], least_lift_n(tuning), out):
+        command = within_thrust(model, command, floor_n)
+    if mix(model, command[0], command[1], command[2], floor_n, out):
         supervisor.saturated_ticks += 1
     if wrench.flags & FLAG_FALLBACK:
         supervisor.fallback_ticks += 1

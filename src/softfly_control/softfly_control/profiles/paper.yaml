@@ -8,6 +8,7 @@ cancel_force: false          # lean and push against the estimated external forc
 
 estimator:                   # Kalman filters on position and on attitude
   predict_over_delay: false  # give the state for when a new voltage will act, not as mocap saw it
+  # The least noise to expect; a mocap that shows more is believed less.
   position_noise_m: 4.2e-5   # lab: 0.03 mm of noise, then rounding to 0.1 mm
   attitude_noise_rad: 1.75e-3         # lab: 0.1 degree
   acceleration_noise: [0.01, 0.01]    # m/s^2 per root Hz, lateral and vertical
@@ -56,7 +57,7 @@ limits:
 guidance:                    # references beyond these two are shaped
   max_speed_m_s: 0.3
   max_acceleration_m_s2: 2.0
-  landing_speed_m_s: 0.08    # on average over the descent
+  landing_speed_m_s: 0.08    # on average, down to the height of the take-off
 
 safety:
   fence_m: [0.5, 0.5, 0.5]   # from the take-off point along x, y and z; beyond it the robot lands
@@ -71,6 +72,6 @@ safety:
   lift_off_s: 2.5            # stops a robot that is still on the floor after pushing this long
   ceiling_land_s: 0.25       # time at the voltage ceiling until it lands,
   ceiling_stop_s: 0.5        # and until it stops
-  jump_m: 0.005              # a frame further than this from the estimate is rejected,
-  jump_deg: 25
-  lasting_change_s: 0.06     # unless the frames agree with each other for this long
+  jump_m: 0.005              # no single frame this far from the estimate is believed,
+  jump_deg: 25               # however noisy the mocap is
+  lasting_change_s: 0.06     # an offset in the frames that lasts this long is the truth
