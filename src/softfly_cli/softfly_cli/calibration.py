@@ -6,14 +6,9 @@ from softfly_control.records import RETREAT_TEXT, CalibrationRecord
 
 
 def marker_facts(found: CalibrationRecord) -> dict[str, str]:
-    heading, doubt = (
-        math.degrees(found.marker_heading_rad),
-        math.degrees(found.heading_deviation_rad),
-    )
-    offsets = zip(found.marker_position_m, found.position_deviation_m, strict=True)
     return {
-        "markers' heading, degrees": f"{heading:z.1f} ± {doubt:.1f}",
-        "markers' offset, mm": ", ".join(f"{1e3 * x:z.1f} ± {1e3 * d:.1f}" for x, d in offsets),
+        "marker heading": f"{math.degrees(found.marker_heading_rad):z.1f}°",
+        "marker offset": ", ".join(f"{1e3 * x:z.1f}" for x in found.marker_position_m) + " mm",
     }
 
 

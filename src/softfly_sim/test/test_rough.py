@@ -175,7 +175,7 @@ def test_tune_and_the_report_give_the_markers_and_the_next_flight_starts_from_th
     cli("report", bag, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert (
-        "240 Hz, held up by" in page and "The tracked body" in page and "degrees</td><td>-1" in page
+        "240 Hz, held up by" in page and "The tracked body" in page and "heading</td><td>-1" in page
     )
     cli("fly", "ramp", "--robot", saved, "--via=direct", "--record", tmp_path / "next")
     headings_deg = np.degrees(read_log(tmp_path / "next").calibrations["marker_heading_rad"])

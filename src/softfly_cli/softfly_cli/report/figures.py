@@ -144,7 +144,12 @@ def _markers(flight: Timeline) -> Figure | None:
         "frames doubted": [Line("command", times_s, found["doubted_frames"].astype(float))],
     }
     charts = [time_chart(title, each, _axis(flight)) for title, each in lines.items()]
-    return Figure("The tracked body", "Where it lies on the robot, as learnt.", legend, charts)
+    return Figure(
+        "The tracked body",
+        "Where it lies on the robot. One flight may show only a part.",
+        legend,
+        charts,
+    )
 
 
 def _voltages(flight: Timeline) -> Figure | None:
