@@ -94,7 +94,7 @@ function makeCamera(target, radius) {
   const distance = (4 * radius) / view.zoom;
   const eye = plus(target, back, distance);
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  const focal = 2 * Math.min(width, height);
+  const focal = Math.min(1.1 * width, 2 * height);
   // Returns pixels and depth, or null for a point that is missing or behind the eye.
   const project = (point) => {
     if (!point) return null;
