@@ -17,7 +17,7 @@ from softfly_control.paths.plan import Plan
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import CalibrationRecord, Mode, TuningRecord
+from softfly_control.records import Mode, TuningRecord
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
@@ -52,7 +52,6 @@ class Flight:
     saturated_share: float
     tuning: TuningRecord
     fallback_ticks: int
-    calibration: CalibrationRecord
 
 
 @cache
@@ -186,5 +185,4 @@ class _Run:
             counts.saturated_ticks / counts.ticks,
             self._stack.record.tuning.copy(),
             counts.fallback_ticks,
-            self._stack.record.estimator.calibration.copy(),
         )
