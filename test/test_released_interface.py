@@ -19,7 +19,9 @@ from softfly_cli.options import CONTROLLERS, controller
 from softfly_cli.parser import make_parser
 from softfly_control import Autopilot, Policy, Profile, Trajectory
 from softfly_control.records import Cause
+from softfly_description.rig import Rig
 from softfly_description.robot import Robot
+from softfly_sim import Simulator
 from softfly_sim.world import World
 
 ROOT = Path(__file__).parents[1]
@@ -86,7 +88,7 @@ def type_hashes():
 
 def members():
     """Each public member of the classes, and each argument at its place and with its default."""
-    for kind in (Autopilot, Trajectory, Profile, Policy, Robot):
+    for kind in (Autopilot, Trajectory, Profile, Policy, Robot, Simulator):
         for name, member in inspect.getmembers(kind):
             if name.startswith("_") and (name != "__init__" or is_dataclass(kind)):
                 continue
@@ -104,18 +106,25 @@ def settings_keys():
             for inner in filter(is_dataclass, (field.type, *get_args(field.type))):
                 yield from keys(inner, f"{prefix}{field.name}.")
 
-    for kind in (Robot, Profile, World):
+    for kind in (Robot, Profile, World, Rig):
         yield from keys(kind, f"{kind.__name__} ")
 
 
 def built_ins():
     for path in ROOT.glob("src/*/*/*/*.yaml"):
-        if path.parent.name in ("robots", "profiles", "worlds"):
+        if path.parent.name in ("robots", "profiles", "worlds", "rigs"):
             yield f"{path.parent.name} {path.stem}"
 
 
 def causes():
     return (f"{cause.value} {cause.name}" for cause in Cause)
+
+
+def c_functions():
+    for path in ROOT.glob("src/softfly_training/**/templates/*.h"):
+        code = re.sub(r"/\*.*?\*/|^#.*?$", "", path.read_text(), flags=re.DOTALL | re.MULTILINE)
+        for declaration in re.findall(r"\w[\w *]*softfly_\w+\([^)]*\);", code):
+            yield " ".join(declaration.split())
 
 
 def json_keys(cli):
@@ -149,6 +158,7 @@ PARTS = (
     settings_keys,
     built_ins,
     causes,
+    c_functions,
 )
 
 
@@ -172,6 +182,7 @@ def test_every_released_json_key_is_kept(cli, monkeypatch, tmp_path):
         "softfly_control.profile:Profile",
         "softfly_control.policy:Policy",
         "softfly_description.robot:Robot",
+        "softfly_sim:Simulator",
         "softfly_description.errors:InputError",
         "softfly_description.errors:SoftFlyError",
     ],

@@ -7,6 +7,7 @@ import pytest
 from softfly_bags.logs import read_log
 from softfly_control import Policy, Profile
 from softfly_control.policy import read_policy
+from softfly_description.rig import Rig
 from softfly_description.robot import Robot
 from softfly_training.dataset_file import read_dataset
 
@@ -30,6 +31,12 @@ def test_a_version_1_dataset_policy_and_robot_open_whole():
     assert policy.weights[0].sum() == pytest.approx(-8.232536, rel=1e-4)
     robot = Robot.load(V1 / "robot.yaml")
     assert robot == dataset.robot == policy.trained_for.robot and robot.mass_kg == 7.2e-4
+
+
+def test_a_version_1_rig_opens_whole():
+    rig = Rig.load(V1 / "rig.yaml")
+    assert (rig.poses.port, rig.poses.bodies, rig.poses.position_scale) == (18000, 2, 1e5)
+    assert (rig.drive.rate_hz, rig.drive.counts_per_volt) == (10_000, 409.5)
 
 
 def test_a_version_2_dataset_and_policy_open_whole():
