@@ -1,5 +1,7 @@
 """Small invented files, each of a kind that labs' tools write."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from softfly_control import Trajectory
 
 CASES = Path(__file__).parent / "cases"
 FIRST, LEVEL, TURNED = [0.1, 0.2, 0.03], [0, 0, 0, 1], [0, 0, 0.6, 0.8]
-QUARTER = [0, 0, 0.5**0.5, 0.5**0.5]
+QUARTER, GNAT = [0, 0, 0.5**0.5, 0.5**0.5], [0.12, -0.045, 0.060011]
 
 
 @pytest.mark.parametrize(
@@ -39,6 +41,17 @@ QUARTER = [0, 0, 0.5**0.5, 0.5**0.5]
         ("heading_only.csv", 5, 100, 0, FIRST, LEVEL, "left out 'rot_z'"),
         ("two_markers.trc --time 2 --pose 3-5 --unit mm", 5, 100, 0, FIRST, LEVEL, "is level"),
         ("rotation_matrices.mat --time t --pose p R", 50, 100, 0, FIRST, QUARTER, ""),
+        ("nexus_marker.csv", 400, 200, 0, GNAT, LEVEL, "is level"),
+        ("nexus_marker.csv --rate 250", 400, 250, 0, GNAT, LEVEL, "is level"),
+        ("nexus_marker.csv --time Frame --pose 3-5 --rate 50", 400, 50, 0, GNAT, LEVEL, "is level"),
+        ("no_time.csv --rate 100", 200, 100, 0, [0.12, -0.045, 0.06], LEVEL, "is level"),
+        ("lost_body.csv", 390, 200, 1, GNAT, LEVEL, "10 poses at a sudden position"),
+        ("nokov.csv", 400, 200, 0, GNAT, LEVEL, ""),
+        ("motive_held.csv --rate 120", 30, 120, 1, FIRST, LEVEL, "70 poses held"),
+        ("qualisys_6D.tsv --rate 50", 4, 50, 0, [0.012, -0.004, 0.008], QUARTER, ""),
+        ("bag_named_poses --body moth --rate 40", 10, 40, 0, FIRST, LEVEL, ""),
+        ("sec_wxyz.csv --rate 40", 5, 40, 0, FIRST, TURNED, ""),
+        ("rotation_matrices.mat --rate 40 --pose p R", 50, 40, 0, FIRST, QUARTER, ""),
         ("one_bad_quaternion.csv", 9, 10, 1, FIRST, TURNED, "line 6: the quaternion's norm is 0.4"),
     ],
 )
@@ -171,3 +184,107 @@ def test_a_binary_log_is_named_with_what_to_export(cli, tmp_path, start, name):
     (tmp_path / "log").write_bytes(start + bytes(range(256)))
     status, found, _ = cli("import", tmp_path / "log", "--out", tmp_path / "bag")
     assert status == 2 and name in found["error"] and "export it as CSV" in found["error"]
+
+
+def test_a_matlab_73_file_ends_the_process_cleanly(tmp_path):
+    options = ["--time", "run:1", "--pose", "run:2-4", "--out", tmp_path / "bag"]
+    command = [sys.executable, "-m", "softfly_cli", "import", CASES / "v73.mat", *options]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_gaps_in_the_first_rows_are_gaps(cli, tmp_path):
+    found = cli("import", CASES / "early_gap.csv", "--out", tmp_path / "bag")[1]
+    assert (found["gaps"], found["rate_hz"]) == (2, pytest.approx(100, rel=0.01))
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("Frame,X,Y,Z", ""),
+        ("frame #,x,y,z", ""),
+        ("FrameNumber,pos_x,pos_y,pos_z", ""),
+        ("index,x,y,z", ""),
+        ("Frame,a,b,c", "--time Frame --pose 2-4"),
+        ("Bild,x,y,z", "--time Bild"),
+        ("t,x,y,z", ""),
+        ("", ""),
+    ],
+)
+def test_frame_numbers_are_never_seconds(cli, tmp_path, header, options):
+    frames = np.delete(np.arange(7, 307), [50, 51])
+    rows = np.column_stack([frames, np.outer(frames, [1e-4, 2e-4, 0]) + FIRST])
+    np.savetxt(tmp_path / "log.csv", rows, "%g", ",", header=header, comments="")
+    command = ("import", tmp_path / "log.csv", "--out", tmp_path / "bag", *options.split())
+    status, _, error = cli(*command)
+    assert status == 2 and "counts frames" in error and "--rate" in error
+    found = cli(*command, "--rate", 200)[1]
+    assert (found["samples"], found["gaps"], found["rate_hz"]) == (298, 1, pytest.approx(200))
+
+
+def test_frame_numbers_in_a_matlab_file_are_no_seconds_either(cli, tmp_path):
+    frames = np.arange(1.0, 101)
+    savemat(tmp_path / "log.mat", {"n": frames, "p": np.outer(frames, [1e-4, 0, 0]) + FIRST})
+    command = ("import", tmp_path / "log.mat", "--out", tmp_path / "bag", "--time=n", "--pose=p")
+    assert "counts frames" in cli(*command)[2]
+    assert cli(*command, "--rate", 250)[1]["rate_hz"] == pytest.approx(250)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("no_time.csv", "--rate times rows"),
+        ("no_time.csv --rate 0", "--rate must be"),
+        ("no_time.csv --rate nan", "--rate must be"),
+        ("no_time.csv --rate 100 --time-unit ms", "no use with --rate"),
+        ("early_gap.csv --rate 100 --time t", "holds no frame numbers"),
+        ("nexus_marker.csv --time Frame --pose 3-5", "counts frames"),
+    ],
+)
+def test_a_rate_that_is_missing_or_wrong_is_named(cli, tmp_path, command, cause):
+    name, *options = command.split()
+    status, _, error = cli("import", CASES / name, "--out", tmp_path / "bag", *options)
+    assert status == 2 and cause in error
+
+
+def test_a_path_with_no_time_flies_at_its_rate():
+    with read_task(str(CASES / "no_time.csv"), Options(rate=50.0)) as (task, _):
+        assert Trajectory.load(task).duration_s == pytest.approx(199 / 50)
+
+
+def test_one_of_several_markers_is_chosen_and_its_velocity_is_no_marker(cli, tmp_path):
+    rows = [f"{n},0,{n},2,3,{n},5,6,200,0,0" if n != 5 else "5,0,5,2,3,,,,,," for n in range(1, 10)]
+    head = [
+        "Devices",
+        "1000",
+        ",,plate",
+        "Frame,Sub Frame,Fx",
+        ",,N",
+        "1,0,0.5",
+        "",
+        "Trajectories",
+    ]
+    head += ["200", ",,gnat:top,,,gnat:tail,,,gnat:tail',,", "Frame,Sub Frame,X,Y,Z,X,Y,Z,X',Y',Z'"]
+    units = ",,mm,mm,mm,mm,mm,mm,mm/s,mm/s,mm/s"
+    (tmp_path / "log.csv").write_text("\r\n".join([*head, units, *rows]))
+    command = ("import", tmp_path / "log.csv", "--out", tmp_path / "bag")
+    assert cli(*command)[2].strip().endswith("among 'gnat:top', 'gnat:tail'")
+    found = cli(*command, "--body", "tail")[1]
+    assert (found["samples"], found["gaps"]) == (8, 1)
+    assert found["first_position_m"] == pytest.approx([0.001, 0.005, 0.006])
+
+
+def test_a_nokov_export_may_have_two_bodies_and_their_velocities(cli, tmp_path):
+    parts = ["X", "Y", "Z", "Vx", "Vy", "Vz", "Qx", "Qy", "Qz", "Qw"]
+    names = ",".join(f"{part}ToGlobal{number}" for number in (1, 2) for part in parts)
+    seen, lost = "{},20,30,,,,0,0,0.6,0.8", ",".join(["9999999"] * 10)
+    rows = [
+        f"{n},{1000 + 11 * n},{seen.format(n)},{lost if 3 < n < 8 else seen.format(50 + n)},"
+        for n in range(1, 11)
+    ]
+    head = ["[Head]", "NumFrames,DataFrameRate,TranslationUnits", "10,90,cm", "", "[SegmentData]"]
+    head += [" Frame# ,,gnat" + "," * 10 + "moth", f",Timestamp,{names},"]
+    (tmp_path / "log.csv").write_text("\n".join([*head, *rows]))
+    found = cli("import", tmp_path / "log.csv", "--out", tmp_path / "bag", "--body", "moth")[1]
+    assert (found["samples"], found["gaps"], found["rate_hz"]) == (6, 1, pytest.approx(90))
+    assert found["first_position_m"] == pytest.approx([0.51, 0.2, 0.3])

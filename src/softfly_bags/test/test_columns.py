@@ -99,7 +99,7 @@ def test_plotjugglers_rows_of_other_topics_are_no_gaps(table):
     ("header", "row", "options", "cause"),
     [
         ("t,x,y,height", "{},1,2,3", {}, "names z; its columns are 't', 'x', 'y', 'height'"),
-        ("frame,x,y,z", "{},1,2,3", {}, "names t; its columns are 'frame', 'x', 'y', 'z'"),
+        ("frame,x,y,z", "{},1,2,3", {}, "'frame' counts frames"),
         ("t,vel_x,vel_y,vel_z", "{},1,2,3", {}, "names x, y, z"),
         ("t,gyro_x,gyro_y,gyro_z", "{},1,2,3", {}, "names x, y, z"),
         ("# t a b c qw qx qy qz", "{} 1 2 3 1 0 0 0", {}, "names x, y, z"),

@@ -114,3 +114,29 @@ def test_many_bad_rows_and_a_clock_that_restarts_are_errors(tmp_path):
         with_rows(tmp_path, dict.fromkeys([1, 4, 7], "oops"))
     with pytest.raises(InputError, match="line 7: time goes backwards"):
         with_rows(tmp_path, {i: f"{i},0.1,0.2,0.03,0,0,0,1" for i in range(5, 10)})
+
+
+@pytest.mark.parametrize("first", [1, 2, 5, 11, 300, 570, 578, 579])
+def test_a_gap_is_found_wherever_it_lies_among_late_frames(load, first):
+    arrivals = FRAMES + np.random.default_rng(2).uniform(0, 0.6, 600)
+    kept = np.r_[:first, first + 20 : 600]
+    found = load(arrivals[kept] / 100, drifting(0.05, 0)[kept])
+    assert (found.gaps, found.rate_hz) == (1, pytest.approx(100, rel=0.01))
+
+
+@pytest.mark.parametrize("lost", [np.r_[200], np.r_[200:400], np.r_[:30, 300], np.r_[5:595:10]])
+@pytest.mark.parametrize(
+    "filler", [0, 9999999, 9999.999, -999, 99.99, -1, 3.4e38, [1e7, 0.1, 0.1]], ids=str
+)
+def test_what_a_tracker_writes_for_a_lost_body_is_a_gap(load, filler, lost):
+    positions = drifting(0.05, 1e-4)
+    positions[lost] = filler
+    found = load(FRAMES / 100, positions)
+    assert len(found.log.frames) == 600 - len(lost)
+    assert found.gaps == np.sum(np.diff(lost, prepend=-1) > 1)
+
+
+def test_a_flight_along_the_diagonal_is_no_filler(load):
+    positions = np.outer(FRAMES / 1000, [1.0, 1.0, 1.0])
+    positions[300:] += [0.1, 0.0, 0.0]
+    assert len(load(FRAMES / 100, positions).log.frames) == 600

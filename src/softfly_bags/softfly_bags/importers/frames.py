@@ -2,20 +2,28 @@
 
 import numpy as np
 
-from softfly_bags.importers.plausibility import check_metres, false_zeros
+from softfly_bags.importers.plausibility import check_metres, fillers
 from softfly_bags.importers.repeats import dropouts, with_repeats
 from softfly_bags.importers.track import Options, Track, counted, note_bad_rows
 from softfly_control.records import FrameRecord, Mode, VoltagesRecord
 from softfly_description.errors import InputError
+from softfly_description.files.columns import frames_error
+from softfly_description.files.layout import counts_frames
 
 _MAX_DURATION_S = 1e6
 _MOST_NORM_ERROR = 0.1
+_FEW_ROWS = 20
+"""A longer log with a row each second has frame numbers: no mocap is that slow."""
 
 
 def records_of(
     source: str, track: Track, options: Options, scale: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the frames and the voltages, timed from the first row that has a time."""
+    is_bare = "time_unit" in track.taken.assumed and len(track.times_s) > _FEW_ROWS
+    if is_bare and counts_frames(track.times_s):
+        raise frames_error(source, track.taken.time)
+    _blank_fillers(track)
     turns = _orientations(track)
     times_s = _times_s(source, track)
     good = np.ones(len(times_s), bool)
@@ -26,6 +34,17 @@ def records_of(
         good[list(track.faults)] = False
     poses = np.where(good[:, None], np.hstack([track.positions_m, turns]), np.nan)
     return _frames(source, track, times_s, poses, options, scale), _voltages(track, times_s, good)
+
+
+def _blank_fillers(track: Track) -> None:
+    rows = np.flatnonzero(np.isfinite(track.positions_m).all(axis=1))
+    if (rows := rows[fillers(track.times_s[rows], track.positions_m[rows])]).size:
+        size_m = np.abs(track.positions_m[rows[0]]).max()
+        where = f"{size_m:.4g} m" if size_m else "zero"
+        track.taken.notes.append(
+            f"left out {counted(len(rows), 'pose')} at a sudden position of {where}"
+        )
+        track.positions_m[rows] = np.nan
 
 
 def _orientations(track: Track) -> np.ndarray:
@@ -93,7 +112,6 @@ def _frames(
     rows = without(rows, np.diff(times_s[rows], prepend=-np.inf) <= 0, "with a repeated time")
     if "unit" in track.taken.assumed:
         check_metres(source, times_s[rows], poses[rows, :3], scale)
-    rows = without(rows, false_zeros(poses[rows, :3]), "at a sudden position of zero")
     if not track.held:
         rows = without(rows, dropouts(poses[rows]), "held while the body was lost")
     frames = np.zeros(len(rows), FrameRecord.dtype)

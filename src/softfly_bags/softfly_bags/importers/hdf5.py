@@ -1,6 +1,7 @@
 """The arrays in a MATLAB v7.3 file, which is HDF5 with MATLAB's classes as attributes."""
 
 import io
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -28,13 +29,16 @@ class StoredArray:
         return np.asarray(self._dataset[()].T.reshape(self.shape), dtype)
 
 
-def variables_in(source: str, data: bytes) -> Any:
-    """Return structs as dicts, and cells and arrays of structs as lists, as scipy does for v7."""
+def variables_in(source: str, data: bytes, opened: ExitStack) -> Any:
+    """Return structs as dicts, and cells and arrays of structs as lists, as scipy does for v7.
+
+    Arrays can be read until `opened` closes the file. HDF5 crashes at exit if one is left open.
+    """
     try:
         import h5py
     except ImportError:
         raise InputError(f"{source}: is a v7.3 file, which needs h5py; install that") from None
-    file, nodes = h5py.File(io.BytesIO(data), "r"), 0
+    file, nodes = opened.enter_context(h5py.File(io.BytesIO(data), "r")), 0
 
     def convert(node: Any, depth: int) -> Any:
         nonlocal nodes

@@ -10,6 +10,7 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.importers.frames import records_of
 from softfly_bags.importers.matlab import read_matlab
 from softfly_bags.importers.motive import read_motive
+from softfly_bags.importers.nokov import find_nokov, read_nokov
 from softfly_bags.importers.pose_table import read_pose_table
 from softfly_bags.importers.qualisys import find_qualisys, read_qualisys
 from softfly_bags.importers.ros_bag import read_ros_bag
@@ -68,6 +69,8 @@ def as_log(source: str, found: Track | Table, options: Options, scale: float = 1
     if isinstance(found, Table):
         options.allow(source, "a plain table", "body", *_COLUMNS)
         found = read_pose_table(found, options)
+    elif options.rate:
+        found.time_by(source, options.rate)
     frames, voltages = records_of(source, found, options, scale)
     log = FlightLog(source, frames=frames, voltages=voltages)
     _cut(log, options)
@@ -88,7 +91,9 @@ def read_source(path: Path, options: Options) -> Track | Table:
     lines = read_lines(path)
     if sheet := find_qualisys(source, lines):
         read = read_qualisys
-    elif sheet := Sheet.find(source, lines):
+    elif sheet := find_nokov(source, lines):
+        read = read_nokov
+    elif sheet := Sheet.find(source, lines, markers=not options.pose):
         read = read_vicon if sheet.is_vicon else read_motive
     else:
         return table_in(source, lines, options)

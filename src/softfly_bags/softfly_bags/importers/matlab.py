@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -57,12 +57,12 @@ def _naming_damage(path: Path) -> Iterator[None]:
 
 
 class _Variables:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, opened: ExitStack) -> None:
         self._path, data = path, read_bytes(path, MAX_MEGABYTES)
         self.has_matrices = False
         with _naming_damage(path):
             if matfile_version(io.BytesIO(data))[0] == 2:
-                variables = variables_in(str(path), data)
+                variables = variables_in(str(path), data, opened)
             else:
                 variables = loadmat(io.BytesIO(data), simplify_cells=True)
             self._arrays = dict(_arrays("", variables))
@@ -104,12 +104,18 @@ class _Variables:
 
 
 def read_matlab(path: Path, options: Options) -> Track:
-    variables = _Variables(path)
-    if not (options.time and options.pose):
-        raise InputError(f"{path}: name its --time and --pose; it has {variables.choices}")
-    times = variables.columns([options.time])
-    poses = variables.columns(options.pose, len(times))
-    volts = variables.columns(options.voltages, len(times)) if options.voltages else None
+    with ExitStack() as opened:
+        variables = _Variables(path, opened)
+        if not ((options.time or options.rate) and options.pose):
+            raise InputError(
+                f"{path}: name its --time and --pose, or give --rate for the time; "
+                f"it has {variables.choices}"
+            )
+        times = variables.columns([options.time]) if options.time else np.zeros((0, 1))
+        rows = len(times) or len(variables.columns(options.pose[:1]))
+        poses = variables.columns(options.pose, rows)
+        volts = variables.columns(options.voltages, rows) if options.voltages else None
+    times = times if options.time else np.arange(rows, dtype=float)[:, None]
     for option, values, widths in (
         ("time", times, (1,)),
         ("pose", poses, (3, 6, 7)),
@@ -134,4 +140,4 @@ def read_matlab(path: Path, options: Options) -> Track:
             raise InputError(f"{path}: a rotation matrix follows x, y and z, and takes no options")
     else:
         turns = from_options(str(path), poses[:, 3:], options, taken)
-    return Track("matlab", times_s, positions_m, turns, taken, volts, held=True)
+    return Track("matlab", times_s, positions_m, turns, taken, volts, held=True, counts=elapsed)

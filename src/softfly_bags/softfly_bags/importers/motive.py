@@ -25,9 +25,17 @@ def read_motive(sheet: Sheet, options: Options) -> Track:
         if name not in bodies[body]:
             raise InputError(f"{source}: line {sheet.header + 1}: '{body}' has no {name} column")
     own = {name: column for name, column in markers.items() if name.startswith(f"{body}:")}
-    table = sheet.table({name: bodies[body][name] for name in wanted} | {"time": 1} | own)
+    table = sheet.table(
+        {name: bodies[body][name] for name in wanted} | {"time": 1, "frame": 0} | own
+    )
     titles = [name.title() for name in wanted]
-    taken = Taken(body, time="Time", position=titles[:3], unit=unit, orientation=titles[3:])
+    taken = Taken(
+        body,
+        time="Frame" if options.rate else "Time",
+        position=titles[:3],
+        unit=unit,
+        orientation=titles[3:],
+    )
     if not (options.up or options.z_down):
         taken.notes.append("z was taken as up; if y is, as is usual in Motive, give --up y")
     values = table.numbers(range(len(wanted)), gaps=True)
@@ -38,8 +46,9 @@ def read_motive(sheet: Sheet, options: Options) -> Track:
     else:
         turns = from_angles(values[:, 3:], rotation.upper(), "deg", taken)
     times_s, positions_m = table.numbers([len(wanted)])[:, 0], UNITS["length"][unit] * values[:, :3]
-    faults = table.faults or {}
-    return Track("motive", times_s, positions_m, turns, taken, None, table.lines, faults)
+    counts = table.numbers([len(wanted) + 1])[:, 0] if options.rate else None
+    rows = (table.lines, table.faults or {})
+    return Track("motive", times_s, positions_m, turns, taken, None, *rows, counts=counts)
 
 
 def _drop_unseen(poses: np.ndarray, marker_seen: np.ndarray, taken: Taken) -> None:

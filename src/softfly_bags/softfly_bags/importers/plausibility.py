@@ -7,6 +7,7 @@ from softfly_description.errors import InputError
 _ROOM_M = 20.0
 _FASTEST_M_S, _SPEED_OVER_S = 10.0, 0.1
 _LEAST_JUMP_M, _JUMP_STEPS = 0.002, 5.0
+_BEYOND_ANY_ROOM_M = 900.0
 
 
 def why_not_metres(times_s: np.ndarray, positions: np.ndarray, scale: float = 1.0) -> str:
@@ -33,14 +34,22 @@ def check_metres(source: str, times_s: np.ndarray, positions: np.ndarray, scale:
         )
 
 
-def false_zeros(positions_m: np.ndarray) -> np.ndarray:
-    """Mark the zero positions that the body neither moved into nor out of: it was occluded."""
-    is_zero = ~positions_m.any(axis=1)
-    others = np.flatnonzero(~is_zero)
-    if len(others) < 2:
+def fillers(times_s: np.ndarray, positions_m: np.ndarray) -> np.ndarray:
+    """Mark what a tracker writes for a lost body, such as 0 or 9999999.
+
+    That is one number for all three axes, or a place beyond any room, which the body neither
+    moved into nor out of.
+    """
+    sizes_m = np.abs(positions_m)
+    is_beyond = sizes_m.max(axis=1) > _BEYOND_ANY_ROOM_M
+    is_odd = is_beyond | (np.ptp(sizes_m, axis=1) == 0)
+    if np.sum(~is_odd) < 2:
         return np.zeros(len(positions_m), bool)
-    steps_m = np.linalg.norm(np.diff(positions_m[others], axis=0), axis=1)
-    jump_m = max(_LEAST_JUMP_M, _JUMP_STEPS * float(np.quantile(steps_m, 0.95)))
-    far = np.linalg.norm(positions_m[others], axis=1) > jump_m
-    after = np.searchsorted(others, np.arange(len(positions_m)))
-    return is_zero & far[np.maximum(after - 1, 0)] & far[np.minimum(after, len(others) - 1)]
+    usual_m = np.linalg.norm(np.diff(positions_m[~is_odd], axis=0), axis=1)
+    jump_m = _JUMP_STEPS * np.quantile(usual_m[usual_m > 0], 0.95) if usual_m.any() else 0.0
+    steps_m = np.abs(np.diff(positions_m, axis=0, prepend=np.inf)).max(axis=1)
+    waits_s = np.nan_to_num(np.diff(times_s, prepend=times_s[0]))
+    periods = np.clip(waits_s / max(np.median(waits_s), 1e-9), 1.0, 1e6)
+    jumps = steps_m > np.maximum(jump_m * periods, _LEAST_JUMP_M)
+    is_filler = is_beyond | (is_odd & (jumps | (steps_m == 0)))
+    return np.logical_and.reduceat(is_filler, np.flatnonzero(jumps))[np.cumsum(jumps) - 1]

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from softfly_bags.importers.sheet import Sheet
 from softfly_bags.importers.track import Options, Track
 from softfly_description.errors import InputError
-from softfly_description.files.layout import Taken, choose
+from softfly_description.files.layout import Taken, choose, is_rate
 from softfly_description.files.numbers import plain_number
 
 _SIGN = re.compile(
@@ -53,9 +53,11 @@ def read_qualisys(sheet: Sheet, options: Options) -> Track:
     if timed:
         times_s = table.numbers([len(names)])[:, 0]
     else:
-        rate_hz = float(plain_number("".join(settings.get("frequency", [])[:1])) or "nan")
-        if not 0.0 < rate_hz < 1e6:
-            raise InputError(f"{source}: has neither a Time column nor a FREQUENCY in Hz")
+        stated = plain_number("".join(settings.get("frequency", [])[:1]))
+        if not is_rate(rate_hz := options.rate or float(stated or "nan")):
+            raise InputError(
+                f"{source}: has neither a Time column nor a FREQUENCY in Hz; give its --rate"
+            )
         times_s, taken.time = np.arange(len(table.rows)) / rate_hz, f"row at {rate_hz:g} Hz"
     values = table.numbers(range(len(names)), gaps=True)
     faults = table.faults or {}

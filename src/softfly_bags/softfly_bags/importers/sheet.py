@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from softfly_description.errors import InputError
 from softfly_description.files.numbers import plain_number
@@ -22,14 +23,15 @@ class Sheet:
     delimiter: str
 
     @classmethod
-    def find(cls, source: str, lines: list[str]) -> "Sheet | None":
-        """Find the first header that starts with Frame and has RX, or Rotation above it."""
-        for index, line in enumerate(lines):
-            if match := _HEADER.match(line):
-                sheet = cls(source, lines, index, match[1])
-                if sheet.is_vicon or sheet.is_motive:
-                    return sheet
-        return None
+    def find(cls, source: str, lines: list[str], markers: bool) -> "Sheet | None":
+        """Find the first header that starts with Frame and has RX, or Rotation above it.
+
+        Failing that, and if `markers` will do, find Vicon's section of them.
+        """
+        matches = ((index, _HEADER.match(line)) for index, line in enumerate(lines))
+        sheets = [cls(source, lines, index, match[1]) for index, match in matches if match]
+        bodies = (s for s in sheets if (s.is_vicon and "rx" in s.names) or s.is_motive)
+        return next(chain(bodies, (s for s in sheets if markers and s.has_markers)), None)
 
     @property
     def names(self) -> list[str]:
@@ -37,7 +39,12 @@ class Sheet:
 
     @property
     def is_vicon(self) -> bool:
-        return self.names[1].startswith("sub") and "rx" in self.names
+        return self.names[1].startswith("sub")
+
+    @property
+    def has_markers(self) -> bool:
+        titles = [row[0].lower() for row in islice(self.above(), 3)]
+        return self.is_vicon and titles[2:] == ["trajectories"]
 
     @property
     def is_motive(self) -> bool:

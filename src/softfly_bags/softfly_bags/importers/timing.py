@@ -55,7 +55,7 @@ def _period_s(times_s: np.ndarray, usual_s: float) -> float:
 def _shifts(lags: np.ndarray) -> np.ndarray:
     """Return for each step how many periods more the frames after it lag than those before it."""
     edge = _NEIGHBOURS - 1
-    windows = sliding_window_view(np.pad(lags, edge, "reflect"), _NEIGHBOURS)
+    windows = sliding_window_view(np.pad(lags, edge, "edge"), _NEIGHBOURS)
     count = len(lags) - 1
     levels = (windows.min(axis=1), np.median(windows, axis=1))
     least, middle = (level[edge + 1 :][:count] - level[:count] for level in levels)

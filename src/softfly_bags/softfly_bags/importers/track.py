@@ -28,9 +28,9 @@ class Options(Layout):
         )
 
     def allow(self, source: str, kind: str, *names: str) -> None:
-        """Refuse any option but these, and those of the vertical axis."""
+        """Refuse any option but these, the rate and those of the vertical axis."""
         for name in (option.name for option in fields(self)):
-            if getattr(self, name) and name not in (*names, "up", "z_down"):
+            if getattr(self, name) and name not in (*names, "rate", "up", "z_down"):
                 flag = name.replace("_", "-")
                 raise InputError(f"{source}: is {kind}, for which --{flag} has no use")
 
@@ -40,7 +40,8 @@ class Track:
     """A row for each row of a log, with NaN where the body was not seen.
 
     `lines` place the rows in a text file, and `faults` tell by row why one cannot be read.
-    With `held`, the log ran faster than the mocap and repeats each pose.
+    With `held`, the log ran faster than the mocap and repeats each pose. `counts` are the frames'
+    numbers, if it has any.
     """
 
     format: str
@@ -52,6 +53,13 @@ class Track:
     lines: Sequence[int] = ()
     faults: dict[int, str] = field(default_factory=dict)
     held: bool = False
+    counts: np.ndarray | None = None
+
+    def time_by(self, source: str, rate_hz: float) -> None:
+        """Take the times from the frames' numbers, or else from the rows'."""
+        self.taken.time = "" if self.counts is None else self.taken.time
+        counts = np.arange(len(self.times_s)) if self.counts is None else self.counts
+        self.times_s = self.taken.counted_s(source, counts, rate_hz)
 
     def place(self, row: int) -> str:
         return f"line {self.lines[row]}" if self.lines else f"row {row + 1}"

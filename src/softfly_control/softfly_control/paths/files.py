@@ -100,8 +100,10 @@ def velocities_m_s(columns: Columns, layout: Layout) -> np.ndarray | None:
 
 
 def _pieces(table: Table, scale: float, layout: Layout) -> Points:
-    if layout.time or layout.pose or layout.body:
-        raise InputError(f"{table.source}: has pieces, so --time, --pose and --body have no use")
+    if layout.time or layout.rate or layout.pose or layout.body:
+        raise InputError(
+            f"{table.source}: has pieces, so --time, --rate, --pose and --body have no use"
+        )
     taken = Taken(time="duration", position=[f"{axis}^0 and up" for axis in POSITION])
     if not any(table.titles):
         taken.assumed.append("columns")

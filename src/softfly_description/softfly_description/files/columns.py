@@ -9,10 +9,11 @@ import numpy as np
 
 from softfly_description.errors import InputError
 from softfly_description.files.delimited import find_table
-from softfly_description.files.layout import Layout, Taken, choose
+from softfly_description.files.layout import Layout, Taken, choose, counts_frames
 from softfly_description.files.tables import Table, listed
 from softfly_description.files.vocabulary import (
     BODY,
+    FRAME,
     POSITION,
     QUATERNION,
     TIME,
@@ -25,16 +26,25 @@ from softfly_description.files.vocabulary import (
 TUM = ["timestamp", "tx", "ty", "tz", *QUATERNION]
 _EUROC = ["timestamp", *(f"p_rs_r_{a}" for a in "xyz"), *(f"q_rs_{a}" for a in "wxyz"), *"-" * 9]
 _PIECES = ["duration", *(f"{axis}^{power}" for axis in (*POSITION, "yaw") for power in range(8))]
-_HEADLESS = (["t", *POSITION], ["t", *POSITION, *VELOCITY], TUM, _EUROC, _PIECES)
+_HEADLESS = (POSITION, ["t", *POSITION], ["t", *POSITION, *VELOCITY], TUM, _EUROC, _PIECES)
 _LOGGER_TIME_UNITS = {"EuRoC": "ns", "rostopic": "ns", "PX4": "us", "Crazyflie": "ms"}
 _NUMBERED = re.compile(r"(\d{1,6})(?:-(\d{1,6}))?")
 _SLOWEST_STEP_S, _LONGEST_UNITLESS_S, _FEW_ROWS = 1.0, 600.0, 20
 _LATEST_EPOCH_S = 1e11
+_MOST_WAYPOINTS = 100
+"""More rows than this under no name, each one on from the last, are frames and not seconds."""
 
 
 def has_pieces(names: Sequence[str]) -> bool:
     """Tell whether these are the columns of Crazyswarm's polynomial pieces."""
     return {"duration", "x^0"} <= set(names)
+
+
+def frames_error(source: str, column: str) -> InputError:
+    return InputError(
+        f"{source}: '{column}' counts frames, and not seconds; give their --rate in Hz, "
+        "or --time-unit if they are times"
+    )
 
 
 def table_in(source: str, lines: list[str], layout: Layout) -> Table:
@@ -43,7 +53,8 @@ def table_in(source: str, lines: list[str], layout: Layout) -> Table:
 
     def is_header(names: list[str]) -> bool:
         known = Vocabulary(names)
-        return has_pieces(names) or bool(known.owners(TIME) and known.owners(POSITION))
+        is_timed = known.owners(TIME) or known.has(FRAME) or layout.rate
+        return has_pieces(names) or bool(is_timed and known.owners(POSITION))
 
     def is_known(names: list[str]) -> bool:
         known = Vocabulary(names)
@@ -52,7 +63,7 @@ def table_in(source: str, lines: list[str], layout: Layout) -> Table:
     table = find_table(source, lines, is_header, is_known)
     if not any(table.titles):
         width = len(table.titles)
-        usual = next((names for names in _HEADLESS if len(names) == width), [])
+        usual = next((names for names in _HEADLESS if len(names) == width), ())
         numbered = [str(number) for number in range(1, width + 1)]
         table.names = numbered if layout.pose or not usual else list(usual)
     return table
@@ -70,10 +81,14 @@ class Columns:
         self._known = Vocabulary(table.names)
         self._owner = self._choose_owner()
         self.pose = self.named("pose", layout.pose, (3, 6, 7)) or self._required(POSITION)
-        (self._time,) = self.named("time", [layout.time], (1,)) if layout.time else self._clock()
+        clock = self.named("time", [layout.time], (1,)) if layout.time else self._clock()
+        self._time = clock[0] if clock else None
+        self.taken.time, self.taken.position = (
+            "".join(self.titles(clock)),
+            self.titles(self.pose[:3]),
+        )
         if self._time in self.pose:
-            self._refuse(f"'{self.titles([self._time])[0]}' cannot be both time and pose")
-        self.taken.time, *self.taken.position = self.titles([self._time, *self.pose[:3]])
+            self._refuse(f"'{self.taken.time}' cannot be both time and pose")
         self.logger = self._logger()
         if self.is_headless and not layout.pose:
             self.taken.assumed.append("columns")
@@ -94,7 +109,7 @@ class Columns:
 
     @property
     def starts_at_zero(self) -> bool:
-        return self.table.elapsed(self._time)[0] == 0
+        return self._time is None or self.table.elapsed(self._time)[0] == 0
 
     def titles(self, columns: Sequence[int]) -> list[str]:
         return [self.table.titles[column] or f"column {column + 1}" for column in columns]
@@ -153,6 +168,10 @@ class Columns:
     def times_s(self) -> np.ndarray:
         """Return the times from the first."""
         table, column, given = self.table, self._time, self._layout.time_unit
+        if rate_hz := self._layout.rate:
+            counts = np.arange(len(table.rows)) if column is None else table.elapsed(column)[1]
+            return self.taken.counted_s(table.source, counts, rate_hz)
+        assert column is not None
         first, elapsed = table.elapsed(column)
         if not given:
             table.factor(column, "time")
@@ -168,7 +187,7 @@ class Columns:
         if usual and not (given or stated):
             self.taken.time_unit = usual
         elif not (given or stated):
-            self._check_seconds(first, elapsed)
+            self._check_seconds(column, first, elapsed)
         times_s = elapsed * self.taken.settle("time_unit", given, stated)
         title = table.titles[column].lower()
         fractions = [re.sub(r"secs?$", each, title) for each in ("nanosec", "nsec", "nsecs")]
@@ -192,12 +211,17 @@ class Columns:
             return size_m * table.numbers(axes, gaps=gaps)
         return table.numbers(axes, "length", gaps)
 
-    def _check_seconds(self, first: float, elapsed: np.ndarray) -> None:
+    def _check_seconds(self, column: int, first: float, elapsed: np.ndarray) -> None:
         known, table = elapsed[np.isfinite(elapsed)], self.table
-        name = table.names[self._time]
+        name, meaning = table.names[column], Vocabulary([table.names[column]])
+        is_nameless = self.is_headless or not meaning.owners(TIME)
+        if (meaning.has(FRAME) and not (known % 1).any()) or (
+            is_nameless and len(known) > _MOST_WAYPOINTS and counts_frames(known)
+        ):
+            raise frames_error(table.source, self.taken.time)
         advice = (
             f"give the unit with --time-unit or in the header, as in '{name} (s)', '{name} (ms)', "
-            f"'{name} (us)' or '{name} (ns)'{self.time_hint}"
+            f"'{name} (us)' or '{name} (ns)', or --rate if it counts frames{self.time_hint}"
         )
         if len(known) and abs(first + np.median(known)) > _LATEST_EPOCH_S:
             raise InputError(
@@ -225,9 +249,14 @@ class Columns:
         return self.taken.body
 
     def _clock(self) -> list[int]:
-        owners = self._known.owners(TIME)
-        if owners:
-            return self._single([[c for o in owners for c in self._known.candidates(TIME, o)[0]]])
+        """Return the column of times, or of frame numbers. Given a rate, there may be none."""
+        times = [c for o in self._known.owners(TIME) for c in self._known.candidates(TIME, o)[0]]
+        frames = self._known.candidates(FRAME)[0][:1]
+        if self._layout.rate:
+            lenient = replace(self.table, faults={})
+            return frames or [c for c in times[:1] if counts_frames(lenient.elapsed(c)[1])]
+        if times or frames:
+            return self._single([times or frames])
         if not self.table.header_is_comment or 0 in self.pose:
             self._required(TIME)
         self.taken.assumed.append("columns")
@@ -236,17 +265,19 @@ class Columns:
     def _required(self, roles: Sequence[str]) -> list[int]:
         if found := self.group(roles):
             return found
-        missing = [] if self._layout.time or self._known.owners(TIME) else list(TIME)
+        is_timed = self._layout.time or self._layout.rate or self._known.owners(TIME)
+        missing = [] if is_timed else list(TIME)
         if not (self._layout.pose or self.has(POSITION)):
             missing += self.lacking(POSITION) or POSITION
-        self._refuse(f"no header names {', '.join(missing)}")
+        advice = ", and --rate times rows that have no time" * (TIME[0] in missing)
+        self._refuse(f"no header names {', '.join(missing)}", advice)
 
-    def _refuse(self, fault: str) -> NoReturn:
+    def _refuse(self, fault: str, advice: str = "") -> NoReturn:
         table = self.table
         found = f"{len(table.names)} without names" if self.is_headless else listed(table.titles)
         raise InputError(
             f"{table.source}: {fault}; its columns are {found}; --time and --pose choose among "
-            "them, by name or by number"
+            f"them, by name or by number{advice}"
         )
 
     def _single(self, candidates: list[list[int]]) -> list[int]:
@@ -259,13 +290,13 @@ class Columns:
     def _logger(self) -> str:
         names = self.table.names
         letters = [re.sub(r"[\W_]", "", name) for name in names]
-        time, x = letters[self._time], letters[self.pose[0]]
+        time, x = "" if self._time is None else names[self._time], letters[self.pose[0]]
         px4 = {"reftimestamp", "timestampsample", "acceleration0"} & set(letters)
         signs = {
             "EuRoC": x == "prsrx",
             "rostopic": names[self.pose[0]].startswith("field."),
-            "PX4": time.startswith("timestamp") and bool(px4),
-            "PlotJuggler": names[self._time] == "__time",
+            "PX4": time.lstrip("_").startswith("timestamp") and bool(px4),
+            "PlotJuggler": time == "__time",
             "Crazyflie": x.startswith(("stateestimate", "kalmanstate", "lighthouse", "locsrv")),
         }
         return next((name for name, fits in signs.items() if fits), "")

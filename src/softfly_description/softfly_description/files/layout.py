@@ -28,12 +28,29 @@ class Layout:
     pose: Sequence[str] = ()
     voltages: Sequence[str] = ()
     time_unit: str = ""
+    rate: float | None = None
     unit: str = ""
     quaternion: str = ""
     euler: str = ""
     degrees: bool = False
     up: str = ""
     z_down: bool = False
+
+    def __post_init__(self) -> None:
+        if self.rate is not None and not is_rate(self.rate):
+            raise InputError(f"--rate must be in frames a second, and not {self.rate:g}")
+        if self.rate and self.time_unit:
+            raise InputError("--time-unit has no use with --rate, which counts frames")
+
+
+def is_rate(rate_hz: float) -> bool:
+    return 1e-3 <= rate_hz < 1e6
+
+
+def counts_frames(times: np.ndarray) -> bool:
+    """Tell whether these are whole numbers, most of which go up by one."""
+    known = times[np.isfinite(times)]
+    return len(known) > 1 and not (known % 1).any() and np.median(np.diff(known)) == 1
 
 
 @dataclass
@@ -63,6 +80,16 @@ class Taken:
         else:
             self.assumed.append(key)
         return UNITS["length" if key == "unit" else "time"].get(getattr(self, key), 1.0)
+
+    def counted_s(self, source: str, counts: np.ndarray, rate_hz: float) -> np.ndarray:
+        """Return the times of frames with these numbers, which are in the column `time`."""
+        if (np.nan_to_num(counts) % 1).any():
+            raise InputError(
+                f"{source}: '{self.time}' holds no frame numbers; leave out --time or --rate"
+            )
+        self.time = f"{self.time.partition(' at ')[0] or 'row'} at {rate_hz:g} Hz"
+        self.time_unit, self.assumed = "s", [key for key in self.assumed if key != "time_unit"]
+        return counts / rate_hz
 
     def turn_upright(self, layout: Layout, *arrays: np.ndarray) -> None:
         """Turn rows of x, y, z or of a quaternion xyzw about x, in place, until z is up.

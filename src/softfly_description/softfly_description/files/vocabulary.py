@@ -8,12 +8,19 @@ from typing import NamedTuple
 TIME, POSITION, VELOCITY = ("t",), ("x", "y", "z"), ("vx", "vy", "vz")
 QUATERNION, ANGLES = ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
 VOLTAGES, BODY = ("v1", "v2", "v3", "v4"), ("body",)
+FRAME = ("frame",)
 
 # Roles, what each puts for *, and their names. A later entry counts only without an earlier one.
 _SPELLINGS = (
     (TIME, [""], "t time timestamp stamp"),
     (TIME, [""], "time_stamp times ts elapsed elapsed_time"),
     (TIME, [""], "sec secs seconds ms millis timems us micros timeus ns"),
+    (
+        FRAME,
+        [""],
+        "frame frames frame# frame_# frame_no frame_nr frame_num frame_number framenumber",
+    ),
+    (FRAME, [""], "frame_index frame_idx frameindex index idx sample seq count counter"),
     (POSITION, "xyz", "* p* pos_* position_*"),
     (POSITION, "xyz", "p_* pos* position* translation_* p_rs_r_* *_pos *_position state*"),
     (POSITION, "xyz", "t* t_* trans_* *_trans"),
