@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.interpolate import BSpline, CubicSpline
+from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
 from softfly_control import Autopilot, Profile, Trajectory
@@ -121,8 +122,16 @@ def test_any_bend_rises_and_has_an_inverse(robot, sizes, lift_n):
     assert bend.bent_n(model, airframe, lift_n + 1e-4) > bent_n + 1e-5
 
 
-@pytest.mark.parametrize(("rate", "goes_on"), [(5.0, False), (30.0, True)])
-def test_a_robot_on_its_side_turns_back_unless_it_rolls_too_fast(rate, goes_on):
+@pytest.mark.parametrize(
+    ("rate", "goes_on"), [(5.0, False), (10.0, False), (12.0, True), (30.0, True)]
+)
+def test_a_robot_on_its_side_takes_the_quicker_way_to_get_upright(rate, goes_on):
+    def time_s(angle, towards):
+        """Speed up and then brake, each at 350 rad/s², and find the switch that stops on time."""
+        peak = brentq(lambda top: (2 * top**2 - towards**2) / 700 - angle, 0, 100)
+        return (2 * peak - towards) / 350
+
+    assert (time_s(2 * np.pi - 2.0, rate) < time_s(2.0, -rate)) == goes_on
     assert (upright_rate((-2.0, 0.0, 0.0), (rate, 0.0, 0.0), 20.0)[0] > 0) == goes_on
 
 
@@ -229,7 +238,7 @@ def test_an_even_robot_rolls_each_flip_as_it_is_given(robot):
 
 @pytest.mark.parametrize("doubt", [{"shake_m_s2": 0.8}, {"top_deviation_m_s2": 0.38}])
 def test_a_flip_is_declined_where_shaking_or_doubt_takes_the_spare_lift(robot, doubt):
-    known = Knowledge.of_file(damped(robot, 1.55))._replace(heading_rad=0.0)
+    known = Knowledge.of_file(damped(robot, 1.48))._replace(heading_rad=0.0)
     for knowledge, flies in ((known, True), (known._replace(**doubt), False)):
         fitter, fitted = Fitter(robot, AGILE), None
         while not fitted or fitted.is_probe:

@@ -1,5 +1,6 @@
 """Fitting one piece of a plan to the robot: as it is, after a probe, reshaped, or not at all."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from softfly_control.fitting.knowledge import PROBES, Knowledge
 from softfly_control.fitting.work import Work
 from softfly_control.paths.ability import Ability
 from softfly_control.paths.flips import at_headings, find_flips
+from softfly_control.paths.manoeuvres import REST_ROWS, climb
 from softfly_control.paths.sampling import sample_times
 from softfly_control.profile import Profile
 from softfly_description.robot import GRAVITY_M_S2, Robot
@@ -23,16 +25,25 @@ _UNTRIED_SIDESLIP = 1.35
 _FORGOTTEN_M_S2, _MOST_ROUNDS = 0.4, 2
 _ALL_LIFT = (0.0, 1.0)
 _HIGHEST_FLIP_M = 0.55
+_LEAST_CLIMB_M = 0.01
 _PATH_LOSSES_M_S, _FLIP_LOSSES_M_S, _LIKELY_DOUBTS = (0.4, 0.12), (0.25, 0.105), 0.5
 """A piece is flown as it is if a lack of lift may, and if it will, cost no more speed than this."""
 _TRIED_LOSS_M_S = 0.4
-_FLIP_MARGINS, _TAUGHT_MARGIN = ((0.06, 0.08), (0.03, 0.05), (0.0, 0.0)), 0.025
+_FLIP_MARGINS = ((0.06, 0.08), (0.03, 0.05), (0.0, 0.0), (-0.075, 0.0))
+"""Shares of a module's top to leave unused, always and after the turn, in the order of trying.
+The top is a cautious estimate, and the last pair counts on some of that caution."""
+_TAUGHT_MARGIN = 0.025
+_UNTRIED_LIFT = 0.92
+"""Before a first flip, the share of the lift with which a flip must be possible as it is given."""
+_SAFE_HEIGHT_M = 0.28
+"""Under a poor mocap, one fitted flip in some thousands sinks over 20 cm below its start."""
 
 
 class Fitted(NamedTuple):
     """Positions count from the piece's start. A probe goes before the piece, which then waits on.
 
-    Without positions, `note` says why the piece cannot be flown.
+    Without positions, `note` says why the piece cannot be flown. A probe that ends higher than it
+    began lifts the flips that wait.
     """
 
     positions_m: np.ndarray | None
@@ -41,10 +52,11 @@ class Fitted(NamedTuple):
 
 
 class Room(NamedTuple):
-    """How far a piece may go from its start, sideways at any heading and up."""
+    """How far a piece may go from its start: sideways at any heading, up, and down."""
 
     aside_m: float
     above_m: float
+    below_m: float = math.inf
 
     def holds(self, positions_m: np.ndarray) -> bool:
         aside_m = np.hypot(*positions_m[:, :2].T).max()
@@ -104,6 +116,8 @@ class Fitter:
             fitted = as_given
         elif probe := self._probe(knowledge, room):
             return probe
+        elif flips and (higher := self._climb(knowledge, room)):
+            return higher
         elif flips:
             fitted = yield from self.flip(cautious.ability, room, self._period_s, way)
             if fitted.positions_m is None:
@@ -125,6 +139,8 @@ class Fitter:
         views = (cautious.with_wider_doubts(), knowledge.with_doubts(_LIKELY_DOUBTS))
         losses_m_s = _FLIP_LOSSES_M_S if flips else _PATH_LOSSES_M_S
         for view, most_m_s in zip(views, losses_m_s, strict=True):
+            if flips and self._probes == len(PROBES) and not self._has_flipped:
+                view = view.with_share_of_lift(_UNTRIED_LIFT)
             strain = yield from pace.strain(positions_m, self._period_s, view, flips)
             if not (strain.lost_m_s <= most_m_s and strain.lowest >= 0.0):
                 return False
@@ -148,6 +164,14 @@ class Fitter:
         self._probes += 1
         return Fitted(positions_m, probe.note, is_probe=True)
 
+    def _climb(self, knowledge: Knowledge, room: Room) -> Fitted | None:
+        """A robot that may lack lift for a flip first gets room to sink in, as the fence allows."""
+        rise_m = min(_SAFE_HEIGHT_M - room.below_m, room.above_m - _HIGHEST_FLIP_M)
+        if rise_m < _LEAST_CLIMB_M or not knowledge.is_learnt:
+            return None
+        note = "it climbed first, to have room below the flip"
+        return Fitted(climb(rise_m, self._period_s, REST_ROWS), note, is_probe=True)
+
     def _rolled_the_easier_way(self, positions_m: np.ndarray) -> tuple[Fitted, np.ndarray, float]:
         """Return the flip, the same for a robot that heads along x, and its way."""
         rows = np.zeros((len(positions_m) + 4, 6))
@@ -168,7 +192,7 @@ class Fitter:
         # It begins with a little more margin than the last flip had, and gives way as it must.
         for rung in range(max(self._rung - 1, 0), len(_FLIP_MARGINS)):
             (margin, reserve), self._rung = _FLIP_MARGINS[rung], rung
-            ranges = ((ability, low + margin, high - margin), taught)
+            ranges = ((ability, low + max(margin, 0.0), high - margin), taught)
             limits = FlipLimits(ranges, room.above_m - 0.01, reserve, way)
             shape = yield from flip_search.search(limits, self._shape)
             if shape is None and self._shape is not None and rung == len(_FLIP_MARGINS) - 1:

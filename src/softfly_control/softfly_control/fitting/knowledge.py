@@ -96,6 +96,11 @@ class Knowledge(NamedTuple):
         )
         return self._replace(ability=ability)
 
+    def with_share_of_lift(self, share: float) -> "Knowledge":
+        return self._replace(
+            ability=replace(self.ability, tops_m_s2=share * self.ability.tops_m_s2)
+        )
+
     def with_less_lift(self, deviations: float) -> "Knowledge":
         tops_m_s2 = self.ability.tops_m_s2 - deviations * self.top_deviation_m_s2
         return self._replace(ability=replace(self.ability, tops_m_s2=np.maximum(tops_m_s2, 1e-3)))

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +54,17 @@ def _declined_rows(waiting: Waiting) -> int:
     return done or len(positions_m) - 1
 
 
+def _lifted(waiting: Waiting, climb_m: np.ndarray) -> Waiting:
+    """Put the flips that come first at the end of a climb, and come down again after them."""
+    done, positions_m, more = _declined_rows(waiting), waiting.positions_m, len(climb_m) - 1
+    parts_m = (positions_m[:done] + climb_m[-1], positions_m[done] + climb_m[::-1])
+    pieces = tuple(
+        Piece(first + more, last + more, flips) if first >= done else Piece(first, last, flips)
+        for first, last, flips in waiting.pieces
+    )
+    return Waiting(np.vstack([*parts_m, positions_m[done + 1 :]]), pieces)
+
+
 class Programme:
     """After `step` has returned a reference, `flown_rows` has its rows for the outer loop."""
 
@@ -64,6 +78,21 @@ class Programme:
         self._work: Work[Reference] | None = None
         self._current = Reference(0, 0.0, self._period_s, np.zeros((1, 6)))
         self._home_m, self.flown_rows = np.zeros(3), np.zeros(0)
+        self._clock: Clock = lambda: -math.inf
+        self._begun = (copy(self._fitter), AirframeRecord())
+        self._steps: list[tuple[Reference, float]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A generator cannot be copied, so a copy does the steps of the present work again."""
+        steps = self._steps if self._work else []
+        return vars(self) | {"_work": None, "_clock": None, "_steps": steps}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if steps := self._steps:
+            self._fitter, airframe = self._begun
+            for current, time_s in steps:
+                self.step(current, airframe, partial(float, time_s))
 
     @property
     def probing_s(self) -> float:
@@ -113,7 +142,11 @@ class Programme:
 
     def step(self, current: Reference, airframe: AirframeRecord, clock: Clock) -> Reference | None:
         """Do a little of the work on the piece that is due. At its end, return the reference."""
-        self._current, self._work = current, self._work or self._continued(airframe, clock)
+        if not self._work:
+            self._begun, self._steps = (copy(self._fitter), airframe.copy()), []
+            self._work = self._continued(self._begun[1])
+        self._current, self._clock = current, clock
+        self._steps.append((current, clock()))
         try:
             next(self._work)
         except StopIteration as end:
@@ -121,7 +154,7 @@ class Programme:
             return end.value
         return None
 
-    def _continued(self, airframe: AirframeRecord, clock: Clock) -> Work[Reference]:
+    def _continued(self, airframe: AirframeRecord) -> Work[Reference]:
         knowledge, now_s = Knowledge.of_flight(self._robot, airframe), airframe.time_s
         assert self._current.waiting
         # In mid-manoeuvre the force holds the model's errors too, so the first one seen is kept.
@@ -134,32 +167,31 @@ class Programme:
         spare_s = 0.0
         while True:
             old = self._current
-            new = yield from self._in_time(old, fitted, now_s, clock, spare_s)
+            new = yield from self._in_time(old, fitted, now_s, spare_s)
             if self._current is not old:  # Commands take longer than this, and may keep coming.
-                new = finished(self._in_time(self._current, fitted, now_s, clock, spare_s))
+                new = finished(self._in_time(self._current, fitted, now_s, spare_s))
             if new:
                 self._fitted_s = new.end_s
                 return new
             spare_s = 2 * spare_s + self._period_s
 
     def _in_time(
-        self, old: Reference, fitted: Fitted, now_s: float, clock: Clock, spare_s: float
+        self, old: Reference, fitted: Fitted, now_s: float, spare_s: float
     ) -> Work[Reference | None]:
         """Return the reference with the piece in it, unless it is late by the time it is made."""
         yield
-        earliest = math.ceil((clock() + spare_s - old.start_s) / self._period_s)
+        earliest = math.ceil((self._clock() + spare_s - old.start_s) / self._period_s)
         begin = max(len(old.rows) - 1, earliest)
         new = yield from self._joined(old, fitted, self._first_row(old, now_s), begin)
         self.flown_rows = yield from self._for_the_outer_loop(new)
-        return new if clock() <= old.start_s + begin * self._period_s + 1e-9 else None
+        return new if self._clock() <= old.start_s + begin * self._period_s + 1e-9 else None
 
     def _fit(self, waiting: Waiting, knowledge: Knowledge) -> Work[Fitted]:
         piece, place_m = waiting.pieces[0], waiting.positions_m[0]
         free_m = self._reach_m - np.abs(place_m - self._home_m)
         positions_m = waiting.positions_m[: piece.last + 1] - place_m
-        return self._fitter.fit(
-            positions_m, piece.flips, knowledge, Room(free_m[:2].min(), free_m[2])
-        )
+        room = Room(free_m[:2].min(), free_m[2], place_m[2] - self._home_m[2])
+        return self._fitter.fit(positions_m, piece.flips, knowledge, room)
 
     def _joined(self, old: Reference, fitted: Fitted, first: int, begin: int) -> Work[Reference]:
         """Keep to `old` from the row `first` until `begin`, and then fly the fitted piece."""
@@ -177,6 +209,8 @@ class Programme:
             rest = _after(waiting, done)
             cut = len(waiting.positions_m) - (len(rest.positions_m) - 1 if rest else 0)
             path.append(waiting.positions_m[done + 1 : cut])
+        elif fitted.positions_m is not None and fitted.positions_m[-1, 2] > _SAME_PLACE_M:
+            rest = _lifted(waiting, fitted.positions_m)
         positions_m = np.concatenate(path)
         rows = np.empty((len(positions_m), 6))
         for part, own in parts(len(rows), margin=1):

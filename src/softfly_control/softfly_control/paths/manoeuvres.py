@@ -20,8 +20,9 @@ def stored(name: str) -> np.ndarray:
     return np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2, 3))
 
 
-def climb(height_m: float) -> np.ndarray:
-    return np.outer(eased(sample_times(_CLIMB_S) / _CLIMB_S), (0.0, 0.0, height_m))
+def climb(height_m: float, period_s: float = SAMPLE_PERIOD_S, rest_rows: int = 0) -> np.ndarray:
+    shares = eased(np.minimum(sample_times(_CLIMB_S, period_s) / _CLIMB_S, 1.0))
+    return np.outer(np.pad(shares, rest_rows, "edge"), (0.0, 0.0, height_m))
 
 
 def joined(parts: list[np.ndarray], rest_rows: int) -> np.ndarray:

@@ -48,6 +48,7 @@ from softfly_control.kernels.physics.geometry import (
     rotate,
     scaled,
     store,
+    times,
     vector,
 )
 from softfly_control.kernels.physics.rigid_body import Model
@@ -72,6 +73,16 @@ _MOST_FORCE_M_S2 = 12.0
 MUCH_LIFT, _NO_HOVER_M_S2 = 0.7, 1.1 * GRAVITY_M_S2
 _LEAST_UPRIGHT_COS, _CLEARANCE_M, _RISING_S, _CLEARING_PER_S = 0.5, 0.006, 0.1, 25.0
 _ROLLS_FROM_RAD_S, _ROLLS_AT_RAD_S, _PITCH_PER_YAW = 3.0, 8.0, 0.6
+_ADDED_DAMPING_PER_S = 20.0
+"""On the tilt rate, while it oscillates. A slow mocap hides part of that rate from the estimate."""
+_ADDED_CLEARANCE_M = 0.01
+"""A robot that oscillates hard dips by about this much."""
+_SINK_AHEAD_S = 0.15
+"""A sink is judged this far ahead, which is about the time that it takes to stop one."""
+_SINK_FROM_M = 0.02
+"""A flip that goes well sinks less than this below its plan."""
+_SINK_AT_M = 0.06
+"""At this sink the sideways loop runs at half its bandwidth."""
 _UP = (0.0, 0.0, 1.0)
 _SEEN = (-1, 1, *PREVIEWED)
 
@@ -183,6 +194,17 @@ def _capped(error: Vector, most: float) -> Vector:
 
 
 @kernel
+def _height_first(error: Vector, slip: Vector) -> tuple[Vector, Vector]:
+    """Slow the sideways loop while a flip sinks, since its tilts and torques take lift.
+
+    Gains of p² on position and p on velocity scale its bandwidth by p, and keep its damping ratio.
+    """
+    sink_m = -error[2] - _SINK_AHEAD_S * slip[2]
+    p = 1.0 - 0.5 * clip((sink_m - _SINK_FROM_M) / (_SINK_AT_M - _SINK_FROM_M), 0.0, 1.0)
+    return times(error, (p * p, p * p, 1.0)), times(slip, (p, p, 1.0))
+
+
+@kernel
 def _ask(net: Network, backwards: bool) -> Vector:
     """A net learns flips that roll one way. Seen from behind, the other way is the same flip."""
     if backwards:
@@ -218,7 +240,8 @@ def _least_thrust_m_s2(outer: OuterLoop, state: StateRecord) -> float:
     if outer.agile.descending or upright < _LEAST_UPRIGHT_COS or state.frames == 0:
         return -math.inf
     risen = min((state.time_s - outer.rested_s) / _RISING_S, 1.0)
-    clear_m = state.position_m[2] - outer.floor_m - risen * _CLEARANCE_M
+    wanted_m = _CLEARANCE_M + _ADDED_CLEARANCE_M * outer.wariness.softness
+    clear_m = state.position_m[2] - outer.floor_m - risen * wanted_m
     sinking_m_s2 = _CLEARING_PER_S * (_CLEARING_PER_S * clear_m + 2.0 * state.velocity_m_s[2])
     return (GRAVITY_M_S2 - sinking_m_s2) / upright
 
@@ -310,6 +333,8 @@ def fly_plan(
     if wary.enabled and state.frames > 0 and state.airborne:
         wariness.watch(wary, ZERO if flips else plus(rate, tilting, -1.0), dt)
     error, slip = wariness.softened(wary, error, slip, ZERO)
+    if flips:
+        error, slip = _height_first(error, slip)
     moving = rotate(to_frame, _capped(error, agile.error_caps[0]))
     moving_on = rotate(to_frame, _capped(slip, agile.error_caps[1]))
     leaning = (2.0 * tilt[0], 2.0 * tilt[1], rate[0] - tilting[0], rate[1] - tilting[1])
@@ -317,6 +342,8 @@ def fly_plan(
     backwards = flips and rolls_backwards(rows, index)
     (roll, pitch, lift), fell_back = _act(outer, state.time_s, tilt, thrust, backwards)
 
+    roll -= _ADDED_DAMPING_PER_S * wary.firmness[0] * leaning[2]
+    pitch -= _ADDED_DAMPING_PER_S * wary.firmness[1] * leaning[3]
     thrust_m_s2 = thrust + lift + probe_m_s2(outer, state)
     setpoint.thrust_n = model.mass_kg * max(thrust_m_s2, _least_thrust_m_s2(outer, state))
     store(setpoint.orientation_xyzw, orientation)

@@ -36,6 +36,7 @@ RIGHTING_S = 1.0
 RIGHTING = FLAG_ASTRAY | FLAG_FALLBACK | FLAG_IN_FLIP | FLAG_TILT_PLANNED | FLAG_LIFT_PLANNED
 """The supervisor then begins a landing, but bears with the tilt and the lift."""
 _BRAKING_RAD_S2, _MOST_LEAN_M_S2, _SLOWING_PER_S = 350.0, 2.0, 5.0
+_ON_ITS_BACK_COS = 0.7
 _UPRIGHT_COS, _STEADY_RAD_S, _STEADY_M_S, _SINKING_M_S = 0.93, 3.0, 0.4, 0.05
 
 
@@ -49,12 +50,15 @@ def rate_for(agile: Agile, rate: Vector, roll: float, pitch: float) -> Vector:
 
 @kernel
 def upright_rate(turn: Vector, rate: Vector, gain_per_s: float) -> Vector:
-    """The rate that makes a turn and can still be braked. Too fast to go back, it goes on round."""
+    """The rate that makes a turn and can still be braked. It goes on round if that is quicker.
+
+    At an acceleration a, from a rate w towards it, an angle d takes 2 sqrt((d + w²/2a)/a) - w/a.
+    """
     angle = max(norm(turn), 1e-9)
     away = max(-dot(rate, turn) / angle, 0.0)
-    way = 1.0
-    if angle + 0.5 * away * away / _BRAKING_RAD_S2 > math.pi:
-        way = -1.0
+    stopping = 0.5 * away * away / _BRAKING_RAD_S2
+    further = math.sqrt(2.0 * math.pi - angle + stopping) - math.sqrt(angle + stopping)
+    way = -1.0 if further < away / math.sqrt(_BRAKING_RAD_S2) else 1.0
     left = angle if way > 0.0 else 2.0 * math.pi - angle
     return scaled(turn, way * min(gain_per_s * left, math.sqrt(_BRAKING_RAD_S2 * left)) / angle)
 
@@ -66,7 +70,10 @@ def right(model: Model, agile: Agile, state: StateRecord, setpoint: SetpointReco
     x, y, _ = capped(scaled((velocity[0], velocity[1], 0.0), -_SLOWING_PER_S), _MOST_LEAN_M_S2)
     lift = GRAVITY_M_S2 * clip(1.0 - gains[1] * velocity[2] / GRAVITY_M_S2, 0.7, 2.0)
     wanted = plus((x, y, lift), vector(agile.calm_force_m_s2), -1.0)
-    turn = turn_between((0.0, 0.0, 1.0), rotate(inverse(orientation), wanted))
+    ahead, left, above = rotate(inverse(orientation), wanted)
+    # On its back every axis is about as short, and the shortest swings about. Roll is the quickest.
+    ahead = 0.0 if above < -_ON_ITS_BACK_COS * norm(wanted) else ahead
+    turn = turn_between((0.0, 0.0, 1.0), (ahead, left, above))
     roll, pitch, _ = plus(upright_rate(turn, rate, gains[2] / gains[3]), rate, -1.0)
     up = body_z(orientation)
     setpoint.thrust_n = model.mass_kg * max(dot(wanted, up), 0.0)

@@ -9,6 +9,7 @@ from softfly_control.kernels.physics import bend
 from softfly_control.kernels.physics.geometry import (
     ZERO,
     Vector,
+    clip,
     heading_rad,
     plus,
     quaternion,
@@ -38,7 +39,7 @@ _TRIMMED_AT_WEIGHTS = 1.35
 """A trim grows with the thrust, and this is the thrust at which a plan meets the top."""
 _SMOOTHING, _MEAN_S, _SHAKE_S = 0.2, 0.2, 1.0
 _MOST_SIDESLIP_RAD_M_S, _MOST_RESISTANCE = 2000.0, 10.0
-_LEAST_DRAG_DOUBT_PER_S, _LEAST_SPRING_DOUBT_PER_S2 = 0.15, 0.5
+_LEAST_DRAG_DOUBT_PER_S = 0.15
 
 
 @kernel
@@ -102,22 +103,26 @@ def _describe_turning(model: Model, tuner: Tuner, i: int) -> None:
 
 
 @kernel
-def _resistance(tuner: Tuner, effect: int, least_doubt: float) -> float:
-    """One value serves all axes, so that of the largest recent motion counts for most."""
+def _resistance(tuner: Tuner, effect: int) -> tuple[float, float]:
+    """Return the mean over the axes, weighted by their inverse variances, and its deviation."""
     pull = information = 0.0
     for axis in (THRUST, ALONG_X, ALONG_Y):
         speeding, deviation = _effect(tuner, axis, effect)
         pull, information = pull - speeding / deviation**2, information + deviation**-2
-    return shown(pull / information, max(information**-0.5, least_doubt), _MOST_RESISTANCE)
+    return pull / information, information**-0.5
 
 
 @kernel
 def _describe_moving(model: Model, tuner: Tuner) -> None:
     airframe = tuner.airframe
-    drag = model.mass_kg * _resistance(tuner, DRAG, _LEAST_DRAG_DOUBT_PER_S)
-    drag = max(drag, -model.linear_drag_n_s_m)
+    drag, deviation = _resistance(tuner, DRAG)
+    drag = shown(drag, max(deviation, _LEAST_DRAG_DOUBT_PER_S), _MOST_RESISTANCE)
+    drag = max(model.mass_kg * drag, -model.linear_drag_n_s_m)
     airframe.linear_drag_n_s_m += _SMOOTHING * (drag - airframe.linear_drag_n_s_m)
-    spring = model.mass_kg * max(_resistance(tuner, SPRING, _LEAST_SPRING_DOUBT_PER_S2), 0.0)
+    # A tether that pulls more than was thought costs a flip its height, and one that pulls less
+    # costs nothing. So the spring is taken one deviation above its estimate.
+    spring, deviation = _resistance(tuner, SPRING)
+    spring = model.mass_kg * clip(spring + deviation, 0.0, _MOST_RESISTANCE)
     airframe.spring_n_m += _SMOOTHING * (spring - airframe.spring_n_m)
 
 
