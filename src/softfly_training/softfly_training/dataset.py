@@ -1,7 +1,7 @@
 """Demonstrations, augmented from the tube, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,10 +15,14 @@ from softfly_description.robot import Robot
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import ancillary_law
 from softfly_training.agile_samples import VARIANTS, around
+from softfly_training.references import solve_varied
 
 SAMPLES_PER_STEP, AGILE_SAMPLES_PER_STEP = 200, 30
 MAX_SAMPLES_PER_STEP = 10_000
 MAX_SAMPLES = 40_000_000
+REFERENCES = 200
+"""Windows added from other paths. The paper adds none."""
+MAX_REFERENCES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,8 @@ class Dataset:
     """For S steps of the expert with n tube samples each.
 
     `windows` is (S, 6 N): a step's reference stands once. `states` is (S, 1 + n, 10) and `actions`
-    (S, 1 + n, 3), the demonstrated pair first. `paths` are the references that were flown.
+    (S, 1 + n, 3), the demonstrated pair first. `paths` are the references that were flown, and the
+    last `added_steps` are on others.
     An agile dataset has its own window, states and actions: see kernels/agile/plan_frame.py.
     """
 
@@ -38,6 +43,7 @@ class Dataset:
     paths: list[np.ndarray]
     failed_solves: int = 0
     solved_afresh: int = 0
+    added_steps: int = 0
 
     def error_range(self) -> np.ndarray:
         """Return how far each state got from the reference."""
@@ -56,14 +62,28 @@ class Dataset:
 
 
 def augment(
-    logs: Sequence[FlightLog], samples: int | None = None, seed: int = 0, *, cores: int = -1
+    logs: Sequence[FlightLog],
+    samples: int | None = None,
+    seed: int = 0,
+    *,
+    references: int | None = None,
+    cores: int = -1,
 ) -> Dataset:
-    """Draw states from the tube around each safe state, labelled by the ancillary law (18)."""
+    """Draw states from the tube around each safe state, labelled by the ancillary law (18).
+
+    With no added `references`, that is the paper's recipe.
+    """
     if samples is not None and not 0 <= samples <= MAX_SAMPLES_PER_STEP:
         raise InputError(f"samples per step must be 0 to {MAX_SAMPLES_PER_STEP}, not {samples}")
     robot, profile = _common_setup(logs)
     if samples is None:
         samples = AGILE_SAMPLES_PER_STEP if profile.agile else SAMPLES_PER_STEP
+    if references is None:
+        references = 0 if profile.agile else REFERENCES
+    if references and profile.agile:
+        raise InputError("--references has no use for agile, which varies its own plans")
+    if not 0 <= references <= MAX_REFERENCES:
+        raise InputError(f"--references must be 0 to {MAX_REFERENCES}, not {references}")
     horizon = profile.expert.horizon
     window_rows = (horizon + BEYOND_HORIZON) // 2 if profile.agile else horizon
     plans = [plan for log in logs for plan in log.plans]
@@ -79,24 +99,30 @@ def augment(
     ]
     if len(good) < 2:
         raise InputError(f"{logs[0].source}: has fewer than two good solves of the expert")
-    if len(good) * samples * (VARIANTS if profile.agile else 1) > MAX_SAMPLES:
+    steps = len(good) + references
+    if steps * samples * (VARIANTS if profile.agile else 1) > MAX_SAMPLES:
         raise InputError(
-            f"{len(good)} steps of {samples} samples pass the limit of {MAX_SAMPLES}; take fewer"
+            f"{steps} steps of {samples} samples pass the limit of {MAX_SAMPLES}; take fewer"
         )
     paths = [reference.rows for log in logs for reference in log.references]
     if profile.agile:
         windows, states, actions = around(robot, profile, good, samples, seed, cores)
         counts = (len(plans) - len(good), actions.size // 3)
         return Dataset(robot, profile, windows, states, actions, paths, *counts)
-    K, random = make_design(robot, profile).K, np.random.default_rng(seed)
+    design, random, shown = make_design(robot, profile), np.random.default_rng(seed), len(good)
+    if references:
+        added = solve_varied(robot, profile, design, references, random)
+        good += [plan for plan in added if not plan.failure]
     states = np.empty((len(good), 1 + samples, 10), np.float32)
     actions = np.empty((len(good), 1 + samples, 3), np.float32)
     for step, plan in enumerate(good):
         deviations = random.uniform(-1.0, 1.0, (samples, 10)) * plan.half_widths
         states[step] = np.vstack([plan.state, plan.safe_states[0] + deviations])
-        actions[step] = np.vstack([plan.action, ancillary_law(K, plan.safe_inputs[0], deviations)])
+        labels = ancillary_law(design.K, plan.safe_inputs[0], deviations)
+        actions[step] = np.vstack([plan.action, labels])
     windows = np.array([plan.window.ravel() for plan in good], np.float32)
-    return Dataset(robot, profile, windows, states, actions, paths, len(plans) - len(good))
+    dataset = Dataset(robot, profile, windows, states, actions, paths, len(plans) - shown)
+    return replace(dataset, added_steps=len(good) - shown)
 
 
 def _common_setup(logs: Sequence[FlightLog]) -> tuple[Robot, Profile]:

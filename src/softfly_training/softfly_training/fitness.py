@@ -1,6 +1,7 @@
 """The flight test that a new policy must pass before it is saved."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from softfly_control.paths.tasks import PATH_STARTS_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
+from softfly_rtmpc_expert.planner import make_expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
 
@@ -16,6 +18,7 @@ _MAX_PATHS, _MAX_PATH_S = 4, 20.0
 _MAX_FALLBACK_SHARE = 0.02
 _AGILE_RMSE_CM = 0.8
 _RMSE_FACTOR, _RMSE_SLACK_CM = 1.3, 0.03
+_AS_THE_EXPERT_CM = 0.01
 _FLOWN = ("completed", "declined")
 """What the robot drawn for a test declines is no fault of the policy."""
 
@@ -32,10 +35,16 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
 
     The bar is the bounded LQR on the same seed, which has the expert's gain but no preview. No
     simple law flies flips, so for an agile policy it is a fixed RMSE.
+
+    The LQR's lag can happen to cancel a steady offset, and then not even the expert passes. So a
+    net that flies just as its expert does has passed too.
     """
     trained = policy.trained_for
     pilot = Controller(trained.robot, trained.profile, policy)
     bar = replace(pilot, policy=policy.never_in_range())
+    expert = cache(
+        lambda: replace(pilot, policy=None, expert=make_expert(pilot.robot, pilot.profile))
+    )
     rooms = [("ideal", 0), *(("lab", seed) for seed in _LAB_SEEDS)]
     trajectories = [
         Trajectory.load("hover"),
@@ -47,13 +56,16 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
             ours = fly(trajectory, pilot, World.load(name), seed)
             where = f"on {trajectory.name} in {name} (seed {seed})"
             if ours.score.outcome not in _FLOWN or ours.score.rmse_cm is None:
-                problems.append(f"{where} it {ours.score.outcome}: {ours.score.cause}")
+                problems.append(f"{where} it {ours.score.text}")
                 continue
             rmse = np.array(ours.score.rmse_cm)
             allowed = np.full(3, _AGILE_RMSE_CM)
             if not trained.profile.agile:
                 theirs = fly(trajectory, bar, World.load(name), seed).score
                 allowed = _RMSE_FACTOR * np.array(theirs.rmse_cm or rmse) + _RMSE_SLACK_CM
+                if (rmse > allowed).any():
+                    taught = fly(trajectory, expert(), World.load(name), seed).score.rmse_cm
+                    allowed = np.maximum(allowed, np.array(taught or 0.0) + _AS_THE_EXPERT_CM)
             worst_cm, axis = max(worst_cm, float(rmse.max())), int((rmse - allowed).argmax())
             if ours.fallback_share > _MAX_FALLBACK_SHARE:
                 problems.append(

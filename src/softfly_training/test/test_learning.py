@@ -33,7 +33,7 @@ def demonstration(robot, profile):
 
 @pytest.fixture(scope="module")
 def dataset(demonstration):
-    return augment([demonstration])
+    return augment([demonstration], references=0)
 
 
 def test_samples_fill_the_tube_and_are_labelled_by_the_ancillary_law(
@@ -51,7 +51,7 @@ def test_a_failed_solve_never_becomes_a_label(demonstration):
     first = demonstration.plans[0]
     failed = Plan(0.0, "infeasible", first.origin_m, first.state, first.window)
     spoilt = [failed, replace(first, action=np.full(3, np.nan)), *demonstration.plans]
-    dataset = augment([replace(demonstration, plans=spoilt)], samples=2)
+    dataset = augment([replace(demonstration, plans=spoilt)], samples=2, references=0)
     assert (len(dataset.states), dataset.failed_solves) == (150, 2)
 
 
@@ -134,6 +134,7 @@ def test_an_unfit_policy_fails_loudly_and_is_not_saved(cli, dataset, tmp_path, o
     write_dataset(dataset, tmp_path / "d.npz")
     status, result, err = cli("train", tmp_path / "d.npz", "--out", tmp_path / "p.onnx", *options)
     assert (status, result["fit"]) == (1, False) and "unfit to fly" in err
+    assert f"without {options[0]}" in err and "softfly collect varied" in err
     assert not (tmp_path / "p.onnx").exists()
 
 

@@ -8,7 +8,7 @@ from softfly_training.train import train
 
 
 def training() -> Measurement:
-    trained = train(augment([demonstration("circle", "ideal")]), Recipe())
+    trained = train(augment([demonstration("circle", "ideal")], references=0), Recipe())
     figures = {"softfly train": {"mean": trained.seconds}}
     checks = [("seconds", trained.seconds, "<=", 15.0)]
     note = f"the loss on held-out steps is {trained.validation_loss:.2g}"

@@ -13,11 +13,13 @@ def run(arguments: argparse.Namespace) -> Result:
     check_output(arguments.out, arguments.force, arguments.bags)
     topics = ("configuration", "trajectory", "plan")
     logs = [read_log(bag, arguments.namespace, topics) for bag in arguments.bags]
-    dataset = augment(logs, arguments.samples, arguments.seed)
+    dataset = augment(logs, arguments.samples, arguments.seed, references=arguments.references)
     write_dataset(dataset, arguments.out, arguments.force)
-    steps, per_step = dataset.states.shape[:2]
-    text = f"wrote {arguments.out}: {steps} steps, {steps * per_step} samples"
+    steps, samples = len(dataset.states) - dataset.added_steps, dataset.states[..., 0].size
+    added = f" and {dataset.added_steps} on other references" * bool(dataset.added_steps)
+    text = f"wrote {arguments.out}: {steps} steps{added}, {samples} samples"
     if dataset.failed_solves:
         text += f"; left out {dataset.failed_solves} failed solves"
-    data = {"steps": steps, "samples": steps * per_step, "failed_solves": dataset.failed_solves}
+    data = {"steps": steps, "samples": samples, "failed_solves": dataset.failed_solves}
+    data |= {"references": dataset.added_steps}
     return Result({"dataset": arguments.out, "solved_afresh": dataset.solved_afresh, **data}, text)

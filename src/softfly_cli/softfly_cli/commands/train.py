@@ -1,7 +1,7 @@
 """`softfly train`."""
 
 import argparse
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from tqdm import tqdm
 
@@ -17,11 +17,12 @@ from softfly_training.recipe import AGILE_RECIPE, Recipe
 def run(arguments: argparse.Namespace) -> Result:
     source, hidden = _dataset_and_widths(arguments)
     values = vars(arguments) | {"hidden": hidden}
-    given = {name: values[name] for name in arguments.chosen}
+    given = {name: values[name] for name in asdict(Recipe()) if name in arguments.given}
     Recipe(**given)  # so that a wrong option is refused before a long read
     check_output(arguments.out, arguments.force, [source])
     dataset = read_dataset(source)
-    recipe = replace(AGILE_RECIPE if dataset.profile.agile else Recipe(), **given)
+    usual = AGILE_RECIPE if dataset.profile.agile else Recipe()
+    recipe = replace(usual, **given)
 
     from softfly_training.train import train
 
@@ -44,12 +45,23 @@ def run(arguments: argparse.Namespace) -> Result:
     if fitness.problems:
         failure = (
             f"the policy is unfit to fly and was not saved: it failed {len(fitness.problems)} of "
-            f"{fitness.flights} test flights; {fitness.problems[0]}. Train it for longer"
+            f"{fitness.flights} test flights; {fitness.problems[0]}. {_advice(recipe, usual)}"
         )
         return Result(data, text, failure)
     write_policy(training.policy, arguments.out, arguments.force)
     text += f"\npassed {fitness.flights} simulated test flights\nwrote {arguments.out}"
     return Result(data | {"policy": arguments.out}, text)
+
+
+def _advice(recipe: Recipe, usual: Recipe) -> str:
+    changed = [name for name, value in asdict(recipe).items() if value != getattr(usual, name)]
+    flags = [f"--{name.replace('_', '-')}" for name in changed if name != "seed"]
+    first = f"Train it without {' and '.join(flags)}, or show" if flags else "Show"
+    family = "aerobatic" if usual is AGILE_RECIPE else "varied"
+    return (
+        f"{first} it more: softfly collect {family}, with the same --profile and --robot, "
+        "and give that bag to softfly dataset beside yours"
+    )
 
 
 def _dataset_and_widths(arguments: argparse.Namespace) -> tuple[str, tuple[int, ...]]:

@@ -106,7 +106,7 @@ def _variants(pilot: Pilot) -> list[Pilot]:
     blind = replace(profile, torque_observer=replace(profile.torque_observer, enabled=False))
     expert = replace(pilot, policy=None).controller()
     circle = fly(Trajectory.load("circle"), expert, World.load("ideal")).log
-    narrow = unguarded(train(augment([circle]), Recipe()).policy)
+    narrow = unguarded(train(augment([circle], references=0), Recipe()).policy)
     variants = [
         replace(pilot, name="all of it"),
         untuned(pilot, "no tuning in flight"),

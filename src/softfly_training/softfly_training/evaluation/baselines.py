@@ -64,7 +64,8 @@ class Trial:
 
 
 def _learn(trial: Trial, logs: list[FlightLog]) -> Policy | None:
-    dataset = augment(logs, SAMPLES_PER_STEP if trial.method == TUBE else 0, trial.seed)
+    samples = SAMPLES_PER_STEP if trial.method == TUBE else 0
+    dataset = augment(logs, samples, trial.seed, references=0)
     learning_rate, scaled_by = trial.setting
     scaling = Scaling.of(dataset)
     if scaled_by == "tube":

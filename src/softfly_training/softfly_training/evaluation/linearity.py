@@ -38,12 +38,12 @@ def linear(setup: Setup) -> Findings:
     expert, ideal = replace(pilot, policy=None).controller(), World.load("ideal")
     lesson = fly(Trajectory.load("varied"), expert, ideal).log
     tests = [fly(Trajectory.load(f"unseen-{n}"), expert, ideal).log for n in setup.seed_range(5)]
-    matrix = np.linalg.lstsq(*samples_of(augment([lesson], _SAMPLES)), rcond=1e-6)[0]
+    matrix = np.linalg.lstsq(*samples_of(augment([lesson], _SAMPLES, references=0)), rcond=1e-6)[0]
     laws = {
         "the net": pilot.policy,
         "clipped least squares": replace(pilot.policy, weights=(matrix.T,), biases=(np.zeros(3),)),
     }
-    inputs, wanted = samples_of(augment(tests, _SAMPLES))
+    inputs, wanted = samples_of(augment(tests, _SAMPLES, references=0))
     limit = pilot.policy.output_limit
     wanted = np.clip(wanted, -limit, limit)
     rows = [
