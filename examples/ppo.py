@@ -13,7 +13,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-STEP_S, TAKEOFF_S = 0.02, 0.5
+STEP_S = 0.02
 
 
 def make(world: str) -> gymnasium.Env:
@@ -50,16 +50,15 @@ def train(minutes: float) -> PPO:
 def score(model: PPO, world: str, seeds: int = 20) -> str:
     env, scaling, errors_cm = make(world), model.get_vec_normalize_env(), []
     for seed in range(seeds):
-        (seen, _), path, lost, over = env.reset(seed=seed), [], False, False
+        (seen, _), lost, over = env.reset(seed=seed), False, False
         while not (lost or over):
             action, _ = model.predict(scaling.normalize_obs(seen), deterministic=True)
             seen, _, lost, over, info = env.step(action)
-            path.append(100 * info["error_m"])
-        if not lost:
-            x, y, z = np.sqrt(np.mean(np.square(path[round(TAKEOFF_S / STEP_S) :]), axis=0))
+        if info["is_success"]:
+            x, y, z = info["rmse_cm"]
             errors_cm.append((max(x, y), z))
     lateral, z = np.mean(errors_cm or [(np.nan, np.nan)], axis=0)
-    return f"{world}: {len(errors_cm)}/{seeds} flown, RMSE {lateral:.3f} cm lateral, {z:.3f} in z"
+    return f"{world}: {len(errors_cm)}/{seeds} succeed, RMSE {lateral:.3f} cm lateral, {z:.3f} in z"
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """Everything that one flight published, whether it comes from a bag or from a direct flight."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
-from softfly_bags.scoring import Ending, Score, score_flight
+from softfly_bags.scoring import DOWN_M, Ending, Failure, Score, joined_scores, score_flight
 from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
 from softfly_control.paths.plan import Plan
@@ -21,6 +22,11 @@ from softfly_control.records import (
     VoltagesRecord,
     WrenchRecord,
 )
+
+_RESTS_S = 0.1
+"""A robot whose height holds still for this long is at rest."""
+_SINKS_AFTER_S = 0.3
+"""A landing begins so gently that, until this long, it cannot be told from a rest."""
 
 
 @dataclass(eq=False)
@@ -68,17 +74,28 @@ class FlightLog:
         """Return the outcome and the errors, or None if no controller of ours flew this."""
         if self.configuration is None or not len(self.voltages):
             return None
-        path, voltages = self.path, self.voltages
-        if ran_out := self._simulation_ran_out():
-            voltages = self._simulated_voltages()
-        latest = np.searchsorted(voltages["time_s"], path["time_s"], side="right") - 1
-        flying = voltages["mode"][np.maximum(latest, 0)] == Mode.FLYING
-        score = score_flight(path, self.references, Ending.of(voltages), flying)
-        last = voltages[-1]
-        in_task = score.outcome == "completed" and last["mode"] == Mode.FLYING and not ran_out
-        in_descent = score.outcome != "crashed" and last["cause"] == Cause.LAND_REQUEST
-        if in_task or in_descent:
-            return replace(score, outcome="stopped", cause="the recording ends in flight")
+        voltages = self._simulated_voltages() if self._simulation_ran_out() else self.voltages
+        path, references, profile = self.path, self.references, self.configuration.profile
+        take_offs = [number for number, each in enumerate(references) if each.arm and number]
+        scores: list[Score] = []
+        starts_s: list[float] = []
+        for first, end in pairwise([0, *take_offs, len(references)]):
+            from_s = references[first].start_s if first else -np.inf
+            until_s = references[end].start_s if end < len(references) else np.inf
+            sent = voltages[(from_s <= voltages["time_s"]) & (voltages["time_s"] < until_s)]
+            # A take-off that was refused is no flight, unless there is no other.
+            if sent["amplitude_v"].any() or (until_s == np.inf and not scores):
+                ending = Ending.of(sent if len(sent) else voltages)
+                flown = path[path["time_s"] < until_s]
+                flown = flown if len(self.truth) else _with_surface(flown, ending)
+                scores.append(score_flight(flown, references[first:end], ending, profile))
+                starts_s.append(references[first].start_s if references else 0.0)
+        score = scores[0] if len(scores) == 1 else joined_scores(scores, starts_s)
+        aloft = voltages["mode"][-1] == Mode.FLYING and not len(self.truth)
+        if aloft and score.outcome == "completed":  # Only a simulated flight may end in the air.
+            cut = Failure(voltages["time_s"][-1] - starts_s[0], "the recording ends in flight")
+            failures = (*score.failures, cut)
+            return replace(score, outcome="stopped", cause=failures[0].cause, failures=failures)
         return score
 
     def _simulated_voltages(self) -> np.ndarray:
@@ -97,6 +114,16 @@ class FlightLog:
         last, reference = self.truth[-1], self.references[-1]
         over_s = reference.start_s + reference.duration_s - 3 * reference.period_s
         return bool(last["crashed"] or last["time_s"] >= over_s)
+
+
+def _with_surface(path: np.ndarray, ending: Ending) -> np.ndarray:
+    """A mocap sees no floor. A descent that came to rest, or felt a contact, has met one."""
+    last = np.abs(path["time_s"] - ending.last_powered_s + _RESTS_S / 2) < _RESTS_S / 2
+    seen = ending.cause != Cause.MOCAP_LOST and last.sum() > 1
+    under_way = ending.last_powered_s - ending.left_flying_s > _SINKS_AFTER_S
+    rests = seen and under_way and np.ptp(path["position_m"][last, 2]) < DOWN_M
+    path["on_floor"][last] = rests or ending.cause == Cause.LANDED
+    return path
 
 
 def joined_logs(logs: list[FlightLog]) -> FlightLog:

@@ -1,35 +1,81 @@
-"""The figures of one flight: its outcome and the paper's error table."""
+"""The judge of every flight: its outcome, what went wrong and when, and the paper's errors.
 
+It goes by where the robot was and when it had power. What a controller says of itself can explain
+a failure or admit one, but never makes a success.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from softfly_bags.tally import (
+    IN_FLIGHT_ABOVE_M,
+    LANDING_M_S,
+    ON_PATH_M,
+    UPRIGHT_COS_TILT,
+    Tally,
+    note_all,
+)
+from softfly_control.kernels.jit import bound
 from softfly_control.paths.flips import at_headings, find_flips, heading_rad
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import TAKEOFF_S
+from softfly_control.profile import Profile
 from softfly_control.records import Cause, Mode
 
-ON_PATH_WITHIN_CM = 5.0
-"""A flight succeeds if it completes and never strays further than this on any axis."""
+DOWN_M = 0.003
+"""A robot that loses its power this near a surface is on it."""
+RUNAWAY_M = 0.1
+_LAST_S = 0.5
+"""A robot has run away if it is ever RUNAWAY_M off, or is off its path this near the end."""
+_COASTS_S = 0.04
+"""Zero volts for no longer than this, at the end of a record, are control and no cut."""
+_END_ROWS = 3
+"""A task is over this near the end of its reference, whose last rows only bring it to rest."""
+_REQUESTED = (Cause.LAND_REQUEST, Cause.LANDED)
+_TIPPED = (Cause.TIPPED, Cause.TIPPED_ON_SLOW_TICKS)
 
-_DOWN_M, _RESTS_S, _SINKS_AFTER_S = 0.003, 0.1, 0.3
-_RUNAWAY_CM, _LAST_S = 10.0, 0.5
-"""A robot has run away if it is ever this far off, or is off its path this near the end."""
+
+class Failure(NamedTuple):
+    time_s: float
+    cause: str
 
 
 @dataclass(frozen=True)
 class Score:
-    """Errors are position minus reference on x, y and z, from the end of the take-off.
+    """`failures` are all that went wrong, in order, with their times from the take-off.
 
-    They are None if the flight ended before that.
+    Errors are position minus reference on x, y and z, at `samples` times from the end of the
+    take-off until the robot stopped following. They are None if the flight ended before that.
     """
 
     outcome: str
     cause: str
-    rmse_cm: list[float] | None
-    max_error_cm: list[float] | None
+    rmse_cm: list[float] | None = None
+    max_error_cm: list[float] | None = None
     max_distance_cm: float | None = None
+    failures: tuple[Failure, ...] = ()
+    over_tilt_limit_s: float = 0.0
+    samples: int = 0
+
+    @property
+    def succeeded(self) -> bool:
+        """It left the floor, kept within 5 cm, was in the air at the end, and never crashed."""
+        return self.outcome == "completed" and not self.failures
+
+    @property
+    def text(self) -> str:
+        story = "; then ".join(f"{cause} at {time_s:z.2f} s" for time_s, cause in self.failures)
+        return f"{self.outcome}: {story or self.cause}"
+
+    def data(self) -> dict[str, Any]:
+        """Return what a command prints as JSON."""
+        shown = {name: value for name, value in vars(self).items() if name != "samples"}
+        failures = [failure._asdict() for failure in self.failures]
+        return shown | {"failures": failures, "succeeded": self.succeeded}
 
     @property
     def distance_cm(self) -> np.ndarray:
@@ -72,80 +118,187 @@ def reference_positions(references: Sequence[Reference], path: np.ndarray) -> np
 
 @dataclass(frozen=True)
 class Ending:
-    """The supervisor's last word, when the robot stopped following, and when it lost power."""
+    """The last tick with power, and the supervisor's account of the flight.
 
-    mode: int
-    cause: int
-    left_flying_s: float
-    last_powered_s: float
+    `mode` and `cause` are its last word. It stopped following at `left_flying_s`, for
+    `first_cause`. The defaults are those of a controller that says nothing and never lets go.
+    """
+
+    mode: int = Mode.FLYING
+    cause: int = Cause.ARMED
+    left_flying_s: float = math.inf
+    last_powered_s: float = math.inf
+    first_cause: int = Cause.ARMED
 
     @classmethod
     def of(cls, voltages: np.ndarray) -> "Ending":
         times, flying = voltages["time_s"], voltages["mode"] == Mode.FLYING
-        after_flying = times[flying].max(initial=-np.inf) < times
+        after = voltages[times[flying].max(initial=-np.inf) < times]
+        first = after[0] if len(after) else {"time_s": np.inf, "cause": Cause.ARMED}
         return cls(
             int(voltages["mode"][-1]),
             int(voltages["cause"][-1]),
-            float(times[after_flying].min(initial=np.inf)),
+            float(first["time_s"]),
             float(times[voltages["amplitude_v"].any(axis=1)].max(initial=0.0)),
+            int(first["cause"]),
         )
 
-
-def _is_down(powered: np.ndarray, floor_m: float, ending: Ending) -> bool:
-    """Tell whether a descent ended at the height of the take-off, or had come to rest elsewhere."""
-    heights_m = powered["position_m"][:, 2]
-    last_m = heights_m[powered["time_s"] > ending.last_powered_s - _RESTS_S]
-    seen = ending.cause != Cause.MOCAP_LOST and len(last_m) > 1
-    under_way = ending.last_powered_s - ending.left_flying_s > _SINKS_AFTER_S
-    return heights_m[-1] < floor_m + _DOWN_M or (seen and under_way and np.ptp(last_m) < _DOWN_M)
-
-
-def _outcome(path: np.ndarray, floor_m: float, ending: Ending) -> str:
-    powered = path[path["time_s"] <= ending.last_powered_s]
-    if ending.cause in (Cause.TIPPED, Cause.TIPPED_ON_SLOW_TICKS) or powered["crashed"].any():
-        return "crashed"
-    if ending.mode == Mode.FLYING or ending.cause == Cause.LANDED:
-        return "completed"
-    descended = len(powered) > 0 and ending.left_flying_s < ending.last_powered_s
-    return "landed" if descended and _is_down(powered, floor_m, ending) else "stopped"
+    def admitted(self, end_s: float) -> list[Failure]:
+        """Return its faults, and a request to land that came before the task's end."""
+        if self.mode == Mode.FLYING:
+            return []
+        found = []
+        if self.first_cause not in _REQUESTED or self.left_flying_s < end_s:
+            found.append(Failure(self.left_flying_s, Cause(self.first_cause).text))
+        if self.cause not in (*_REQUESTED, self.first_cause, Cause.RESET, Cause.SHUTDOWN):
+            found.append(Failure(self.last_powered_s, Cause(self.cause).text))
+        return found
 
 
-def _ran_away(times_s: np.ndarray, errors_cm: np.ndarray) -> bool:
-    allowed_cm = np.where(times_s > times_s[-1] - _LAST_S, ON_PATH_WITHIN_CM, _RUNAWAY_CM)
-    return bool((np.abs(errors_cm).max(axis=1) > allowed_cm).any())
+def _end_of(
+    tally: Tally, start_s: float, end_s: float, ending: Ending
+) -> tuple[str, list[Failure]]:
+    """Return how the flight ended, and what in the truth shows that it ended badly."""
+    now_s, powered = tally.time_s, ending.last_powered_s == math.inf
+    touched = tally.touchdown_s < math.inf
+    if tally.crash_s < math.inf or (touched and powered and ending.mode != Mode.LANDING):
+        return "crashed", [Failure(tally.touchdown_s, "hit the floor")]
+    if ending.cause in _TIPPED:
+        return "crashed", []
+    if not powered and tally.cos_tilt < UPRIGHT_COS_TILT:
+        return "crashed", [Failure(ending.last_powered_s, Cause.TIPPED.text)]
+    if tally.lift_off_s == math.inf:
+        return "stopped", [Failure(start_s + TAKEOFF_S, Cause.NO_LIFT_OFF.text)]
+    if powered:
+        if now_s < end_s or ending.mode == Mode.LANDING:
+            return "stopped", [Failure(now_s, "the recording ends in flight")]
+        return "completed", []
+    settles = tally.height_m < DOWN_M and tally.speed_m_s < LANDING_M_S
+    if not (touched or (settles and tally.highest_m > IN_FLIGHT_ABOVE_M)):
+        return "stopped", []
+    if (down_s := min(tally.touchdown_s, now_s)) < end_s:
+        return "landed", [Failure(down_s, "it was down before its task ended")]
+    return "completed" if ending.cause == Cause.LANDED else "landed", []
+
+
+def judge(
+    tally: Tally,
+    start_s: float,
+    end_s: float,
+    ending: Ending = Ending(),
+    declined: Failure | None = None,
+    explanation: Failure | None = None,
+) -> Score:
+    """Score a flight that took off at `start_s` for a task that ends at `end_s`.
+
+    `ending.last_powered_s` is infinite if the power was still on at the tally's last sample.
+    An `explanation` is a controller's own reason, which is listed only if the flight has failed.
+    """
+    outcome, failures = _end_of(tally, start_s, end_s, ending)
+    if (admitted := ending.admitted(end_s)) and outcome == "completed":
+        outcome = "landed" if ending.cause == Cause.LANDED else "stopped"
+    if outcome != "completed":
+        failures = ([explanation] if explanation else admitted) + failures
+        failures = failures or [Failure(ending.last_powered_s, "the power was cut in the air")]
+    if declined:
+        outcome = "declined" if outcome == "completed" else outcome
+        failures.append(declined)
+    if tally.strayed_s < math.inf:
+        cause, largest_m = f"it strayed over {100 * ON_PATH_M:g} cm", tally.max_errors_m.max()
+        is_lost = largest_m > RUNAWAY_M or tally.astray_s > tally.scored_s - _LAST_S
+        if is_lost and outcome == "completed":
+            outcome, cause = "stopped", f"it ran away, {100 * largest_m:.0f} cm from its path"
+        failures.append(Failure(tally.strayed_s, cause))
+    until_s = tally.touchdown_s if outcome == "crashed" else math.inf
+    first_times: dict[str, float] = {}
+    for time_s, cause in sorted(failures, key=lambda failure: failure.time_s):
+        if time_s <= until_s:
+            first_times.setdefault(cause, round(time_s - start_s, 6))
+    timed = tuple(Failure(time_s, cause) for cause, time_s in first_times.items())
+    untroubled = "landed" if ending.cause == Cause.LANDED else "flew to the end"
+    return _with_errors(
+        Score(outcome, timed[0].cause if timed else untroubled, failures=timed), tally
+    )
+
+
+def _with_errors(score: Score, tally: Tally) -> Score:
+    score = replace(score, over_tilt_limit_s=round(tally.over_tilt_limit_s, 6))
+    if not tally.samples:
+        return score
+    return replace(
+        score,
+        rmse_cm=(100 * np.sqrt(tally.squared_errors_m2 / tally.samples)).tolist(),
+        max_error_cm=(100 * tally.max_errors_m).tolist(),
+        max_distance_cm=100 * tally.max_distance_m,
+        samples=tally.samples,
+    )
+
+
+def _judge_hop(path: np.ndarray, start_s: float, ending: Ending) -> Score:
+    """A hop has no path to keep to, and comes down with the power off."""
+    outcome, failures = "stopped", ending.admitted(-math.inf)
+    if path["crashed"].any():
+        hit_s = path["time_s"][path["crashed"].argmax()]
+        outcome, failures = "crashed", [Failure(hit_s, "the hop came down hard or on its side")]
+    elif path["on_floor"].all():
+        failures = failures or [Failure(ending.last_powered_s, Cause.NO_LIFT_OFF.text)]
+    if not failures:
+        return Score("completed", Cause.LANDED.text)
+    timed = tuple(Failure(float(time_s - start_s), cause) for time_s, cause in failures)
+    return Score(outcome, timed[0].cause, failures=timed)
 
 
 def score_flight(
     path: np.ndarray,
     references: Sequence[Reference],
     ending: Ending,
-    flying: np.ndarray | bool = True,
+    profile: Profile,
+    explanation: Failure | None = None,
 ) -> Score:
-    """Score TRUTH records from the end of each take-off until the robot stopped following.
-
-    Where it landed in between, `flying` tells which records count.
-    """
+    """Judge one flight, from its take-off, by its TRUTH records."""
     if not references:
-        return Score("stopped", "never took off", None, None)
-    outcome = _outcome(path, references[0].rows[0, 2], ending)
-    cause = Cause(ending.cause).text
-    if ending.cause == Cause.ARMED:
-        cause = "hit the floor" if outcome == "crashed" else "flew to the end"
-    if outcome == "completed" and references[-1].declined:
-        outcome, cause = "declined", references[-1].declined
-    if outcome == "completed" and path["on_floor"].all():
-        outcome, cause = "stopped", Cause.NO_LIFT_OFF.text
-    if references[-1].hop_weights and path["crashed"].any():
-        outcome, cause = "crashed", "the hop came down hard or on its side"
+        cause = explanation.cause if explanation else "never took off"
+        return Score("stopped", cause, failures=(Failure(0.0, cause),))
+    first, last = references[0], references[-1]
+    path = path[path["time_s"] > first.start_s]
+    if last.hop_weights:
+        return _judge_hop(path, first.start_s, ending)
     times_s = path["time_s"]
-    scored = flying & (times_s > references[0].start_s) & (times_s < ending.left_flying_s)
-    for start_s in (reference.start_s for reference in references if reference.arm):
-        scored &= (times_s < start_s) | (times_s > start_s + TAKEOFF_S + 1e-9)
-    if not scored.any():
-        return Score(outcome, cause, None, None)
-    errors_cm = 100 * (path["position_m"][scored] - reference_positions(references, path)[scored])
-    if outcome == "completed" and _ran_away(times_s[scored], errors_cm):
-        outcome, cause = "stopped", f"it ran away, {np.abs(errors_cm).max():.0f} cm from its path"
-    rmse = np.sqrt(np.mean(errors_cm**2, axis=0))
-    furthest = float(np.linalg.norm(errors_cm, axis=1).max())
-    return Score(outcome, cause, rmse.tolist(), np.abs(errors_cm).max(axis=0).tolist(), furthest)
+    coasts = ending.last_powered_s > times_s.max(initial=first.start_s) - _COASTS_S
+    if coasts and ending.mode in (Mode.FLYING, Mode.LANDING):
+        ending = replace(ending, last_powered_s=math.inf)
+    path = path[times_s <= ending.last_powered_s]
+    times_s = path["time_s"]
+    errors_m = path["position_m"] - reference_positions(references, path) if len(path) else None
+    scored = (times_s > first.start_s + first.arm * TAKEOFF_S + 1e-9) & (
+        times_s < ending.left_flying_s
+    )
+    tilt_limit_rad = math.pi / 2 if profile.agile else profile.limits.tilt_rad
+    tally = Tally().start(first.start_s, first.rows[0, 2], tilt_limit_rad)
+    if errors_m is not None:
+        samples = (tally.array, path, errors_m, scored)
+        bound(note_all, *samples)(*samples)
+    declined = (Failure(each.start_s, each.declined) for each in references if each.declined)
+    end_s = last.end_s - _END_ROWS * last.period_s
+    return judge(tally, first.start_s, end_s, ending, next(declined, None), explanation)
+
+
+def joined_scores(scores: Sequence[Score], starts_s: Sequence[float]) -> Score:
+    """Score flights that took off at these times as one. The first that did not complete rules."""
+    failures = tuple(
+        Failure(time_s + start_s - starts_s[0], cause)
+        for score, start_s in zip(scores, starts_s, strict=True)
+        for time_s, cause in score.failures
+    )
+    ruling = next((score for score in scores if score.outcome != "completed"), scores[-1])
+    outcome = "crashed" if any(score.outcome == "crashed" for score in scores) else ruling.outcome
+    joined = Score(outcome, failures[0].cause if failures else ruling.cause, failures=failures)
+    tally = Tally()
+    for score in scores:
+        tally.over_tilt_limit_s += score.over_tilt_limit_s
+        if score.rmse_cm and score.max_error_cm and score.max_distance_cm is not None:
+            tally.samples += score.samples
+            tally.squared_errors_m2 += score.samples * (np.array(score.rmse_cm) / 100) ** 2
+            tally.max_errors_m = np.maximum(tally.max_errors_m, np.array(score.max_error_cm) / 100)
+            tally.max_distance_m = max(tally.max_distance_m, score.max_distance_cm / 100)
+    return _with_errors(joined, tally)

@@ -19,7 +19,7 @@ from softfly_bringup.graph import Graph
 from softfly_control.ros.process.dds_profile import FAST_DDS
 from softfly_control.ros.process.ending import signals_held
 from softfly_description.errors import InputError, SoftFlyError
-from softfly_description.files.writing import cache_folder
+from softfly_description.files.cache import cache_folder
 
 _PR_SET_PDEATHSIG = 1
 _GRACE_S = 20.0
@@ -30,7 +30,6 @@ _ERROR, _PROGRESS = "softfly: ", "simulated "
 def private_domain() -> Iterator[int]:
     """Reserve a DDS domain, so that a simulation meets neither another one nor a real robot."""
     folder = cache_folder("domains")
-    folder.mkdir(parents=True, exist_ok=True)
     users = os.environ.get("ROS_DOMAIN_ID")
     for domain in random.sample(range(50, 101), 51):
         with open(folder / str(domain), "w") as lock:

@@ -154,7 +154,8 @@ def test_a_flip_is_flown_on_request_and_reproduced(start, probe, cli, tmp_path, 
     probe.until(lambda: statuses[-1].voltages.mode == 0)
     running.stop()
     score = read_log(bag).score()
-    assert (score.outcome, score.cause) == ("completed", "landed") and score.max_distance_cm < 2.5
+    assert score.outcome in ("landed", "completed") and score.max_distance_cm < 2.5
+    assert {cause for _, cause in score.failures} <= {"asked to land"}  # if before the plan's end
     assert cli("replay", bag, "--recompute")[1]["reproduced"]
 
 

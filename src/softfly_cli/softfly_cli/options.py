@@ -58,6 +58,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def add_options(parser: argparse._ActionsContainer, *names: str, **more: Any) -> None:
+def add_options(parser: argparse._ActionsContainer, *names: str) -> None:
     for name in names:
-        parser.add_argument(f"--{name}", **_OPTIONS[name], **more)
+        parser.add_argument(f"--{name}", **_OPTIONS[name])

@@ -94,6 +94,8 @@ def _dataset(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="from the tube, a step (default: 200; for agile, 30)",
     )
+    text = "steps to add from other paths (default: 200; 0 is the paper's recipe)"
+    parser.add_argument("--references", type=int, metavar="N", help=text)
     add_options(parser, "seed", "namespace", "force")
 
 
@@ -102,12 +104,24 @@ def _usual(name: str) -> str:
     return f"default: {default}" + f"; for agile, {agile}" * (agile != default)
 
 
-class _Chosen(argparse.Action):
-    """Also lists the option in `chosen`, for one whose default depends on the input."""
+class _Once(argparse.Action):
+    """Stores a value. A second one would overrule the first in silence, so it is refused."""
 
-    def __call__(self, _: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+    def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+        if self.dest in arguments.given and value != getattr(arguments, self.dest):
+            value = self.again(parser, getattr(arguments, self.dest), value)
+        arguments.given = (*arguments.given, self.dest)
         setattr(arguments, self.dest, value)
-        arguments.chosen = (*arguments.chosen, self.dest)
+
+    def again(self, parser: argparse.ArgumentParser, first: Any, second: Any) -> Any:
+        parser.error(f"{self.option_strings[0]} is given twice, and only one can count")
+
+
+class _Several(_Once):
+    """Stores a list, which may also be given a part at a time."""
+
+    def again(self, parser: argparse.ArgumentParser, first: Any, second: Any) -> Any:
+        return [*first, *second]
 
 
 def _train(parser: argparse.ArgumentParser) -> None:
@@ -116,7 +130,6 @@ def _train(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="FILE.onnx", help="the policy to write")
     parser.add_argument(
         "--hidden",
-        action=_Chosen,
         default=Recipe.hidden,
         nargs="+",
         metavar="N",
@@ -131,13 +144,11 @@ def _train(parser: argparse.ArgumentParser) -> None:
         flag = "--" + name.replace("_", "-")
         parser.add_argument(
             flag,
-            action=_Chosen,
             default=getattr(Recipe, name),
             type=kind,
             metavar="N" if kind is int else "X",
             help=f"{text} ({_usual(name)})",
         )
-    parser.set_defaults(chosen=("seed",))
     add_options(parser, "seed", "force")
 
 
@@ -155,8 +166,7 @@ def _fly(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
     parser.add_argument("--watch", action="store_true", help="fly in real time, in the browser")
     add_options(parser, "policy", "profile", "robot", "seed", "scale", "storage", "force")
-    add_options(parser, "via", action=_Chosen)
-    parser.set_defaults(chosen=())
+    add_options(parser, "via")
     _reading(parser).add_argument(
         "--as",
         dest="kind",
@@ -220,7 +230,11 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     for name, settings in lists.items():
         usual = " ".join(settings["default"])
         parser.add_argument(
-            f"--{name}", nargs="+", help=f"one or more (default: {usual})", **settings
+            f"--{name}",
+            action=_Several,
+            nargs="+",
+            help=f"one or more (default: {usual})",
+            **settings,
         )
     parser.add_argument(
         "--seeds", type=count, metavar="N", help="flights a case (default: the study's)"
@@ -268,18 +282,19 @@ def _export(parser: argparse.ArgumentParser) -> None:
     )
     add_options(parser, "force")
     stack = parser.add_argument_group("the whole flight stack")
-    stack.add_argument("--stack", nargs="+", metavar="TASK", help="the tasks to compile in")
-    add_options(stack, "robot", "scale", "seed", action=_Chosen)
-    stack.add_argument("--profile", action=_Chosen, help="default, paper, agile or a profile file")
+    stack.add_argument(
+        "--stack", action=_Several, nargs="+", metavar="TASK", help="the tasks to compile in"
+    )
+    add_options(stack, "robot", "scale", "seed")
+    stack.add_argument("--profile", help="default, paper, agile or a profile file")
     text = "where --check flies it (default: lab)"
-    stack.add_argument("--world", action=_Chosen, default="lab", help=text)
-    parser.set_defaults(chosen=())
+    stack.add_argument("--world", default="lab", help=text)
 
 
 def _import_log(parser: argparse.ArgumentParser) -> None:
     """Turn another tool's log into a bag.
 
-    Reads Vicon Tracker, OptiTrack Motive and Qualisys exports, pose tables, TUM and EuRoC text,
+    Reads Vicon, OptiTrack Motive, Qualisys and Nokov exports, pose tables, TUM and EuRoC text,
     ROS 1 and ROS 2 bags, and MATLAB files.
     """
     parser.add_argument("file", metavar="FILE", help="its format is detected")
@@ -305,6 +320,8 @@ def _reading(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     )
     own = "default: the file's own, or else"
     group.add_argument("--time-unit", choices=("s", "ms", "us", "ns"), help=f"{own} s")
+    text = "frames a second, in place of its times; --time may name its frame numbers"
+    group.add_argument("--rate", type=float, metavar="HZ", help=text)
     group.add_argument("--unit", choices=("m", "cm", "mm"), help=f"of length; {own} m")
     group.add_argument("--quaternion", choices=("xyzw", "wxyz"), help="the order of its columns")
     group.add_argument(
@@ -367,6 +384,13 @@ COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """Its result lists in `given` the options that were given."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _Once)
+        self.set_defaults(given=())
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
 

@@ -26,7 +26,7 @@ from softfly_description.robot import Robot
 from softfly_rtmpc_expert.design import tightened_limits
 from softfly_rtmpc_expert.planner import make_expert
 from softfly_sim.direct import Controller, fly
-from softfly_sim.own_controller import OwnController
+from softfly_sim.own.controller import OwnController
 from softfly_sim.world import World
 
 Watcher = Callable[[dict[str, str]], AbstractContextManager[object]]

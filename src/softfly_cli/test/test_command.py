@@ -1,23 +1,29 @@
 import json
+import os
+import resource
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from softfly_bags.logs import read_log, write_log
-from softfly_cli.parser import COMMANDS
+from softfly_cli.parser import COMMANDS, make_parser
+from softfly_description.files.cache import cache_folder
+
+CASES = Path(__file__).parent / "cases"
 
 
 def test_the_demo_runs_the_whole_method_over_ros(tmp_path):
     folder = tmp_path / "a folder; $(with) 'quotes'"
-    command = ["softfly", "demo", "ramp", "--profile", "paper", "--out", folder, "--json"]
+    command = ["softfly", "demo", CASES / "side.csv", "--profile=paper", "--out", folder, "--json"]
     result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     assert result["outcome"] == "completed" and max(result["rmse_cm"]) < 0.8
     assert sorted(result["files"].values()) == sorted(map(str, folder.iterdir()))
     assert read_log(result["files"]["flight"]).configuration.policy == result["files"]["policy"]
-    assert len(read_log(result["files"]["demonstration"]).plans) == 150
+    assert len(read_log(result["files"]["demonstration"]).plans) == 100
 
 
 def test_help_imports_nothing_heavy():
@@ -56,6 +62,11 @@ def test_tube_gives_what_is_needed_to_check_it(cli):
         ("replay .", "is not a bag"),
         ("bench everything", "no benchmark"),
         ("demo nowhere.csv", "neither a file"),
+        ("fly circle --policy a.onnx --policy b.onnx", "--policy is given twice"),
+        ("evaluate --policy a.onnx --policy b.onnx", "--policy is given twice"),
+        ("evaluate --policy a.onnx --controller expert", "--policy has no use"),
+        ("report bag --out x.pdf", "only HTML"),
+        ("report bag --out x.html --animation x.mp4", "only GIF"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(cli, monkeypatch, tmp_path, arguments, complaint):
@@ -153,3 +164,73 @@ def test_a_reader_that_leaves_early_causes_no_traceback(spawn):
     command = spawn("softfly_cli", "tube", "--json", stderr=subprocess.PIPE)
     command.stdout.close()
     assert (command.stderr.read(), command.wait()) == ("", 0)
+
+
+def test_a_list_may_be_given_a_part_at_a_time():
+    words = ["evaluate", "--world", "lab", "--world", "rough", "windy"]
+    assert make_parser().parse_args(words).world == ["lab", "rough", "windy"]
+
+
+def test_a_crash_has_one_cause_and_one_time_direct_and_over_ros(cli, tmp_path):
+    fault = "{kind: weak_module, at_s: 2, duration_s: 10, module: 2, lift: 0.4}"
+    (tmp_path / "broken.yaml").write_text(f"base: measured\nfaults: [{fault}]")
+    command = ("fly", "circle", "--world", tmp_path / "broken.yaml", "--via")
+    direct, over_ros = (cli(*command, via)[1] for via in ("direct", "ros"))
+    for key in ("outcome", "cause", "failures", "rmse_cm", "max_error_cm"):
+        assert direct[key] == over_ros[key]
+    assert direct["outcome"] == "crashed" and direct["failures"][-1]["cause"] == "hit the floor"
+    assert 2.0 < direct["failures"][-1]["time_s"] < 2.5
+
+
+def test_commanded_and_true_violations_are_counted_apart(cli, tmp_path):
+    options = ("--study=tasks", "--world=lab", "--seeds=2", "--cores=1", "--out", tmp_path)
+    who = ("--controller=expert", "--profile", CASES / "tight.yaml")
+    (row,) = cli("evaluate", "push", *who, *options)[1]["studies"]["tasks"]
+    assert row["limit_violations"] == 0 and row["true_limit_violations"] > 100
+
+
+def softfly(*arguments, cache, **options):
+    command = [sys.executable, "-m", "softfly_cli", *map(str, arguments)]
+    options |= {"env": os.environ | {"SOFTFLY_CACHE": str(cache)}, "text": True}
+    return subprocess.run(command, capture_output=True, check=False, **options)
+
+
+def test_a_cache_that_cannot_be_written_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    done = softfly("fly", "ramp", "--via=direct", cache=tmp_path / "file" / "cache")
+    assert done.returncode and "SOFTFLY_CACHE" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("pattern", ["*.nbc", "*.nbi"])
+def test_a_cache_with_a_truncated_file_is_compiled_again(tmp_path, pattern):
+    code = "from softfly_bags.tally import *; from softfly_control.kernels.jit import bound;"
+    code += (
+        "bound(note_all, Tally().array, TruthRecord().array, np.zeros((1, 3)), np.ones(1, bool))"
+    )
+    environment = os.environ | {"SOFTFLY_CACHE": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    (path,) = tmp_path.rglob(f"*note_all{pattern}")
+    os.truncate(path, cut := path.stat().st_size // 2)
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    assert path.stat().st_size > cut
+
+
+def test_an_export_to_a_full_disk_changes_no_file(cli, tmp_path):
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    assert cli("export", "--stack", "ramp", "--out", tmp_path)[0] == 0
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    command = ("export", "--stack", "circle", "hover", "--out", tmp_path, "--force")
+    done = softfly(*command, cache=cache_folder(""), preexec_fn=fill_the_disk)
+    assert done.returncode and "cannot be written" in done.stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_on_another_machine_the_script_says_at_once_what_to_do(tmp_path):
+    (tmp_path / "uname").write_text("#!/bin/sh\necho Linux aarch64")
+    (tmp_path / "uname").chmod(0o755)
+    script = Path(__file__).parents[3] / "scripts" / "run"
+    environment = {"PATH": f"{tmp_path}:/usr/bin:/bin"}
+    done = subprocess.run([script, "true"], env=environment, capture_output=True, text=True)
+    assert done.returncode == 2 and "aarch64" in done.stderr and "install ROS 2" in done.stderr

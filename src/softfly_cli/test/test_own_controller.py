@@ -1,13 +1,19 @@
 """Users' controllers in `fly` and `evaluate`."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
 
 from softfly_bags.logs import read_log
+from softfly_control import Trajectory
+from softfly_sim.own.controller import OwnController
+from softfly_sim.world import World
 
 PID = f"{Path(__file__).parents[3] / 'examples' / 'pid.py'}:Pid"
+CASES = Path(__file__).parent / "cases"
+ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 MODULE = """
 from softfly_control import Autopilot
 
@@ -56,7 +62,9 @@ def test_the_pid_flies_and_leaves_a_bag_to_report(cli, tmp_path):
     [
         ("1 / 0", "raised ZeroDivisionError: division by zero (mine_"),
         ("exit(3)", "raised SystemExit: 3"),
-        ("[float('nan')] * 4", "gave NaN or infinity at 1.000 s"),
+        ("[float('nan')] * 4", "gave NaN or infinity"),
+        ("__import__('os')._exit(7)", "ended its process (exit status 7)"),
+        ("__import__('ctypes').string_at(0)", "ended its process (Segmentation fault)"),
         ("None", "gave None instead of four amplitudes"),
         ("self.stop() or super().step(t)", "gave up: asked to stop"),
     ],
@@ -67,6 +75,7 @@ def test_a_failure_ends_that_flight_with_its_cause_and_not_the_study(cli, module
     status, data, _ = cli("evaluate", "ramp", *who, *options, "--out", "out")
     ours, theirs = data["studies"]["tasks"]
     assert (status, ours["success"], theirs["success"], theirs["crashes"]) == (0, 1, 0, 0)
+    assert theirs["causes"][0]["first_time_s"] == pytest.approx(0.9, abs=0.003)
     assert cause in theirs["causes"][0]["cause"] and cause in Path("out/results.txt").read_text()
 
 
@@ -104,9 +113,90 @@ def test_a_cluster_gives_the_same_results(cli, tmp_path):
     command = ("evaluate", "ramp", "--study", "tasks", "--world", "lab", "--seeds", "2")
     command += ("--controller", "policy", "expert", PID)
     alone = cli(*command, "--cores", "1", "--out", tmp_path / "alone")[1]
-    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **on_loopback) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=2, **ON_LOOPBACK) as cluster:
         address = cluster.scheduler_address
         spread = cli(*command, "--dask", address, "--out", tmp_path / "spread")[1]
         assert cluster.scheduler.n_tasks > 0
     assert spread["studies"] == alone["studies"]
+
+
+def rows_of(cli, *options):
+    command = ("evaluate", "ramp", "--study=tasks", "--seeds=2", "--out=out", "--force", *options)
+    status, data, error = cli(*command)
+    assert status == 0, error
+    return data["studies"]["tasks"]
+
+
+@pytest.fixture
+def cases(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(CASES, tmp_path / "cases"))
+
+
+@pytest.mark.parametrize(
+    ("who", "world", "outcome", "cause"),
+    [
+        ("quitters.py:Sinks", "lab", "crashed", "hit the floor"),
+        ("quitters.py:Quits", "lab", "landed", "it was down before its task ended"),
+        ("quitters.py:Forwards", "too_heavy.yaml", "stopped", "it never left the floor"),
+        ("policy", "too_heavy.yaml", "stopped", "it never left the floor"),
+    ],
+)
+def test_a_controller_that_does_not_fly_the_task_has_no_success(
+    cli, cases, who, world, outcome, cause
+):
+    (row,) = rows_of(cli, "--controller", who, "--world", world, "--cores=1")
+    assert (row["success"], row["crashes"]) == (0, 2 * (outcome == "crashed"))
+    command = ("fly", "ramp", "--via=direct", "--controller", who, "--world", world)
+    status, flown, _ = cli(*command, "--record=bag")
+    assert (status, flown["outcome"], flown["succeeded"]) == (1, outcome, False)
+    assert flown["cause"] == row["causes"][0]["cause"] and cause in flown["cause"]
+    log = read_log("bag")
+    assert log.score().outcome == outcome and log.truth["on_floor"][-1]
+
+
+def test_two_files_of_one_name_are_two_controllers(cli, cases):
+    who = ("--controller", "quitters.py:Forwards", "twin/quitters.py:Forwards")
+    first, second = rows_of(cli, *who, "--world=lab", "--cores=1")
+    assert (first["success"], second["success"]) == (1, 0)
+    assert second["causes"][0]["cause"] == "it never left the floor"
+
+
+def test_workers_fly_the_code_and_the_files_that_the_client_has_now(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with LocalCluster(n_workers=1, threads_per_worker=1, **ON_LOOPBACK) as cluster:
+        monkeypatch.chdir(shutil.copytree(CASES, tmp_path / "cases"))
+        Path("robot.yaml").write_text("base: softfly\nmass_kg: 7.5e-4")
+        Path("world.yaml").write_text("base: lab\nrobot: robot.yaml")
+        options = ("--controller=mine:Mine", "--world=world.yaml")
+        for name, success in (("Forwards", 1), ("Sinks", 0)):
+            Path("mine.py").write_text(f"from quitters import {name} as Mine")
+            (spread,) = rows_of(cli, *options, "--dask", cluster.scheduler_address)
+            assert spread["success"] == success
+        assert [spread] == rows_of(cli, *options, "--cores=1")
+
+
+def test_on_a_machine_with_other_files_it_flies_the_ones_that_it_was_given(robot, profile, cases):
+    Path("volts.txt").write_text("1234")
+    Path("mine.py").write_text(
+        "from twin.quitters import Forwards\n"
+        "class Mine(Forwards):\n"
+        "    volts = float(open('volts.txt').read())\n"
+        "    def step(self, t): return [self.volts] * 4\n"
+    )
+    packed = OwnController("mine.py:Mine").with_its_files(robot)
+    Path("volts.txt").write_text("1000")
+    shutil.rmtree("twin")
+    flight = packed.fly(Trajectory.load("ramp"), robot, World.load("lab"), 0, profile)
+    assert flight.audit.highest_v == 1234
+
+
+def test_a_cluster_with_another_softfly_is_refused(cli, tmp_path):
+    def spoil():
+        import softfly_training.evaluation.cluster as theirs
+
+        theirs.fingerprint = lambda: "older"
+
+    with LocalCluster(n_workers=1, **ON_LOOPBACK) as cluster, cluster.get_client() as client:
+        client.run(spoil)
+        where = ("--dask", cluster.scheduler_address, "--out", tmp_path / "out")
+        assert "runs another SoftFly" in cli("evaluate", "ramp", "--controller=policy", *where)[2]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
+from softfly_control.kernels.structs import Attached
 from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
@@ -24,11 +25,11 @@ from softfly_description.robot import Robot
 _log = logging.getLogger("softfly")
 
 
-class Autopilot:
+class Autopilot(Attached):
     """Mocap poses in, four voltage amplitudes out.
 
     All times are seconds on one steady clock of your choice. Everything is compiled and loaded
-    here, so no later call waits for that. Use it from one thread.
+    here, so no later call waits for that. Use it from one thread. A deep copy goes on by itself.
     """
 
     def __init__(
@@ -43,6 +44,12 @@ class Autopilot:
         envelope, taught = loaded.envelope(stack.profile), loaded.trained_for.robot
         self._guidance = Guidance(stack.profile, envelope, robot=stack.robot, taught=taught)
         self._guidance.learns, self._due_s = stack.profile.self_tuning.enabled, math.inf
+        self._last_warning, self._retreats_told = "", 0
+        self._stamps, self._timed, self._frame_number = StampClock(), False, math.nan
+        self.attach()
+
+    def _attach(self) -> None:
+        stack = self._stack
         self._array, self._rows = stack.array, stack.rows
         self._frame = stack.array["frame"].view(np.float64)
         self._output = stack.record.voltages
@@ -53,9 +60,7 @@ class Autopilot:
         self._is_ready = bound(stages.may_fly, stack.array, 0.0)
         self._mode_and_cause = bound(stages.mode_and_cause, stack.array)
         self._has_lift_to_flip = bound(stages.has_lift_to_flip, stack.array)
-        self._last_warning = ""
-        self._stamps, self._timed, self._frame_number = StampClock(), False, math.nan
-        self._retreats, self._retreats_told = stack.array["estimator"]["calibration"]["retreats"], 0
+        self._retreats = stack.array["estimator"]["calibration"]["retreats"]
 
     def observe(
         self,

@@ -60,8 +60,8 @@ class Stack:
         self.robot, self.profile = robot, profile
         memory = np.zeros(StackRecord.dtype.itemsize + _CACHE_LINE, np.uint8)
         start = -memory.ctypes.data % _CACHE_LINE
-        self.array = memory[start : start + StackRecord.dtype.itemsize].view(StackRecord.dtype)
-        self.record = StackRecord(self.array)
+        aligned = memory[start : start + StackRecord.dtype.itemsize]
+        self.record = StackRecord(aligned.view(StackRecord.dtype))
         self.rows = self._flown_rows(np.zeros((1, 6)))
         fill_model(self.record.model, robot)
         self.record.model.torque_follows_thrust = profile.estimator.torque_follows_thrust
@@ -72,6 +72,10 @@ class Stack:
         self._fill_outer(self.record.outer)
         self._fill_inner(self.record.inner)
         self._fill_supervisor(self.record.supervisor)
+
+    @property
+    def array(self) -> np.ndarray:
+        return self.record.array
 
     def use_policy(self, policy: Policy) -> None:
         outer, trained = self.record.outer, policy.trained_for

@@ -2,12 +2,10 @@
 
 import atexit
 import ctypes
-import fcntl
 import hashlib
 import importlib
 import importlib.util
 import os
-import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
@@ -17,7 +15,7 @@ from typing import Any
 from weakref import WeakSet
 
 from softfly_description.errors import SoftFlyError
-from softfly_description.files.writing import cache_folder
+from softfly_description.files.cache import cache_folder, cached_build
 from softfly_description.streams import output_to
 
 _solvers: WeakSet[Any] = WeakSet()
@@ -83,19 +81,13 @@ def compiled_solver(ocp: Any, problem: bytes) -> Any:
     template = acados_template()
     key = hashlib.sha256(problem + acados_build()).hexdigest()[:16]
     folder = cache_folder("acados") / key
-    folder.parent.mkdir(parents=True, exist_ok=True)
     ocp.model.name = f"softfly_{key}"
     # From acados 0.5.4 on, the places of the generated files are among these options.
     options, places = getattr(ocp, "code_gen_options", ocp), {"json_file": str(folder / "ocp.json")}
     options.code_export_directory = str(folder / "code")
     if options is not ocp:
         options.json_file = places.pop("json_file")
-    with open(folder.with_suffix(".lock"), "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        fresh = not (folder / "complete").exists()
-        if fresh:
-            shutil.rmtree(folder, ignore_errors=True)
-            folder.mkdir()
+    with cached_build(folder) as fresh:
         log = folder / "build.log"
         try:
             with (
@@ -106,9 +98,7 @@ def compiled_solver(ocp: Any, problem: bytes) -> Any:
             ):
                 solver = template.AcadosOcpSolver(ocp, build=fresh, generate=fresh, **places)
         except Exception as error:  # acados_template raises plain Exception
-            (folder / "complete").unlink(missing_ok=True)
             cause = str(error).strip().split("\n")[0]
             raise SoftFlyError(f"acados could not build the solver ({cause}); see {log}") from error
-        (folder / "complete").touch()
     _solvers.add(solver)
     return solver

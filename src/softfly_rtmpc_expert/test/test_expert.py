@@ -6,7 +6,7 @@ import daqp
 import numpy as np
 import pytest
 
-from softfly_description.files.writing import cache_folder
+from softfly_description.files.cache import cache_folder
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_rtmpc_expert.ocp import TUNED_OPTIONS

@@ -42,7 +42,7 @@ class Controller:
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """Without tracing, `log` has no per-tick records."""
+    """Without tracing, `log` has no per-tick records but the truth."""
 
     score: Score
     log: FlightLog
@@ -189,9 +189,9 @@ class _Run:
             ],
         )
         times = (audit.left_flying_s, audit.last_powered_s)
-        ending = Ending(out.mode, out.cause, *times)
+        ending = Ending(out.mode, out.cause, *times, audit.first_cause)
         return Flight(
-            score_flight(log.truth, log.references, ending),
+            score_flight(log.truth, log.references, ending, self._stack.profile),
             log,
             ending,
             audit,

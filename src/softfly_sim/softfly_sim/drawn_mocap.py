@@ -8,7 +8,7 @@ from softfly_control.kernels.physics.geometry import from_euler, rotate
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_description.robot import Robot
 from softfly_sim.drawn_robot import Dice
-from softfly_sim.kernels.cameras import Flaw
+from softfly_sim.kernels.cameras import Cameras, Flaw
 from softfly_sim.kernels.room import RoomRecord
 from softfly_sim.world import Flicker, Misreads, Mocap
 
@@ -21,7 +21,7 @@ class DrawnMocap:
     def __init__(
         self, room: RoomRecord, mocap: Mocap | None, robot: Robot, seed: int, dice: Dice
     ) -> None:
-        self._cameras = cameras = room.mocap
+        cameras = room.mocap
         self._dt, self._drawn, self._until_tick = room.tick_ns / 1e9, 0, 0
         cameras.period_ticks = self._ticks = len(room.torque_noise)
         if mocap:
@@ -29,7 +29,7 @@ class DrawnMocap:
         cameras.noise_drawn = min(math.ceil(self._ticks / cameras.period_ticks) + 1, self._ticks)
 
     def _set_up(self, room: RoomRecord, mocap: Mocap, robot: Robot, seed: int, dice: Dice) -> None:
-        cameras = self._cameras
+        cameras = room.mocap
         self._mocap, cameras.present = mocap, True
         setting, self._network, self._scatter, self._misreading = (
             Dice(seed, stream) for stream in range(7, 11)
@@ -60,17 +60,16 @@ class DrawnMocap:
         flaws = (self._jitter_s, self._misreads_per_s, *self._scales, *self._second_solve)
         cameras.flawed = any(flaws)
 
-    def draw_flaws(self) -> None:
+    def draw_flaws(self, cameras: Cameras) -> None:
         """Draw for the frames of as many more ticks as the room has noise for."""
-        cameras = self._cameras
         self._until_tick += self._ticks
         if cameras.flawed:
             end = math.floor(self._until_tick / cameras.period_ticks) + 1
             numbers, self._drawn = np.arange(self._drawn, end), end
-            cameras.flaws[numbers % len(cameras.flaws)] = self._flaws(numbers)
+            cameras.flaws[numbers % len(cameras.flaws)] = self._flaws(cameras, numbers)
 
     def _place_markers(self, room: RoomRecord, robot: Robot, dice: Dice) -> None:
-        cameras, mocap = self._cameras, self._mocap
+        cameras, mocap = room.mocap, self._mocap
         angles_deg = mocap.marker_rpy_deg or (0.0, 0.0, robot.marker_heading_deg)
         cameras.marker_xyzw[:] = from_euler(*(math.radians(dice.draw(a)) for a in angles_deg))
         offsets_m = mocap.marker_position_m or robot.marker_position_m
@@ -78,8 +77,8 @@ class DrawnMocap:
         standing = tuple(room.plant.body.orientation_xyzw)
         cameras.origin_m[:] = rotate(standing, tuple(cameras.marker_m))
 
-    def _flaws(self, numbers: np.ndarray) -> np.ndarray:
-        cameras, flaws = self._cameras, np.zeros(len(numbers), Flaw.dtype)
+    def _flaws(self, cameras: Cameras, numbers: np.ndarray) -> np.ndarray:
+        flaws = np.zeros(len(numbers), Flaw.dtype)
         period_s = cameras.period_ticks * self._dt
         late_s = self._network.random.exponential(self._jitter_s, len(numbers))
         most_ticks = len(cameras.positions) - 1 - cameras.latency_ticks

@@ -1,11 +1,10 @@
-"""A task flown by a controller that Python calls on each tick, and scored as any other flight."""
+"""A task flown by a controller that Python calls on each tick."""
 
 from typing import Protocol
 
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
-from softfly_bags.scoring import Ending, Score, score_flight
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.records import FrameRecord, Mode, VoltagesRecord
@@ -47,7 +46,8 @@ def _is_over(pilot: Piloting, time_s: float) -> bool:
 
 def fly_piloted(
     pilot: Piloting, trajectory: Trajectory, robot: Robot, world: World, seed: int, rate_hz: float
-) -> tuple[Score, FlightLog]:
+) -> FlightLog:
+    """The simulator is told that each tick may be a landing: the judge decides if it was one."""
     simulator = Simulator(robot, world.for_task(trajectory.name), seed, rate_hz=rate_hz)
     frames, sent, truths = [], [], []
     active, truth = simulator._array["faults"]["active"], simulator._truths
@@ -63,14 +63,13 @@ def fly_piloted(
             sent.append((time_s, volts, 0.0, (0.0, 0.0), pilot.mode, pilot.cause))
         if tick == take_off_tick:
             pilot.follow(trajectory, time_s)
-        for frame in simulator.step(volts, pilot.mode == Mode.LANDING):
+        for frame in simulator.step(volts, landing=True):
             frames.append(frame)
             pilot.observe(frame)
         tick += 1
-    log = FlightLog(
+    return FlightLog(
         frames=np.array([tuple(frame) for frame in frames], FrameRecord.dtype),
         voltages=np.array(sent, VoltagesRecord.dtype),
         truth=np.concatenate(truths),
         references=pilot.references,
     )
-    return score_flight(log.truth, log.references, Ending.of(log.voltages)), log

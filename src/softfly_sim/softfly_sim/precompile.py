@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from softfly_bags.tally import Tally, note_all
 from softfly_bags.truth import TruthRecord
 from softfly_control.autopilot import Autopilot
 from softfly_control.drive import loop as drive_loop
@@ -17,8 +18,10 @@ if __name__ == "__main__":
     print("the simulator and the controller")
     compiled_loop()
     Autopilot()
-    bound(room.start_tick, np.zeros(1, room.RoomRecord.dtype), np.zeros(1, TruthRecord.dtype))
+    truths = np.zeros(1, TruthRecord.dtype)
+    bound(room.start_tick, np.zeros(1, room.RoomRecord.dtype), truths)
     bound(room.end_tick, np.zeros(1, room.RoomRecord.dtype))
+    bound(note_all, Tally().array, truths, np.zeros((1, 3)), np.zeros(1, bool))
     print("the real-time loops")
     FusedStack(Stack(Robot.load(), Profile.load()))
     bound(drive_loop.run, drive_loop.Exchange().array)

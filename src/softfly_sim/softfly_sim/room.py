@@ -18,7 +18,6 @@ class Room:
     """The record that the simulator's kernels work on, and the source of its random numbers.
 
     A given `array` must be zeros. Its layout may have shorter buffers than `RoomRecord`.
-    `normals` pairs each buffer of Gaussian noise with its generator.
     """
 
     def __init__(
@@ -27,7 +26,6 @@ class Room:
         if seed < 0:
             raise InputError(f"the seed must not be negative, and is {seed}")
         self.record = record = RoomRecord(array)
-        self.array = record.array
         self.record.tick_ns = tick_ns
         self._dt = tick_ns / 1e9
         self._random = np.random.default_rng(seed)
@@ -40,12 +38,22 @@ class Room:
         self._next_knock_s = self._knock_dice.wait_s(self._knocks_per_s)
         self._set_events(world, robot)
         self.has_mishaps = bool(record.mocap.flawed or self._knocks_per_s)
+
+    @property
+    def array(self) -> np.ndarray:
+        return self.record.array
+
+    @property
+    def normals(self) -> list[tuple[np.random.Generator, np.ndarray]]:
+        """Each buffer of Gaussian noise that this world uses, with its generator."""
+        record = self.record
         frames = record.mocap.noise[: record.mocap.noise_drawn]
-        self.normals = [(self._random, frames), (self._random, record.gust_noise)]
+        normals = [(self._random, frames), (self._random, record.gust_noise)]
         if record.white_nm.any() or record.wander_step_nm.any():
-            self.normals.append((self._dice.random, record.torque_noise))
+            normals.append((self._dice.random, record.torque_noise))
         if record.wind_step_m_s:
-            self.normals.append((self._dice.random, record.wind_noise))
+            normals.append((self._dice.random, record.wind_noise))
+        return normals
 
     def draw_noise(self) -> None:
         """Call before the first tick, and again whenever `torque_noise` has been used up."""
@@ -56,7 +64,7 @@ class Room:
 
     def draw_mishaps(self) -> None:
         """The part of `draw_noise` that is not Gaussian: the frames' flaws, and the knocks."""
-        self._mocap.draw_flaws()
+        self._mocap.draw_flaws(self.record.mocap)
         if self._knocks_per_s:
             self._draw_knocks()
 

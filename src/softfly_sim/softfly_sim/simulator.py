@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from softfly_bags.truth import TruthRecord
 from softfly_control.kernels.jit import bound
-from softfly_control.records import Mode
+from softfly_control.kernels.structs import Attached
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
@@ -38,11 +38,11 @@ class Truth(NamedTuple):
     crashed: bool
 
 
-class Simulator:
+class Simulator(Attached):
     """Four voltage amplitudes in, mocap frames out. The robot starts on the floor at the origin.
 
     `world` and `seed` decide how it differs from `robot`, and all noise. A world without a mocap
-    gets one that is late, but free of noise.
+    gets one that is late, but free of noise. A deep copy goes on by itself, with the same noise.
     """
 
     def __init__(
@@ -62,17 +62,19 @@ class Simulator:
             robot.voltage_ceiling_v,
         )
         self._room = Room(replace(world, mocap=world.mocap or Mocap()), robot, seed, self._tick_ns)
-        self._array, self._truths = self._room.array, TruthRecord().array
-        self._volts, self._mode = (
-            self._room.record.voltages.amplitude_v,
-            self._array["voltages"]["mode"],
-        )
+        self._truth = TruthRecord()
+        self.attach()
+        self._waiting = self._begin_tick()
+
+    def _attach(self) -> None:
+        self._array, self._truths = self._room.array, self._truth.array
+        self._volts = self._room.record.voltages.amplitude_v
+        self._must_stay_up = self._array["plant"]["must_stay_up"]
         self._frame = self._array["frame"].view(np.float64)
         self._start, self._end = (
             bound(start_tick, self._array, self._truths),
             bound(end_tick, self._array),
         )
-        self._waiting = self._begin_tick()
 
     @property
     def time_s(self) -> float:
@@ -81,14 +83,14 @@ class Simulator:
     @property
     def truth(self) -> Truth:
         """For scoring and plotting. A real controller cannot know it."""
-        now = TruthRecord(self._truths.copy())
+        now = self._truth.copy()
         motion = (
             now.position_m,
             now.velocity_m_s,
             now.orientation_xyzw,
             now.angular_velocity_rad_s,
         )
-        return Truth(now.time_s, *motion, bool(now.on_floor), bool(now.crashed))
+        return Truth(now.time_s, *motion, self._room.record.plant.on_floor, bool(now.crashed))
 
     def step(self, volts: ArrayLike, landing: bool = False) -> list[Frame]:
         """Apply amplitudes for one tick, and return the frames that have arrived by its end.
@@ -105,7 +107,7 @@ class Simulator:
         if not 0.0 <= min(values) <= max(values) <= self._ceiling_v:
             values = [min(max(each, 0.0), self._ceiling_v) for each in values]
         self._volts[:] = values
-        self._mode[0] = Mode.LANDING if landing or not any(values) else Mode.FLYING
+        self._must_stay_up[0] = any(values) and not landing
         self._end(self._array)
         self._tick += 1
         frames, self._waiting = self._waiting + self._begin_tick(), []

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, within
-from softfly_description.robot import BUILT_IN_ROBOTS, Three
+from softfly_description.robot import BUILT_IN_ROBOTS, Robot, Three
 
 MAX_EVENTS = 64
 
@@ -198,6 +198,10 @@ class World:
         if world.robot not in (None, *BUILT_IN_ROBOTS):
             world = replace(world, robot=str(Path(source).parent / str(world.robot)))
         return world
+
+    def with_robot_read(self) -> "World":
+        """Put the robot in the place of its name, for a process that may not have its file."""
+        return replace(self, robot=cast(str, Robot.load(self.robot))) if self.robot else self
 
     def check_for_ros(self, lockstep: bool) -> None:
         """Refuse what the sim node cannot do."""

@@ -84,7 +84,7 @@ def test_after_a_longer_gap_it_finishes_the_turn_and_lands(agile):
 
 def test_a_robot_held_down_does_not_flip(agile):
     world = replace(LAB, pushes=(Push(2.5, 0.3, (0.0, 0.0, -1.2)),))
-    assert fly(Trajectory.load("flips"), agile, world).score.cause == Cause.TOO_LOW_TO_FLIP.text
+    assert fly(Trajectory.load("flips"), agile, world).ending.cause == Cause.TOO_LOW_TO_FLIP
 
 
 def test_a_tilt_that_the_plan_does_not_have_still_stops_it(agile):
@@ -98,7 +98,7 @@ def test_far_from_its_plan_it_lands(agile):
     world = replace(LAB, pushes=(Push(2.0, 0.25, (0.0, 2.0, 0.0)),))
     near = replace(agile.profile, aerobatics=replace(agile.profile.aerobatics, stray_m=0.08))
     flight = fly(Trajectory.load("swift-1"), replace(agile, profile=near), world)
-    assert flight.score.cause == Cause.STRAYED.text
+    assert (flight.score.outcome, flight.ending.cause) == ("landed", Cause.STRAYED)
 
 
 def test_wind_is_drag_on_the_air_and_gusts_have_their_deviation(robot, agile):

@@ -52,7 +52,7 @@ def test_the_gains_and_the_delay_are_found(shipped):
 def test_the_measured_robot_is_flown_without_rocking(shipped, task, most_cm):
     pilot = Pilot("", shipped.robot, shipped.profile, shipped.policy)
     flown = [run_job(Job(Trajectory.load(task), pilot, MEASURED, seed)) for seed in range(20)]
-    assert all(each.succeeded and each.wobble_rad_s < 1.5 for each in flown)
+    assert all(each.score.succeeded and each.wobble_rad_s < 1.5 for each in flown)
     assert np.mean([each.score.summary_cm[0] for each in flown]) <= most_cm
 
 
@@ -62,7 +62,7 @@ def test_the_margins_hold_and_settle(shipped, gain, delay_ms):
     pilot = Pilot("", shipped.robot, shipped.profile, shipped.policy)
     for seed in range(10):
         flown = run_job(Job(hover(3.0), pilot, margin_world(LAB, gain, delay_ms), seed))
-        assert flown.succeeded and flown.settled_rmse_cm <= 0.1
+        assert flown.score.succeeded and flown.settled_rmse_cm <= 0.1
 
 
 def scaled_lift(robot, factor):

@@ -98,7 +98,7 @@ def _judge(bag: Path, packets: np.ndarray, start_s: float) -> dict[str, float]:
     score = read_log(bag, only=("configuration", "trajectory", "voltages", "truth")).score()
     comparison, latencies_ms = recompute_bag(str(bag), None), _latencies_ms(bag, packets)
     if score and score.outcome != "completed":
-        print(f"the flight {score.outcome}: {score.cause}", file=sys.stderr)
+        print(f"the flight {score.text}", file=sys.stderr)
     return {
         "completed": bool(score and score.outcome == "completed"),
         "exact": not any(comparison.max_difference_v),

@@ -4,7 +4,7 @@ import argparse
 import math
 import pkgutil
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import product
 from pathlib import Path
 
@@ -18,14 +18,17 @@ from softfly_control.paths.feasibility import check_feasible
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
-from softfly_description.files.writing import atomic_output, check_output, write_text
+from softfly_description.errors import InputError
+from softfly_description.files.writing import atomic_output, check_output, write_texts
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.design import tightened_limits
-from softfly_sim.own_controller import OwnController
+from softfly_sim.own.controller import OwnController
 from softfly_sim.world import World
 from softfly_training.evaluation.campaign import Pilot
 from softfly_training.evaluation.cluster import on_cluster
 from softfly_training.evaluation.study import Findings, Row, Setup
+
+_MOST_CAUSES = 3
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -34,22 +37,22 @@ def run(arguments: argparse.Namespace) -> Result:
     for name in ("results.json", "results.txt", *(f"{study}.png" for study in names)):
         check_output(folder / name, arguments.force)
     setup = _setup(arguments)
-    with on_cluster(arguments.dask):
+    with on_cluster(arguments.dask, setup) as setup:
         studies = {name: _study(name, setup) for name in names}
     text = "\n\n".join(
         "\n".join(
-            (f"{found.title} (simulated)", _table(found.rows), *found.notes, *_raised(found.rows))
+            (f"{found.title} (simulated)", _table(found.rows), *found.notes, *_causes(found.rows))
         )
         for found in studies.values()
     )
     data = {"studies": {name: found.rows for name, found in studies.items()}}
-    files = [folder / "results.json", folder / "results.txt"]
-    write_text(files[0], to_json(data) + "\n", arguments.force)
-    write_text(files[1], text + "\n", arguments.force)
+    texts = {folder / "results.json": to_json(data) + "\n", folder / "results.txt": text + "\n"}
+    texts |= {
+        folder / file: each for found in studies.values() for file, each in found.files.items()
+    }
+    write_texts(texts, arguments.force)
+    files = list(texts)
     for name, found in studies.items():
-        for file, content in found.files.items():
-            files.append(folder / file)
-            write_text(files[-1], content, arguments.force)
         if found.draw:
             files.append(folder / f"{name}.png")
             _plot(found, files[-1], arguments.force)
@@ -60,14 +63,17 @@ def _study(name: str, setup: Setup) -> Findings:
     return pkgutil.resolve_name(f"softfly_training.evaluation.{STUDIES[name]}:{name}")(setup)
 
 
-def _raised(rows: list[Row]) -> list[str]:
-    """Say how a user's controller ended its own flights, which no column shows."""
-    counts: Counter[tuple[str, str]] = Counter()
+def _causes(rows: list[Row]) -> list[str]:
+    """Say what went wrong first, and most often, for each controller. No column shows that."""
+    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for row in rows:
         for each in row.get("causes", ()):
-            if each["cause"].startswith("the controller"):
-                counts[row["controller"], each["cause"]] += each["flights"]
-    return [f"{who}: on {n} of the flights, {cause}" for (who, cause), n in counts.most_common(5)]
+            counts[row.get("controller") or row["method"]][each["cause"]] += each["flights"]
+    return [
+        f"{who}: on {count} of the flights, {cause}"
+        for who, causes in counts.items()
+        for cause, count in causes.most_common(_MOST_CAUSES)
+    ]
 
 
 def _setup(arguments: argparse.Namespace) -> Setup:
@@ -75,17 +81,21 @@ def _setup(arguments: argparse.Namespace) -> Setup:
     tasks = arguments.tasks or ("ramp", "push", "circle")
     trajectories = [Trajectory.load(task, arguments.scale) for task in tasks]
     kinds = dict.fromkeys(arguments.controller)
+    if arguments.policy and "policy" not in kinds:
+        raise InputError("--policy has no use without --controller policy")
+    stems = Counter(Path(name).stem for name in set(arguments.profile))
     profiles = {name: Profile.load(name) for name in arguments.profile}
     for (name, profile), kind in product(profiles.items(), kinds):
         if kind in CONTROLLERS:
             for trajectory in trajectories:
                 check_feasible(trajectory, robot, profile, tightened_limits(robot, profile))
             policy = Policy.load(arguments.policy, robot, profile) if kind == "policy" else None
-            pilots.append(Pilot(f"{Path(name).stem} {kind}", robot, profile, policy))
+            label = Path(name).stem if stems[Path(name).stem] == 1 else name
+            pilots.append(Pilot(f"{label} {kind}", robot, profile, policy))
     for own in (OwnController(kind) for kind in kinds if kind not in CONTROLLERS):
         own.make(robot)
         pilots.append(Pilot(own.name, robot, profiles[arguments.profile[0]], None, own))
-    worlds = {name: World.load(name) for name in arguments.world}
+    worlds = {name: World.load(name).with_robot_read() for name in arguments.world}
     return Setup(
         trajectories, pilots, worlds, arguments.seeds, arguments.seed, arguments.cores or -1
     )

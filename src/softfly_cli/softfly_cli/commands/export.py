@@ -24,8 +24,9 @@ _FLOWN_BY = {"python": "Python", "host": "C, this machine", "cortex_m7": "C, Cor
 def run(arguments: argparse.Namespace) -> Result:
     if arguments.check and (packages := missing_packages()):
         raise SoftFlyError(f"--check needs more tools: apt install {' '.join(packages)}")
-    if not arguments.stack and arguments.chosen:
-        raise InputError(f"--{arguments.chosen[0]} has no use without --stack")
+    for name in ("robot", "scale", "seed", "profile", "world"):
+        if name in arguments.given and not arguments.stack:
+            raise InputError(f"--{name} has no use without --stack")
     return _export_stack(arguments) if arguments.stack else _export_net(arguments)
 
 
@@ -63,11 +64,11 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
         f"and {cost.worst_instructions} at worst",
     ]
     data |= {
-        "flights": [{"task": task, "flown_by": who} | asdict(s) for task, who, s in flights],
+        "flights": [{"task": task, "flown_by": who} | s.data() for task, who, s in flights],
         "cortex_m7": asdict(cost),
     }
     lost = (
-        f"{task} {score.outcome} in {_FLOWN_BY[who]}: {score.cause}"
+        f"{task} in {_FLOWN_BY[who]} {score.text}"
         for task, who, score in flights
         if who != "python" and score.outcome not in ("completed", "declined")
     )

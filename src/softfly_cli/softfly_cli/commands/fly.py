@@ -1,11 +1,9 @@
 """`softfly fly`."""
 
 import argparse
-from dataclasses import asdict
 
 from softfly_bags.importers.logged_path import read_task
 from softfly_bags.importers.track import Options
-from softfly_bags.scoring import ON_PATH_WITHIN_CM
 from softfly_bringup.graph import SimGraph
 from softfly_cli.options import CONTROLLERS
 from softfly_cli.results import Result, table
@@ -13,14 +11,14 @@ from softfly_cli.simulated_flight import FlightSummary, SimulatedFlight
 from softfly_control.paths.tasks import files_in
 from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output
-from softfly_sim.own_controller import OwnController
+from softfly_sim.own.controller import OwnController
 
 
 def run(arguments: argparse.Namespace) -> Result:
     names = ("controller", "world", "record", "policy", "profile", "robot", "seed", "scale")
     settings = {name: getattr(arguments, name) for name in (*names, "storage")}
     own = None if arguments.controller in CONTROLLERS else OwnController(settings.pop("controller"))
-    if own and (arguments.watch or ("via" in arguments.chosen and arguments.via == "ros")):
+    if own and (arguments.watch or ("via" in arguments.given and arguments.via == "ros")):
         raise InputError("your own controller flies direct; --record it and look at its report")
     if arguments.record:
         check_output(arguments.record, arguments.force, files_in(arguments.task))
@@ -59,15 +57,15 @@ def flight_result(flight: FlightSummary) -> Result:
         "failed_solves": sum(bool(plan.failure) for plan in log.plans),
         "highest_v": flight.highest_v,
     }
-    lines = [f"simulated flight {score.outcome}: {score.cause}"]
+    lines = [f"simulated flight {score.text}"]
     if score.rmse_cm and score.max_error_cm:
         errors = {"RMSE": score.rmse_cm, "maximum": score.max_error_cm}
         rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in errors.items()]
         lines.append(table([["error, cm", "x", "y", "z"], *rows]))
         if log.configuration and log.configuration.profile.agile:
             lines.append("distance, cm: RMSE {:.3f}, maximum {:.3f}".format(*score.distance_cm))
-        if max(score.max_error_cm) > ON_PATH_WITHIN_CM:
-            lines.append(f"it did not hold the path: it strayed {max(score.max_error_cm):.0f} cm")
+    if score.over_tilt_limit_s:
+        lines.append(f"its true tilt was over the limit for {1e3 * score.over_tilt_limit_s:.0f} ms")
     if notes["shaped"]:
         lines.append(f"the reference was shaped: {notes['shaped']}")
     # The expert has no plan yet on its first tick.
@@ -76,5 +74,5 @@ def flight_result(flight: FlightSummary) -> Result:
     if notes["failed_solves"]:
         first = next(plan.failure for plan in log.plans if plan.failure)
         lines.append(f"{notes['failed_solves']} solves failed, the first with: {first}")
-    failure = "" if score.outcome == "completed" else f"the flight {score.outcome}: {score.cause}"
-    return Result(asdict(score) | notes, "\n".join(lines), failure)
+    failure = "" if score.outcome == "completed" else f"the flight {score.text}"
+    return Result(score.data() | notes, "\n".join(lines), failure)

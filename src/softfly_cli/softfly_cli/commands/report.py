@@ -1,7 +1,6 @@
 """`softfly report`."""
 
 import argparse
-from dataclasses import asdict
 
 from softfly_bags.holes import REMEDY
 from softfly_bags.logs import read_log
@@ -10,13 +9,15 @@ from softfly_cli.report.page import render_page
 from softfly_cli.report.timeline import Timeline
 from softfly_cli.results import Result
 from softfly_description.errors import InputError
-from softfly_description.files.writing import atomic_output, check_output, write_text
+from softfly_description.files.writing import atomic_output, check_format, check_output, write_text
 
 
 def run(arguments: argparse.Namespace) -> Result:
     check_output(arguments.out, arguments.force, [arguments.bag], holds_bag=False)
+    check_format(arguments.out, ".html")
     if arguments.animation:
         check_output(arguments.animation, arguments.force, [arguments.bag], holds_bag=False)
+        check_format(arguments.animation, ".gif")
     elif arguments.start is not None or arguments.end is not None:
         raise InputError("--start and --end are for --animation")
     flight = Timeline(read_log(arguments.bag, arguments.namespace))
@@ -29,4 +30,4 @@ def run(arguments: argparse.Namespace) -> Result:
     text = f"wrote {', '.join(filter(None, (arguments.out, arguments.animation)))}"
     if flight.holes.messages:
         text += f"\n{flight.holes.text}. {REMEDY}"
-    return Result(data | (asdict(flight.score) if flight.score else {}), text)
+    return Result(data | (flight.score.data() if flight.score else {}), text)

@@ -52,8 +52,8 @@ def _badges(flight: Timeline) -> str:
     origin = "simulated" if flight.simulated else "from mocap: no simulator truth in the bag"
     badges = f'<span class="badge">{origin}</span>'
     if score := flight.score:
-        style = "good" if score.outcome == "completed" else "bad"
-        badges += f'<span class="badge {style}">{score.outcome}: {escape(score.cause)}</span>'
+        style = "good" if score.succeeded else "bad"
+        badges += f'<span class="badge {style}">{escape(score.text)}</span>'
     if flight.holes.messages:
         badges += f'<span class="badge bad">{flight.holes.messages} messages missing</span>'
     return badges

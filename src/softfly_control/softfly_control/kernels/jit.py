@@ -2,8 +2,10 @@
 
 import fcntl
 import hashlib
+import pickletools
 import re
 import sys
+from collections import deque
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,7 +14,7 @@ from zlib import crc32
 
 import numba
 
-from softfly_description.files.writing import cache_folder
+from softfly_description.files.cache import cache_folder, naming_the_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -81,6 +83,16 @@ def bound(function: Any, *examples: Any) -> Any:
     The result checks nothing: it must only ever be given arguments of those types.
     """
     signature = tuple(numba.typeof(example) for example in examples)
+    with naming_the_cache(Path(function.stats.cache_path).parents[2]):
+        try:
+            return _compiled(function, signature)
+        except Exception:  # numba has no one error for a damaged file
+            if not _drop_damaged_files():
+                raise
+        return _compiled(function, signature)
+
+
+def _compiled(function: Any, signature: tuple[Any, ...]) -> Any:
     folder = Path(function.stats.cache_path).parent
     compiled = folder / f"{function.__module__}.{function.__name__}.done"
     if compiled.exists():
@@ -91,3 +103,20 @@ def bound(function: Any, *examples: Any) -> Any:
         entry_point = function.compile(signature)
     compiled.touch()
     return entry_point
+
+
+def _drop_damaged_files() -> bool:
+    """Delete each of numba's files that is not whole, and tell whether there was one.
+
+    An index is two pickles and a kernel is one. They are only parsed here, and never loaded.
+    """
+    dropped = False
+    for path in cache_folder("numba").rglob("*.nb[ic]"):
+        try:
+            with path.open("rb") as stream:
+                for _ in range(2 if path.suffix == ".nbi" else 1):
+                    deque(pickletools.genops(stream), maxlen=0)
+        except ValueError:
+            path.unlink(missing_ok=True)
+            dropped = True
+    return dropped

@@ -36,6 +36,10 @@ class Record:
     def copy(self) -> Self:
         return type(self)(self.array.copy())
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A deep copy or a pickle has memory of its own, even if this is a view of a larger one."""
+        return _restored, (type(self), self.array.dtype, self.array.tobytes())
+
     if not TYPE_CHECKING:  # or the checker would take any name for a field
 
         def __getattr__(self, name: str) -> Any:
@@ -53,6 +57,35 @@ class Record:
         if name not in (self.dtype.fields or ()):
             raise AttributeError(f"{type(self).__name__} has no field {name!r}")
         return self.array[name]
+
+
+def _restored(kind: type[Record], layout: np.dtype, data: bytes) -> Record:
+    return kind(np.frombuffer(bytearray(data), layout))
+
+
+class Attached:
+    """For a class that keeps views of its records, or bound kernels, in order to be quick.
+
+    A copy of either would point at the wrong memory. So they are made in `_attach`, which runs
+    again for each deep copy and each pickle. Call `attach` at the end of `__init__`.
+    """
+
+    _attached: set[str]
+
+    def _attach(self) -> None:
+        raise NotImplementedError
+
+    def attach(self) -> None:
+        before = set(vars(self))
+        self._attach()
+        self._attached = set(vars(self)) - before
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._attached}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.attach()
 
 
 def _is_record(kind: Any) -> bool:

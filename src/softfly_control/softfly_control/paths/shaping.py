@@ -4,6 +4,7 @@ import numpy as np
 
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.outer.pursuit import pursue
+from softfly_control.kernels.structs import Attached
 from softfly_control.paths.moves import COMFORT
 from softfly_control.paths.reference_rows import SMOOTHING_S, motion
 from softfly_control.paths.rounding import rounded
@@ -14,11 +15,14 @@ _CATCHING_UP = 0.85
 _ROUNDINGS_S = (0.08, 0.12, 0.16, 0.2)
 
 
-class Shaper:
+class Shaper(Attached):
     """Keeps references within an envelope. None of them strays beyond `reach_m` on an axis."""
 
     def __init__(self, envelope: GuidanceTuning, period_s: float, reach_m: np.ndarray) -> None:
         self._envelope, self._period_s, self._reach_m = envelope, period_s, reach_m
+        self.attach()
+
+    def _attach(self) -> None:
         self._pursue = bound(
             pursue, np.zeros((1, 3)), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0, np.zeros((1, 6))
         )

@@ -1,13 +1,14 @@
 """Writing files so that nothing is lost."""
 
+import mimetypes
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from softfly_description.errors import InputError
+from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.reading import PathLike
 
 
@@ -84,11 +85,23 @@ def atomic_output(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
 
 def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
     """Write a UTF-8 file atomically."""
-    with atomic_output(path, overwrite) as draft:
-        draft.write_text(text, encoding="utf-8")
+    write_texts({Path(path): text}, overwrite)
 
 
-def cache_folder(name: str) -> Path:
-    """Return the folder for compiled code of one kind. Deleting it only costs time."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("SOFTFLY_CACHE") or home / "softfly").absolute() / name
+def write_texts(texts: Mapping[Path, str], overwrite: bool = False) -> None:
+    """Write files that belong together. None is put in its place until all have been written."""
+    with ExitStack() as drafts:
+        for path, text in texts.items():
+            draft = drafts.enter_context(atomic_output(path, overwrite))
+            try:
+                draft.write_text(text, encoding="utf-8")
+            except OSError as error:
+                raise SoftFlyError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def check_format(path: PathLike, suffix: str) -> None:
+    """Refuse a name that promises another format than the one that will be written."""
+    known = mimetypes.MimeTypes().types_map[True]
+    if known.get(Path(path).suffix.lower(), known[suffix]) != known[suffix]:
+        kind = suffix[1:].upper()
+        raise InputError(f"{path}: only {kind} can be written here; end the name in {suffix}")

@@ -15,7 +15,8 @@ from softfly_control.paths.flatness import thrusts_m_s2
 from softfly_control.paths.manoeuvres import stored
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, interpolate, sample_times
 from softfly_description.errors import InputError
-from softfly_description.files.writing import cache_folder, write_text
+from softfly_description.files.cache import cache_folder
+from softfly_description.files.writing import write_text
 from softfly_description.robot import GRAVITY_M_S2
 from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_rtmpc_expert.nonlinear.tracking_ocp import problem_key
@@ -78,7 +79,7 @@ def with_tube(expert: NonlinearExpert) -> NonlinearExpert:
     key += acados_build()
     key += b"".join(stored(name).tobytes() for name in _PLANS)
     path = cache_folder("tubes") / f"{hashlib.sha256(key).hexdigest()[:16]}.txt"
-    if not path.exists():
-        write_text(path, " ".join(f"{w:.4g}" for w in _simulated_half_widths(expert)), True)
+    if not (path.exists() and path.read_bytes().endswith(b"\n")):
+        write_text(path, " ".join(f"{w:.4g}" for w in _simulated_half_widths(expert)) + "\n", True)
     expert.half_widths = np.loadtxt(path)
     return expert

@@ -55,6 +55,7 @@ class Audit(Record):
     highest_v: float
     last_powered_s: float
     left_flying_s: float
+    first_cause: int
 
 
 @kernel
@@ -84,8 +85,9 @@ def _audit(stack: StackRecord, audit: Audit) -> None:
         audit.highest_v = max(audit.highest_v, volts)
         if volts != 0.0:
             audit.last_powered_s = out.time_s
-    if out.cause != Cause.ARMED.value and out.cause != Cause.START.value:
-        audit.left_flying_s = min(audit.left_flying_s, out.time_s)
+    following = out.cause == Cause.ARMED.value or out.cause == Cause.START.value
+    if not following and out.time_s < audit.left_flying_s:
+        audit.left_flying_s, audit.first_cause = out.time_s, out.cause
     if is_powered(out.mode) and is_powered(stack.state.mode) and not outer.agile.enabled:
         change_m_s2 = abs(stack.setpoint.thrust_n / stack.model.mass_kg - GRAVITY_M_S2)
         cos_tilt = body_z(quaternion(stack.setpoint.orientation_xyzw))[2]

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from softfly_bags.tally import IN_FLIGHT_ABOVE_M, UPRIGHT_COS_TILT
 from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.physics.geometry import (
     ZERO,
@@ -34,20 +35,21 @@ from softfly_control.kernels.physics.rigid_body import (
     store_body,
 )
 from softfly_control.kernels.structs import Floats2, Floats3, Floats4, Record
-from softfly_control.records import Mode, VoltagesRecord
+from softfly_control.records import VoltagesRecord
 from softfly_description.robot import GRAVITY_M_S2
 
 DELAY_LINE = 1024
 MAX_PUSHES = 64
 
-# Touching the floor is a crash if it is this fast or this steep, or happens in mid-flight.
 _CRASH_SPEED_M_S = 0.5
-_CRASH_COS_TILT = math.cos(math.radians(45.0))
-_IN_FLIGHT_ABOVE_M = 0.008
+"""Meeting the floor faster than this wrecks the robot, with or without power."""
 
 
 class Plant(Record):
-    """The fields from `lift_exponent` on are effects that the controller's model lacks."""
+    """The fields from `lift_exponent` on are effects that the controller's model lacks.
+
+    `floor_tick` is the last tick on the floor. While it `must_stay_up`, any touchdown is a crash.
+    """
 
     model: Model
     body: BodyRecord
@@ -64,7 +66,9 @@ class Plant(Record):
     push_force_n: Annotated[np.ndarray, np.float64, MAX_PUSHES, 3]
     push_above_m: Annotated[np.ndarray, np.float64, MAX_PUSHES]
     on_floor: bool
+    floor_tick: int
     in_flight: bool
+    must_stay_up: bool
     crashed: bool
     lift_exponent: float
     hover_v: Floats4
@@ -138,12 +142,14 @@ def _disturbances(
 
 
 @kernel
-def _meet_floor(plant: Plant, before: Body, after: Body, mode: int) -> Body:
+def _meet_floor(plant: Plant, before: Body, after: Body) -> Body:
     """The floor stops the robot dead and stands it level, keeping its heading."""
     if plant.on_floor:
         return before
-    hard = norm(after.velocity) > _CRASH_SPEED_M_S or body_z(after.orientation)[2] < _CRASH_COS_TILT
-    plant.crashed |= hard or (plant.in_flight and mode == Mode.FLYING.value)
+    hard = (
+        norm(after.velocity) > _CRASH_SPEED_M_S or body_z(after.orientation)[2] < UPRIGHT_COS_TILT
+    )
+    plant.crashed |= hard or (plant.in_flight and plant.must_stay_up)
     plant.on_floor, plant.in_flight = True, False
     level = from_euler(0.0, 0.0, euler_angles(after.orientation)[2])
     return Body((after.position[0], after.position[1], 0.0), ZERO, level, ZERO)
@@ -159,8 +165,8 @@ def advance(plant: Plant, tick: int, dt: float, sent: VoltagesRecord) -> None:
     after = integrate(plant.model, before, thrust_n, torque_nm, force_n, dt)
     after = Body(after.position, after.velocity, normalised(after.orientation), after.rate)
     if after.position[2] <= 0.0:
-        after = _meet_floor(plant, before, after, sent.mode)
+        after, plant.floor_tick = _meet_floor(plant, before, after), tick
     else:
         plant.on_floor = False
-        plant.in_flight |= after.position[2] > _IN_FLIGHT_ABOVE_M
+        plant.in_flight |= after.position[2] > IN_FLIGHT_ABOVE_M
     store_body(plant.body, after)

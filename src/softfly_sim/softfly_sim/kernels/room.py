@@ -102,9 +102,10 @@ def act(room: RoomRecord, sent: VoltagesRecord) -> None:
 
 @kernel
 def tell_truth(room: RoomRecord, truth: TruthRecord) -> None:
+    """`on_floor` holds for TRUTH_EVERY_TICKS, so that no touch falls between two records."""
     store_body(truth, load_body(room.plant.body))
     truth.time_s = now_s(room)
-    truth.on_floor = room.plant.on_floor
+    truth.on_floor = room.tick - room.plant.floor_tick <= TRUTH_EVERY_TICKS
     truth.crashed = room.plant.crashed
 
 

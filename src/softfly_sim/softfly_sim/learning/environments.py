@@ -1,10 +1,12 @@
 """`SoftFly-v0`, for one robot and for many. Their options are those of `Flock`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import Env
 from gymnasium.spaces import Box
+from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -19,8 +21,26 @@ def _spaces(flock: Flock) -> tuple[Box, Box]:
     return Box(-BOUND, BOUND, (OBSERVED,)), Box(-1.0, 1.0, flock.actions.shape[1:])
 
 
+def _next_seed(random: np.random.Generator) -> int:
+    return int(random.integers(2**63))
+
+
+def _verdict(flock: Flock, robot: int) -> Info:
+    """Return what the last step of an episode adds to its info."""
+    score = flock.score(robot)
+    return {
+        "is_success": score.succeeded,
+        "outcome": score.outcome,
+        "cause": score.cause,
+        "rmse_cm": np.array(score.rmse_cm or [np.nan] * 3),
+    }
+
+
 class SoftFlyEnv(Env):
-    """A robot takes off and follows a task. `info["error_m"]` is the truth, for scoring."""
+    """A robot takes off and follows a task. `info["error_m"]` is the truth, for scoring.
+
+    With `reset(seed=s)` it is the robot of `Simulator(seed=s)`. Later ones come from `np_random`.
+    """
 
     def __init__(self, render_mode: None = None, **options: Any) -> None:
         self._flock = Flock(1, **options)
@@ -30,7 +50,7 @@ class SoftFlyEnv(Env):
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
         super().reset(seed=seed)
-        self._flock.renew(0, seed)
+        self._flock.renew(0, _next_seed(self.np_random) if seed is None else seed)
         observation, *_, info = self._step()
         return observation, info
 
@@ -43,52 +63,105 @@ class SoftFlyEnv(Env):
     def _step(self) -> tuple[np.ndarray, float, bool, bool, Info]:
         self._flock.step()
         observation, reward, error_m, terminated, truncated, _ = self._flock.results.item()
-        return observation.copy(), reward, terminated, truncated, {"error_m": error_m.copy()}
+        info = {"error_m": error_m.copy()}
+        if terminated or truncated:
+            info |= _verdict(self._flock, 0)
+        return observation.copy(), reward, terminated, truncated, info
 
     def close(self) -> None:
         self._flock.close()
 
 
 class SoftFlyVectorEnv(VectorEnv):
-    """With `reset(seed=s)`, robot i is exactly that of a single environment with the seed s + i."""
+    """With `reset(seed=s)`, robot i is exactly that of a single environment with the seed s + i.
 
-    def __init__(self, num_envs: int = 1, render_mode: None = None, **options: Any) -> None:
+    A robot that has had no seed since `np_random` was last set draws from that.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        **options: Any,
+    ) -> None:
+        if max_episode_steps is not None and max_episode_steps < 1:
+            raise InputError(f"max_episode_steps must be at least 1, not {max_episode_steps}")
         self._flock, self.num_envs = Flock(num_envs, **options), num_envs
-        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.max_episode_steps, self.autoreset_mode = (
+            max_episode_steps,
+            AutoresetMode(autoreset_mode),
+        )
+        self.metadata = {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = _spaces(self._flock)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self._randoms: dict[int, np.random.Generator] = {}
+        self._seeded_beside: np.random.Generator | None = None
 
     def reset(
-        self, *, seed: int | list[int | None] | None = None, options: Info | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
-        robots = range(self.num_envs)
-        if not isinstance(seed, list):
-            super().reset(seed=seed)
-            seed = [None if seed is None else seed + robot for robot in robots]
-        if len(seed) != self.num_envs or options:
-            raise InputError(f"reset takes one seed or a list of {self.num_envs}, and no options")
+        count = self.num_envs
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(count, bool)))
+        if mask.shape != (count,) or mask.dtype != bool or not mask.any():
+            raise InputError(f"reset_mask must be {count} booleans, of which one or more are true")
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            self._seeded_beside, seed = self.np_random, range(seed, seed + count)
+        seeds = [None] * count if seed is None else seed
+        if len(seeds) != count:
+            raise InputError(f"reset takes one seed or a list of {count}")
+        robots = mask.nonzero()[0].tolist()
         for robot in robots:
-            self._flock.renew(robot, seed[robot])
-        observations, *_, info = self._step()
-        return observations, info
+            self._renew(robot, seeds[robot])
+        if mask.all():
+            self._flock.step()
+        else:
+            self._flock.step_only(robots)
+        results = self._flock.results
+        errors_m = results["error_m"] * mask[:, None]
+        return results["observation"].copy(), {"error_m": errors_m, "_error_m": mask.copy()}
+
+    def _renew(self, robot: int, seed: int | None = None) -> None:
+        if self.np_random is not self._seeded_beside:
+            self._randoms, self._seeded_beside = {}, self.np_random
+        if seed is None:
+            seed = _next_seed(self._randoms.get(robot, self.np_random))
+        else:
+            self._randoms[robot], seed = np_random(int(seed))
+        self._flock.renew(robot, seed)
 
     def step(self, actions: np.ndarray) -> tuple[Any, Any, Any, Any, Info]:
-        self._flock.take(actions, self._flock.actions.shape)
-        for robot in self._flock.over.nonzero()[0].tolist():
-            self._flock.renew(robot)
-        return self._step()
+        flock, results = self._flock, self._flock.results
+        flock.take(actions, flock.actions.shape)
+        for robot in flock.over.nonzero()[0].tolist():
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise InputError(f"the episode of robot {robot} is over; reset it with reset_mask")
+            self._renew(robot)
+        flock.step()
+        verdicts = {robot: _verdict(flock, robot) for robot in flock.over.nonzero()[0].tolist()}
+        if self.max_episode_steps:
+            results["truncated"] |= flock.step_counts >= self.max_episode_steps
+        ends = results["reward"].copy(), results["terminated"].copy(), results["truncated"].copy()
+        if self.autoreset_mode == AutoresetMode.SAME_STEP:
+            verdicts = self._reset_at_once(verdicts)
+        info = {"error_m": results["error_m"].copy(), "_error_m": np.ones(self.num_envs, bool)}
+        for robot, verdict in verdicts.items():
+            info = self._add_info(info, verdict, robot)
+        return results["observation"].copy(), *ends, info
 
-    def _step(self) -> tuple[Any, Any, Any, Any, Info]:
-        self._flock.step()
-        results = self._flock.results
-        return (
-            results["observation"].copy(),
-            results["reward"].copy(),
-            results["terminated"].copy(),
-            results["truncated"].copy(),
-            {"error_m": results["error_m"].copy(), "_error_m": np.ones(self.num_envs, bool)},
-        )
+    def _reset_at_once(self, verdicts: dict[int, Info]) -> dict[int, Info]:
+        """Begin a new episode for each that is over. Return their last observations and infos."""
+        finals = {}
+        for robot in self._flock.over.nonzero()[0].tolist():
+            last = self._flock.results[robot]
+            info = {"error_m": last["error_m"].copy()} | verdicts.get(robot, {})
+            finals[robot] = {"final_obs": last["observation"].copy(), "final_info": info}
+            self._renew(robot)
+        self._flock.step_only(finals)
+        return finals
 
     def close_extras(self, **_: Any) -> None:
         self._flock.close()

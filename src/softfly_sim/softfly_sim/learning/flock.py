@@ -1,16 +1,24 @@
 """Many simulated robots, each in a room of its own, stepped together on all cores."""
 
+import math
 import os
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softfly_bags.scoring import Failure, Score, judge
+from softfly_bags.tally import Tally
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.stages import StackRecord
+from softfly_control.kernels.structs import Attached
+from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.profile import Profile
+from softfly_control.records import Cause, Mode
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
@@ -68,7 +76,7 @@ def _inner_loops(robot: Robot, profile: Profile) -> np.ndarray:
     return part
 
 
-class Flock:
+class Flock(Attached):
     """`results` holds what the last step gave each robot."""
 
     def __init__(
@@ -100,36 +108,59 @@ class Flock:
         self._episodes, self.results = np.zeros(size, Episode.dtype), np.zeros(size, Result.dtype)
         self.actions = np.zeros((size, _ACTIONS[action]))
         self._rooms: dict[int, Room] = {}
-        self._seeds: dict[int, int] = {}
+        self._rows, self._ticks, self._tally = rows, ticks, Tally().start(PREROLL_S, 0.0)
         self._stack = _inner_loops(self._robot, Profile.load()) if action == "rates" else None
-        self._stacks = np.zeros(0) if self._stack is None else self._stack.repeat(size)
-        threads = min(len(os.sched_getaffinity(0)), size * ticks // _LEAST_TICKS_A_THREAD, size)
-        edges = np.linspace(0, size, max(threads, 1) + 1).astype(int).tolist()
-        self._shares = [
-            (part.start, self._share(part, rows, ticks)) for part in map(slice, edges, edges[1:])
-        ]
+        self._stacks: np.ndarray = np.zeros(0) if self._stack is None else self._stack.repeat(size)
+        self.attach()
+
+    def _attach(self) -> None:
+        size = len(self._arrays)
+        work = size * self._ticks // _LEAST_TICKS_A_THREAD
+        threads = max(min(len(os.sched_getaffinity(0)), work, size), 1)
+        edges = np.linspace(0, size, threads + 1).astype(int).tolist()
+        self._shares = [self._share(*ends) for ends in pairwise(edges)]
         kernel = steps.by_amplitudes if self._stack is None else steps.by_rates
-        self._step, self._pool = bound(kernel, *self._shares[0][1]), ThreadPoolExecutor(len(edges))
+        self._step, self._pool = bound(kernel, *self._shares[0][1]), ThreadPoolExecutor(threads)
+        for robot, room in self._rooms.items():
+            room.record = RoomRecord(self._arrays[robot : robot + 1])
+            point_at(Episode(self._episodes[robot : robot + 1]).normals, room.normals)
 
-    def _share(self, part: slice, rows: np.ndarray, ticks: int) -> tuple[Any, ...]:
+    def _share(self, first: int, end: int) -> tuple[int, tuple[Any, ...]]:
+        """Return the first of some robots, and the arguments of the kernel that steps them."""
         arrays = (self._arrays, self._episodes, self.results, self.actions)
-        last = self._robot.voltage_ceiling_v if self._stack is None else self._stacks[part]
-        return (*(each[part] for each in arrays), rows, ticks, last)
+        last = self._robot.voltage_ceiling_v if self._stack is None else self._stacks[first:end]
+        return first, (*(each[first:end] for each in arrays), self._rows, self._ticks, last)
 
-    def renew(self, robot: int, seed: int | None = None) -> None:
-        """Draw a new robot, which spends the next step standing. A seed leads to the next one."""
-        if seed is None:
-            seed = int(np.random.default_rng(self._seeds.get(robot)).integers(2**63))
+    def renew(self, robot: int, seed: int) -> None:
+        """Draw a new robot, which spends its next step standing."""
         own = slice(robot, robot + 1)
         for each in (self._arrays, self._episodes):
             each[own].view(np.uint8)[:] = 0
         if self._stack is not None:
             self._stacks[own].view(np.uint8)[:] = self._stack.view(np.uint8)
-        room = Room(self._world, self._flown, seed, _TICK_NS, self._arrays[own])
-        self._rooms[robot], self._seeds[robot] = room, seed
+        room = self._rooms[robot] = Room(
+            self._world, self._flown, seed, _TICK_NS, self._arrays[own]
+        )
+        room.record.plant.must_stay_up = True
         episode = Episode(self._episodes[own])
         point_at(episode.normals, room.normals)
+        episode.tally = self._tally
         episode.has_mishaps = self.results["needs_mishaps"][robot] = room.has_mishaps
+
+    def score(self, robot: int) -> Score:
+        """Judge an episode that has just ended."""
+        tally, reason = Episode(self._episodes[robot : robot + 1]).tally, None
+        out = self._stacks["voltages"][robot] if self._stack is not None else None
+        if out is not None and out["mode"] != Mode.FLYING:
+            reason = Failure(tally.time_s, Cause(out["cause"]).text)
+        elif self.results["terminated"][robot] and tally.touchdown_s == math.inf:
+            reason = Failure(tally.time_s, "it ran away")
+        end_s = PREROLL_S + (len(self._rows) - 1) * self._ticks * _TICK_NS / 1e9 - 1e-9
+        return judge(tally, PREROLL_S, math.inf if reason else end_s, explanation=reason)
+
+    @property
+    def step_counts(self) -> np.ndarray:
+        return self._episodes["steps"]
 
     @property
     def over(self) -> np.ndarray:
@@ -137,7 +168,7 @@ class Flock:
 
     def take(self, actions: ArrayLike, shape: tuple[int, ...]) -> None:
         """Check the actions for the next step, which must have this shape."""
-        if not self._rooms:
+        if len(self._rooms) < len(self._arrays):
             raise InputError("call reset before the first step")
         actions = np.asarray(actions)
         if actions.shape != shape or actions.dtype.kind not in "fiu":
@@ -145,6 +176,10 @@ class Flock:
         if not np.isfinite(actions).all():
             raise InputError("the action holds NaN or infinity")
         self.actions[:] = actions
+
+    def step_only(self, robots: Iterable[int]) -> None:
+        for robot in robots:
+            self._step_share(*self._share(robot, robot + 1))
 
     def step(self) -> None:
         others = [self._pool.submit(self._step_share, *share) for share in self._shares[1:]]

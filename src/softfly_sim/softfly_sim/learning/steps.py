@@ -5,6 +5,9 @@ from typing import Annotated
 
 import numpy as np
 
+from softfly_bags.scoring import RUNAWAY_M
+from softfly_bags.tally import Tally, note
+from softfly_bags.truth import TruthRecord
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import inlined_kernel, kernel, thread_kernel
 from softfly_control.kernels.physics.geometry import (
@@ -19,15 +22,16 @@ from softfly_control.kernels.physics.geometry import (
     vector,
 )
 from softfly_control.kernels.structs import Floats2, Floats3, Record
+from softfly_control.paths.tasks import PREROLL_S, TAKEOFF_S
 from softfly_control.records import FLAG_ARM, Mode
 from softfly_description.robot import GRAVITY_M_S2
-from softfly_sim.kernels.room import RoomRecord, act, now_s, sense
+from softfly_sim.kernels.room import RoomRecord, act, now_s, sense, tell_truth
 from softfly_sim.learning.normals import Normals, draw
 from softfly_sim.learning.prefetch import fetch_after
 from softfly_sim.learning.senses import OBSERVED, Senses, observe, take_frame
 
 PREROLL_TICKS = 200
-MOST_RATE_RAD_S, RUNAWAY_M = 5.0, 0.1
+MOST_RATE_RAD_S = 5.0
 _REWARD_FALLS_IN_M = 0.02
 
 
@@ -36,6 +40,8 @@ class Episode(Record):
 
     senses: Senses
     normals: Normals
+    truth: TruthRecord
+    tally: Tally
     has_mishaps: bool
     steps: int
     tilt_rad: Floats2
@@ -70,6 +76,8 @@ def _end(room: RoomRecord, episode: Episode, rows: np.ndarray, result: Result) -
     observe(episode.senses, row, now_s(room), result.observation)
     error_m = plus(vector(room.plant.body.position_m), vector(row), -1.0)
     store(result.error_m, error_m)
+    tell_truth(room, episode.truth)
+    note(episode.tally, episode.truth, error_m, now_s(room) > PREROLL_S + TAKEOFF_S + 1e-9)
     result.terminated = room.plant.crashed or norm(error_m) > RUNAWAY_M
     result.truncated = episode.steps == len(rows) - 1
     result.needs_mishaps = episode.has_mishaps and room.tick % len(room.torque_noise) == 0
@@ -94,7 +102,6 @@ def by_amplitudes(
         episode: Episode = episodes[robot]
         count = _begin(room, episode, actions[robot], ticks)
         if episode.steps:
-            room.voltages.mode = Mode.FLYING.value
             for i in range(4):
                 room.voltages.amplitude_v[i] = 0.5 * (1.0 + episode.senses.action[i]) * ceiling_v
         for _ in range(count):

@@ -1,7 +1,7 @@
 """Many flights on all cores, and their statistics."""
 
 import threading
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -13,14 +13,14 @@ from scipy.special import betaincinv
 from tqdm import tqdm
 
 from softfly_bags.flight_log import FlightLog
-from softfly_bags.scoring import ON_PATH_WITHIN_CM, Score, reference_positions
+from softfly_bags.scoring import Score, reference_positions
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.planner import AnyExpert, make_expert
 from softfly_sim.direct import Controller, Flight, compiled_loop, fly
-from softfly_sim.own_controller import OwnController
+from softfly_sim.own.controller import OwnController
 from softfly_sim.world import World
 
 T = TypeVar("T")
@@ -96,22 +96,19 @@ class Job:
 class Outcome:
     """`wobble_rad_s` is the RMS roll and pitch rate at the end, which shows an oscillation.
 
-    `settled_rmse_cm` is that of the worst axis, from the third second on.
+    `settled_rmse_cm` is that of the worst axis, from the third second on. `past_limits` counts
+    the ticks whose commands passed a limit, and `truly_past_limits` those on which the robot did.
     """
 
     score: Score
     bad_outputs: int
     past_limits: int
+    truly_past_limits: int
     highest_v: float
     fallback_share: float
     wobble_rad_s: float
     settled_rmse_cm: float
     path_m: np.ndarray
-
-    @property
-    def succeeded(self) -> bool:
-        errors = self.score.max_error_cm
-        return self.score.outcome == "completed" and max(errors or [np.inf]) <= ON_PATH_WITHIN_CM
 
 
 def _settled_rmse_cm(log: FlightLog) -> float:
@@ -130,6 +127,7 @@ def run_job(job: Job) -> Outcome:
         flight.score,
         audit.bad_outputs,
         audit.past_limits,
+        round(flight.score.over_tilt_limit_s * job.pilot.profile.control_rate_hz),
         audit.highest_v,
         flight.fallback_share,
         float(np.sqrt(np.mean(rates[:, :2] ** 2))),
@@ -163,20 +161,23 @@ def success_rate(successes: int, trials: int) -> dict[str, float]:
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """Errors are means over the flights that completed; the others count against `success`."""
     done = [outcome for outcome in outcomes if outcome.score.outcome == "completed"]
-    failed = [outcome for outcome in outcomes if outcome.score.outcome != "completed"]
+    causes = defaultdict(list)
+    for time_s, cause in (first for o in outcomes for first in o.score.failures[:1]):
+        causes[cause].append(time_s)
     errors = np.mean([o.score.summary_cm for o in done], axis=0) if done else np.full(3, np.nan)
     return {
         "flights": len(outcomes),
         "lateral_rmse_cm": float(errors[0]),
         "lateral_max_cm": float(errors[1]),
         "z_rmse_cm": float(errors[2]),
-        **success_rate(sum(outcome.succeeded for outcome in outcomes), len(outcomes)),
+        **success_rate(sum(outcome.score.succeeded for outcome in outcomes), len(outcomes)),
         "crashes": sum(outcome.score.outcome == "crashed" for outcome in outcomes),
         "causes": [
-            {"cause": cause, "flights": count}
-            for cause, count in Counter(o.score.cause for o in failed).items()
+            {"cause": cause, "flights": len(times_s), "first_time_s": min(times_s)}
+            for cause, times_s in causes.items()
         ],
         "limit_violations": sum(outcome.bad_outputs + outcome.past_limits for outcome in outcomes),
+        "true_limit_violations": sum(outcome.truly_past_limits for outcome in outcomes),
         "fallback_share": float(np.mean([outcome.fallback_share for outcome in outcomes])),
         "worst_wobble_rad_s": max(outcome.wobble_rad_s for outcome in outcomes),
     }

@@ -82,7 +82,8 @@ def margins(setup: Setup) -> Findings:
             "delay_ms": delay_ms,
             **summarise(flown),
             "worst_settled_rmse_cm": max(
-                (outcome.settled_rmse_cm for outcome in flown if outcome.succeeded), default=np.nan
+                (outcome.settled_rmse_cm for outcome in flown if outcome.score.succeeded),
+                default=np.nan,
             ),
         }
         for (pilot, gain, delay_ms), flown in zip(

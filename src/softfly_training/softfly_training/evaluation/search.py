@@ -92,7 +92,7 @@ def draw_cases(trajectories: list[Trajectory], seeds: range) -> list[Case]:
 
 
 def _losses(pilot: Pilot, paper: Pilot, case: Case) -> tuple[bool, bool]:
-    return not case.flown_by(pilot).succeeded, not case.flown_by(paper).succeeded
+    return not case.flown_by(pilot).score.succeeded, not case.flown_by(paper).score.succeeded
 
 
 def shrink(pilot: Pilot, paper: Pilot, case: Case) -> Case:
@@ -100,7 +100,10 @@ def shrink(pilot: Pilot, paper: Pilot, case: Case) -> Case:
 
     def still_fails(name: str, shares: tuple[float, ...]) -> Case:
         for smaller in (case.resized(name, share) for share in shares):
-            if not smaller.flown_by(pilot).succeeded and smaller.flown_by(paper).succeeded:
+            if (
+                not smaller.flown_by(pilot).score.succeeded
+                and smaller.flown_by(paper).score.succeeded
+            ):
                 return smaller
         return case
 
@@ -137,7 +140,7 @@ def search(setup: Setup) -> Findings:
             notes.append(f"{pilot.name}: only the first {len(first)} failures were shrunk")
         for case in in_parallel(partial(shrink, pilot, paper), first, "shrink", setup.cores):
             score = case.flown_by(pilot).score
-            ending = score.cause if score.outcome != "completed" else "it strays from its path"
+            ending = score.text
             name = f"search-{number + 1}-seed-{case.seed}.yaml"
             files[name] = _world_file(case, pilot.name, ending)
             task, effects = case.trajectory.name, list(case.sizes)
@@ -147,7 +150,7 @@ def search(setup: Setup) -> Findings:
                     "task": task,
                     "seed": case.seed,
                     "effects": effects,
-                    "cause": ending,
+                    "cause": score.cause,
                 }
             )
             notes.append(f"{name}: {task} with {', '.join(effects) or 'no effect'}: {ending}")

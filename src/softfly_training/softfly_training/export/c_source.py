@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from softfly_control.policy import read_policy
 from softfly_control.policy_file import MAX_MEGABYTES, window_size
 from softfly_description.files.reading import PathLike, read_bytes
-from softfly_description.files.writing import check_output, write_text
+from softfly_description.files.writing import check_output, write_texts
 from softfly_training.export.vectors import flight_inputs, onnx_actions
 
 HEADER, SOURCE = "softfly_policy.h", "softfly_policy.c"
@@ -26,10 +26,8 @@ def export_policy(policy_file: PathLike, folder: PathLike, overwrite: bool = Fal
         check_output(Path(folder, name), overwrite) for name in (HEADER, SOURCE, VECTORS, TEST)
     ]
     fields = _fields(policy_file)
-    for path in paths:
-        write_text(
-            path, Template((_TEMPLATES / path.name).read_text()).substitute(fields), overwrite
-        )
+    templates = {path: Template((_TEMPLATES / path.name).read_text()) for path in paths}
+    write_texts({path: each.substitute(fields) for path, each in templates.items()}, overwrite)
     return paths
 
 

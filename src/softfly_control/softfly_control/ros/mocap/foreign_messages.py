@@ -5,10 +5,8 @@ cache, from the definitions in mocap_types.py.
 """
 
 import ctypes
-import fcntl
 import hashlib
 import os
-import shutil
 import subprocess
 import sys
 from importlib import import_module, invalidate_caches
@@ -20,7 +18,7 @@ import std_msgs
 
 from softfly_control.ros.mocap.mocap_types import MOCAP_TYPES
 from softfly_description.errors import SoftFlyError
-from softfly_description.files.writing import cache_folder
+from softfly_description.files.cache import cache_folder, cached_build
 
 _CMAKE = """cmake_minimum_required(VERSION 3.20)
 project({package})
@@ -68,16 +66,12 @@ def _built(package: str) -> Path:
     ros = Path(std_msgs.__file__)
     key = repr((texts, sys.executable, ros, ros.stat().st_mtime_ns))
     folder = cache_folder("messages") / hashlib.sha256(key.encode()).hexdigest()[:16]
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with open(folder.with_suffix(".lock"), "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "complete").exists():
-            shutil.rmtree(folder, ignore_errors=True)
-            (folder / "msg").mkdir(parents=True)
+    with cached_build(folder) as fresh:
+        if fresh:
+            (folder / "msg").mkdir()
             for name, text in texts.items():
                 (folder / name).write_text(text)
             _compile(package, folder)
-            (folder / "complete").touch()
     return folder / "install"
 
 

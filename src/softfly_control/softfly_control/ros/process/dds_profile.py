@@ -13,7 +13,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from string import Template
 
-from softfly_description.files.writing import cache_folder, write_text
+from softfly_description.files.cache import cache_folder
+from softfly_description.files.writing import write_text
 
 SHARED_MEMORY = "SOFTFLY_SHARED_MEMORY"
 """Set in lockstep graphs, where shared memory is faster and a stall does no harm."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from softfly_bags.scoring import Score
+from softfly_bags.scoring import Ending, Score, score_flight
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import Controller, fly
 from softfly_sim.piloted import fly_piloted
@@ -36,8 +36,9 @@ def c_score(
     export: StackExport, link: Link, trajectory: Trajectory, world: World, seed: int
 ) -> Score:
     link.start()
-    robot, rate_hz = export.stack.robot, export.stack.profile.control_rate_hz
-    return fly_piloted(link, trajectory, robot, world, seed, rate_hz)[0]
+    robot, profile = export.stack.robot, export.stack.profile
+    log = fly_piloted(link, trajectory, robot, world, seed, profile.control_rate_hz)
+    return score_flight(log.truth, log.references, Ending.of(log.voltages), profile)
 
 
 def check(

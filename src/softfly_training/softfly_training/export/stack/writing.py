@@ -15,7 +15,7 @@ from softfly_control.records import Cause, Mode
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.files.reading import PathLike
-from softfly_description.files.writing import check_output, write_text
+from softfly_description.files.writing import check_output, write_texts
 from softfly_description.robot import Robot
 from softfly_training.export.stack.board import capacities, fixed_fields, make_board
 from softfly_training.export.stack.tables import make_tables
@@ -67,9 +67,8 @@ class StackExport:
         """Write the files into a folder, whose other files stay. Return their paths."""
         paths = [check_output(Path(folder, name), overwrite) for name in FILES]
         fields = self._fields | self._numbers()
-        for path in paths:
-            text = Template((_TEMPLATES / path.name).read_text()).substitute(fields)
-            write_text(path, text, overwrite)
+        templates = {path: Template((_TEMPLATES / path.name).read_text()) for path in paths}
+        write_texts({path: each.substitute(fields) for path, each in templates.items()}, overwrite)
         return paths
 
     def _numbers(self) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""Users' controllers, each in a process of its own."""

@@ -1,0 +1,170 @@
+"""A user's controller, named as FILE.py:NAME or MODULE:NAME, and flown as ours are."""
+
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import uuid
+import weakref
+from copy import copy
+from functools import lru_cache
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+
+from softfly_bags.scoring import Ending, Failure, score_flight
+from softfly_control.configuration import Configuration
+from softfly_control.paths.reference_rows import Reference
+from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
+from softfly_control.profile import Profile
+from softfly_control.records import Cause, Mode, TuningRecord
+from softfly_control.trajectory import Hop, Trajectory
+from softfly_description.errors import InputError, SoftFlyError
+from softfly_description.robot import Robot
+from softfly_sim.direct import Flight
+from softfly_sim.kernels.loop import Audit
+from softfly_sim.own.files import Sources
+from softfly_sim.own.host import Answer
+from softfly_sim.piloted import fly_piloted
+from softfly_sim.simulator import Frame
+from softfly_sim.world import World
+
+_LEAVES_WITHIN_S = 2.0
+
+
+class _EndedError(Exception):
+    """The controller's process is gone. The message says how."""
+
+
+class _Process:
+    """The host of one controller. It is started when needed, and ends with this object."""
+
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def _start(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", "-m", "softfly_sim.own", str(theirs.fileno())]
+            self._child = subprocess.Popen(command, stdout=2, pass_fds=[theirs.fileno()])
+        self._connection = Connection(ours.detach())
+        self._end = weakref.finalize(self, _ended, self._connection, self._child)
+        self._connection.send(self._sources)
+
+    def ask(self, method: str, argument: Any) -> Any:
+        try:
+            if not (self._child and self._end.alive):
+                self._start()
+            self._connection.send((method, argument))
+            answer = self._connection.recv()
+        except (EOFError, ConnectionError):
+            status = self._end() or 0
+            how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+            raise _EndedError(f"ended its process ({how})") from None
+        except BaseException:  # An answer may still be on its way, and would pass for the next.
+            self._end()
+            raise
+        if isinstance(answer, SoftFlyError):
+            raise answer
+        return answer
+
+
+def _ended(connection: Connection, child: "subprocess.Popen[bytes]") -> int:
+    connection.close()
+    try:
+        return child.wait(_LEAVES_WITHIN_S)
+    except subprocess.TimeoutExpired:
+        child.kill()
+        return child.wait()
+
+
+@lru_cache(maxsize=16)
+def _process(controller: "OwnController", thread: int) -> _Process:
+    return _Process(controller.sources)
+
+
+class OwnController:
+    """It holds only names, so that any process can fly it. Each new one reads its files afresh."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.sources, self._id = name, Sources(name), uuid.uuid4()
+
+    def __hash__(self) -> int:
+        return hash(self._id)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OwnController) and other._id == self._id
+
+    def make(self, robot: Robot) -> list[str]:
+        """Have a new one made for this thread's next flight. Return the files that it has read."""
+        try:
+            return _process(self, threading.get_ident()).ask("make", robot)
+        except _EndedError as error:
+            raise InputError(f"{self.name}: cannot be made: it {error}") from None
+
+    def with_its_files(self, robot: Robot) -> "OwnController":
+        """Return one that can fly on a machine that lacks its files, or has older ones."""
+        packed = copy(self)
+        packed.sources, packed._id = self.sources.with_contents(self.make(robot)), uuid.uuid4()
+        return packed
+
+    def fly(
+        self, trajectory: Trajectory, robot: Robot, world: World, seed: int, profile: Profile
+    ) -> Flight:
+        if isinstance(trajectory, Hop):
+            raise InputError("a hop tests the robot with no controller; fly it without your own")
+        self.make(robot)
+        pilot = _Pilot(_process(self, threading.get_ident()))
+        log = fly_piloted(pilot, trajectory, robot, world, seed, profile.control_rate_hz)
+        log.configuration = Configuration(robot, profile, "own", self.name)
+        volts, audit = log.voltages["amplitude_v"], Audit()
+        audit.bad_outputs = int(np.sum((volts < 0.0) | (volts > robot.voltage_ceiling_v)))
+        audit.highest_v = volts.max()
+        np.clip(volts, 0.0, robot.voltage_ceiling_v, out=volts)
+        ending = Ending.of(log.voltages)
+        score = score_flight(log.truth, log.references, ending, profile, pilot.reason)
+        return Flight(score, log, ending, audit, 0.0, 0.0, TuningRecord(), 0)
+
+
+class _Pilot:
+    """Passes each tick's calls on. A fault of the controller ends its flight.
+
+    `reason` is that fault, or else why the controller says that it gave up.
+    """
+
+    def __init__(self, process: _Process) -> None:
+        self._process = process
+        self._calls: list[tuple[str, tuple[Any, ...]]] = []
+        self.mode: int = Mode.IDLE
+        self.cause: int = Cause.START
+        self.reason: Failure | None = None
+        self.references: list[Reference] = []
+
+    def observe(self, frame: Frame) -> None:
+        pose = (frame.position_m.tolist(), frame.orientation_xyzw.tolist())
+        self._calls.append(("observe", (frame.time_s, *pose)))
+
+    def follow(self, trajectory: Trajectory, time_s: float) -> None:
+        if self.mode == Mode.IDLE:
+            whole = trajectory.with_takeoff()
+            rows = whole.sample(sample_times(whole.duration_s + SAMPLE_PERIOD_S))
+            self._calls.append(("follow", (trajectory, time_s)))
+            self.mode, self.cause = Mode.FLYING, Cause.ARMED
+            self.references = [Reference(1, time_s, SAMPLE_PERIOD_S, rows, arm=True)]
+
+    def step(self, time_s: float) -> np.ndarray:
+        if self.mode == Mode.STOPPED:
+            return np.zeros(4)
+        calls, self._calls = [*self._calls, ("step", (time_s,))], []
+        try:
+            answer = self._process.ask("tick", calls)
+        except _EndedError as error:
+            answer = Answer(fault=str(error))
+        if answer.fault:
+            self.mode, self.cause = Mode.STOPPED, Cause.CONTROLLER_ENDED
+        if answer.fault or (answer.gave_up and not self.reason):
+            self.reason = Failure(time_s, f"the controller {answer.fault or answer.gave_up}")
+        return np.array(answer.volts or [0.0] * 4)
