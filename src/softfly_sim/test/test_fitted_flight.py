@@ -169,7 +169,7 @@ def test_under_a_rough_mocap_most_robots_flip_and_keep_well_off_the_floor(agile)
 
 
 @pytest.mark.parametrize(
-    ("height_m", "mass_factor", "start_m"), [(0.1, 1.15, 0.28), (0.35, 1.1, 0.36), (0.1, 0.9, 0.11)]
+    ("height_m", "mass_factor", "start_m"), [(0.1, 1.15, 0.32), (0.35, 1.1, 0.36), (0.1, 0.9, 0.11)]
 )
 def test_a_weak_robot_climbs_before_low_flips_and_comes_back_after_them(
     agile, height_m, mass_factor, start_m
@@ -181,7 +181,7 @@ def test_a_weak_robot_climbs_before_low_flips_and_comes_back_after_them(
         for flip in find_flips(reference.rows[:, :3], 0.01)
     ]
     assert starts_m == pytest.approx([start_m] * max(len(starts_m), 2), abs=2e-3)
-    assert ("climbed first" in flight.log.shaped) == (start_m == 0.28)
+    assert ("climbed first" in flight.log.shaped) == (start_m == 0.32)
     assert flight.log.references[-1].rows[-1, 2] == pytest.approx(height_m + 0.01, abs=1e-3)
 
 

@@ -28,15 +28,16 @@ _HIGHEST_FLIP_M = 0.55
 _LEAST_CLIMB_M = 0.01
 _PATH_LOSSES_M_S, _FLIP_LOSSES_M_S, _LIKELY_DOUBTS = (0.4, 0.12), (0.25, 0.105), 0.5
 """A piece is flown as it is if a lack of lift may, and if it will, cost no more speed than this."""
-_TRIED_LOSS_M_S = 0.4
+_TRIED_LOSS_M_S = 0.9
+"""A flip that was just flown is flown again, unless a lack of lift would cost it more speed."""
 _FLIP_MARGINS = ((0.06, 0.08), (0.03, 0.05), (0.0, 0.0), (-0.075, 0.0))
 """Shares of a module's top to leave unused, always and after the turn, in the order of trying.
 The top is a cautious estimate, and the last pair counts on some of that caution."""
 _TAUGHT_MARGIN = 0.025
 _UNTRIED_LIFT = 0.92
 """Before a first flip, the share of the lift with which a flip must be possible as it is given."""
-_SAFE_HEIGHT_M = 0.28
-"""Under a poor mocap, one fitted flip in some thousands sinks over 20 cm below its start."""
+_SAFE_HEIGHT_M = 0.32
+"""Under a poor mocap, one run of ten flips in a few hundred sinks 20 cm below its start."""
 
 
 class Fitted(NamedTuple):
