@@ -8,13 +8,13 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+from softfly_control.fitting.knowledge import PROBES, Knowledge
+from softfly_control.paths.ability import Ability
 
 from softfly_control import Profile
 from softfly_control.fitting.fitter import Fitter, Room
-from softfly_control.fitting.knowledge import PROBES, Knowledge
 from softfly_control.fitting.work import finished
 from softfly_control.paths import manoeuvres
-from softfly_control.paths.ability import Ability
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
 from softfly_description.files.writing import write_text
 from softfly_description.robot import GRAVITY_M_S2, Robot

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from softfly_control.paths.ability import Ability
 
 from softfly_bags.logs import read_log
 from softfly_cli.report.figures import _euler_deg
 from softfly_cli.report.timeline import Timeline
 from softfly_control import Profile
-from softfly_control.paths.ability import Ability
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_training.agile_samples import label

@@ -2,22 +2,24 @@
 
 import logging
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
+from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.structs import Attached
 from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import FLAG_FALLBACK, RETREAT_TEXT, Cause, Mode
+from softfly_control.records import ACCEPTED, FLAG_FALLBACK, RETREAT_TEXT, Cause, Mode
 from softfly_control.self_tuning import tuned_robot
 from softfly_control.stack import Stack
 from softfly_control.stamps import StampClock
-from softfly_control.trajectory import Trajectory
+from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
@@ -44,7 +46,7 @@ class Autopilot(Attached):
         envelope, taught = loaded.envelope(stack.profile), loaded.trained_for.robot
         self._guidance = Guidance(stack.profile, envelope, robot=stack.robot, taught=taught)
         self._guidance.learns, self._due_s = stack.profile.self_tuning.enabled, math.inf
-        self._last_warning, self._retreats_told = "", 0
+        self._last_warning, self._refusal, self._retreats_told = "", "", 0
         self._stamps, self._timed, self._frame_number = StampClock(), False, math.nan
         self.attach()
 
@@ -56,10 +58,11 @@ class Autopilot(Attached):
         self._copy_volts = self._output.amplitude_v.copy
         self._tick = bound(stages.tick, stack.array, stack.rows, 0.0)
         self._observe = bound(stages.observe, stack.array)
-        self._command = bound(stages.command, stack.array, 0)
-        self._is_ready = bound(stages.may_fly, stack.array, 0.0)
+        self._request = bound(stages.request, stack.array, 0)
+        self._check = bound(stages.check_by_frames, stack.array, 0, 0.0)
+        self._accept = bound(stages.accept, stack.array, 0)
+        self._commander = stack.record.supervisor.commander
         self._mode_and_cause = bound(stages.mode_and_cause, stack.array)
-        self._has_lift_to_flip = bound(stages.has_lift_to_flip, stack.array)
         self._retreats = stack.array["estimator"]["calibration"]["retreats"]
 
     def observe(
@@ -101,18 +104,25 @@ class Autopilot(Attached):
     def follow(self, trajectory: Trajectory, t: float) -> bool:
         """Take off if idle, fly the path from the hover point, then hold its last point.
 
-        Returns False, changing nothing, unless flying or idle with a fresh level pose. A path that
-        is too fast is slowed down; with `agile` it raises InputError instead.
+        Returns False, changing nothing, if it is refused; `refusal` then says why. A path that is
+        too fast is slowed down; with `agile` it raises InputError instead.
         """
-        return self._may_fly(t) and self._fly(self._guidance.follow(trajectory, t, self._standing))
+        command = Command.HOP if isinstance(trajectory, Hop) else Command.FOLLOW
+        if self._give(command, t, lambda now: self._guidance.follow(trajectory, now, self._floor)):
+            return True
+        if self._commander.answer == Cause.IS_FLYING:
+            raise InputError("a hop starts on the floor; land first")
+        return False
 
     def go_to(self, position: ArrayLike, t: float, duration_s: float = 0.0) -> bool:
         """Take off if idle and fly to a point in the world frame. Returns as `follow` does.
 
         Goals may be streamed: the same one again changes nothing, and a moving one is followed.
+        After a landing, a stream takes off again only once it has paused.
         """
-        return self._may_fly(t) and self._fly(
-            self._guidance.go_to(position, t, duration_s, self._standing)
+        plan = self._guidance.go_to
+        return self._give(
+            Command.FOLLOW, t, lambda now: plan(position, now, duration_s, self._floor)
         )
 
     def flip(self, t: float) -> bool:
@@ -123,27 +133,21 @@ class Autopilot(Attached):
         if not self._stack.profile.agile:
             raise InputError("a flip needs the agile profile")
         try:
-            if self._output.mode != Mode.FLYING:
-                arming = self.mode == "flying"
-                raise InputError("on the floor" if arming else f"{self.mode} ({self.cause})")
-            if not self._has_lift_to_flip(self._array):
-                raise InputError(Cause.TOO_WEAK_TO_FLIP.text)
-            return self._fly(self._guidance.flip(t))
-        except InputError as refusal:
-            self._warn(f"the flip was refused: {refusal}")
+            return self._give(Command.FLIP, t, self._guidance.flip)
+        except InputError:
             return False
 
     def land(self) -> None:
         """Descend until something carries the robot, then go idle."""
-        self._command(self._array, Cause.LAND_REQUEST.value)
+        self._ask(Cause.LAND_REQUEST)
 
     def stop(self) -> None:
         """Give zero volts from now until `reset`."""
-        self._command(self._array, Cause.STOP_REQUEST.value)
+        self._ask(Cause.STOP_REQUEST)
 
     def reset(self) -> None:
         """Go from stopped to idle."""
-        self._command(self._array, Cause.RESET.value)
+        self._ask(Cause.RESET)
 
     def tuned_robot(self) -> Robot:
         """Return the robot as the flight so far has shown it, to `save` for the next take-off."""
@@ -163,6 +167,11 @@ class Autopilot(Attached):
         return Cause(self._mode_and_cause(self._array)[1]).text
 
     @property
+    def refusal(self) -> str:
+        """Why the last command was refused; empty if it was accepted."""
+        return self._refusal
+
+    @property
     def shaped(self) -> str:
         """How the reference was changed to be flyable; empty if it was not."""
         return self._guidance.current.shaped
@@ -173,9 +182,8 @@ class Autopilot(Attached):
         return bool(self._stack.record.setpoint.flags & FLAG_FALLBACK)
 
     @property
-    def _standing(self) -> np.ndarray | None:
-        idle = self._output.mode == Mode.IDLE
-        return self._stack.record.estimator.filter.body.position_m if idle else None
+    def _floor(self) -> np.ndarray | None:
+        return self._stack.record.state.position_m if self._output.mode == Mode.IDLE else None
 
     def _time_frame(self, stamp: float | None, number: int | None) -> None:
         """A stamp or a number that does not advance is as good as none."""
@@ -193,16 +201,28 @@ class Autopilot(Attached):
         record.frame_periods = periods if 0 < periods < math.inf else 0.0
         self._timed = stamp is not None or number is not None
 
-    def _may_fly(self, t: float) -> bool:
-        ready = self._is_ready(self._array, float(t))
-        if not ready:
-            self._warn(f"the command was refused: {self.mode} ({self.cause})")
-        return bool(ready)
+    def _ask(self, cause: Cause) -> None:
+        answer = self._request(self._array, cause.value)
+        self._refusal = "" if answer == ACCEPTED else Cause(answer).text
 
-    def _fly(self, reference: Reference) -> bool:
-        self._stack.load(reference)
+    def _give(self, command: Command, t: float, plan: Callable[[float], Reference]) -> bool:
+        """Put a command to the commander. If it is accepted, fly what `plan` makes."""
+        if (answer := self._check(self._array, command.value, float(t))) != ACCEPTED:
+            self._refuse(Cause(answer).text)
+            return False
+        try:
+            self._stack.load(reference := plan(self._commander.now_s))
+        except InputError as error:
+            self._refuse(str(error))
+            raise
+        self._accept(self._array, command.value)
+        self._refusal = ""
         self._note(reference)
         return True
+
+    def _refuse(self, why: str) -> None:
+        self._refusal = why
+        self._warn(f"the command was refused: {why}")
 
     def _fit_a_little(self) -> None:
         airframe, state = self._stack.record.airframe, self._stack.record.state

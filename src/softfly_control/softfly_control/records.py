@@ -19,7 +19,7 @@ class Mode(IntEnum):
 
 
 class Cause(IntEnum):
-    """Why a mode was entered. Bags store these numbers, so new ones go at the end."""
+    """Why a mode was entered or a command refused. Bags store these, so new ones go at the end."""
 
     START = 0
     ARMED = 1
@@ -51,6 +51,18 @@ class Cause(IntEnum):
     TOO_WEAK_TO_FLIP = 27
     STRAYED = 28
     CONTROLLER_ENDED = 29
+    CLOCK_STOPPED = 30
+    GROUNDED = 31
+    CALLED_OFF = 32
+    TOO_HEAVY = 33
+    STREAMING = 34
+    IS_IDLE = 35
+    IS_FLYING = 36
+    IS_LANDING = 37
+    IS_STOPPED = 38
+    BUSY = 39
+    PAST_FENCE = 40
+    BAD_ARGUMENT = 41
 
     @property
     def text(self) -> str:
@@ -97,7 +109,22 @@ _CAUSE_TEXTS = {
     Cause.TOO_WEAK_TO_FLIP: "too little lift for a flip",
     Cause.STRAYED: "strayed from the plan",
     Cause.CONTROLLER_ENDED: "the controller ended the flight",
+    Cause.CLOCK_STOPPED: "the clock stopped: the ticks' time does not advance",
+    Cause.GROUNDED: "it lies on the floor under power; check the mocap's axes: z must be up",
+    Cause.CALLED_OFF: "not armed: called off by a request to land or to stop",
+    Cause.TOO_HEAVY: "not armed: the robot cannot lift its weight at the voltage ceiling",
+    Cause.STREAMING: "not armed: the commands of the last flight are still coming; pause them",
+    Cause.IS_IDLE: "the robot is idle on the floor; take off first",
+    Cause.IS_FLYING: "the robot is flying already; land first",
+    Cause.IS_LANDING: "the robot is landing",
+    Cause.IS_STOPPED: "the robot is stopped; call reset",
+    Cause.BUSY: "the last task or goal is not over",
+    Cause.PAST_FENCE: "the task would pass the fence from here",
+    Cause.BAD_ARGUMENT: "there is no such task or point",
 }
+
+ACCEPTED = Cause.ARMED.value
+"""The answer to a command that is not refused."""
 
 CDR_HEADER = b"\x00\x01\x00\x00"
 """With this before it, a record is its serialised message."""

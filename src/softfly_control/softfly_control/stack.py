@@ -15,7 +15,6 @@ from softfly_control.kernels.output.inner_loop import InnerLoop, observer_gains
 from softfly_control.kernels.output.supervisor import Supervisor
 from softfly_control.kernels.physics.rigid_body import Model
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.paths.ability import Ability
 from softfly_control.paths.flatness import plan_rows
 from softfly_control.paths.flips import find_flips
 from softfly_control.paths.reference_rows import Reference
@@ -27,6 +26,8 @@ from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
 _CACHE_LINE = 64
+_LEAST_LIFT_WEIGHTS = 1.05
+"""A robot with less cannot fly the take-off's climb, even in still air."""
 _BORNE_SHARE = 0.75
 """Of the most weight that the controller can put on a surface, by lowering its thrust."""
 
@@ -145,7 +146,7 @@ class Stack:
         agile.leap_m = settings.leap_m
         agile.damping_per_s[:] = profile.attitude.damping_per_s
         agile.near_tilt_cos = math.cos(math.radians(profile.safety.tipped_deg))
-        agile.much_thrust_m_s2 = MUCH_LIFT * Ability.of(self.robot).tops_m_s2.sum()
+        agile.much_thrust_m_s2 = MUCH_LIFT * self.robot.top_lifts_n.sum() / self.robot.mass_kg
 
     def _fill_estimator(self, estimator: Estimator) -> None:
         tuning, safety, robot = self.profile.estimator, self.profile.safety, self.robot
@@ -217,6 +218,12 @@ class Stack:
         supervisor.contact.bearing_n = _BORNE_SHARE * relief_n
         supervisor.flip_height_m = self.profile.aerobatics.flip_height_m
         supervisor.flip_lift_weights = self.profile.aerobatics.flip_lift_weights
-        supervisor.arm_cos_tilt = math.cos(math.radians(safety.arm_tilt_deg))
         supervisor.tipped_cos_tilt = math.cos(math.radians(safety.tipped_deg))
         supervisor.landing_speed_m_s = self.profile.guidance.landing_speed_m_s
+        supervisor.tick_s, commander = self.profile.tick_ns / 1e9, supervisor.commander
+        commander.fresh_pose_s, commander.watchdog_s = safety.fresh_pose_s, safety.watchdog_s
+        commander.arm_cos_tilt = math.cos(math.radians(safety.arm_tilt_deg))
+        commander.can_lift = (
+            4 * min(self.robot.top_lifts_n) >= _LEAST_LIFT_WEIGHTS * self.robot.weight_n
+        )
+        commander.stream_s = commander.call_off_until_s = -math.inf

@@ -14,13 +14,12 @@ from scipy.spatial.transform import Rotation
 from softfly_control import Autopilot, Profile, Trajectory
 from softfly_control.fitting import flip_search, pace
 from softfly_control.fitting.fitter import Fitter, Room
-from softfly_control.fitting.knowledge import Knowledge
 from softfly_control.fitting.work import finished
+from softfly_control.kernels.agile.ability import SIGN_Y, ability_of
 from softfly_control.kernels.agile.plan_frame import FEATURES, half_turn, write_features
 from softfly_control.kernels.agile.righting import upright_rate
 from softfly_control.kernels.physics import bend
-from softfly_control.paths.ability import SIGN_Y, Ability
-from softfly_control.paths.flatness import Effort
+from softfly_control.paths.flatness import lifts_m_s2, thrusts_m_s2, tilting
 from softfly_control.paths.flips import find_flips
 from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.manoeuvres import stored
@@ -42,15 +41,19 @@ def damped(robot, weights=1.55, damping_per_s=28.0, sideslip_rad_m_s=700.0):
     )
 
 
+def along_x(path, ability):
+    return lifts_m_s2(path, 0.01, ability.changed(heading_rad=0.0))[0]
+
+
 def flip_for(robot, room=ANYWHERE):
-    return finished(Fitter(robot, AGILE).flip(Ability.of(robot), room, 0.01))
+    return finished(Fitter(robot, AGILE).flip(ability_of(robot), room, 0.01))
 
 
 @pytest.mark.parametrize("traits", [(1.55, 28, 700), (1.45, 12, 1000), (1.9, 33, 0)])
 def test_the_lifts_of_a_fitted_flip_turn_the_robot_once_and_bring_it_home(robot, traits):
     weak = damped(robot, *traits)
     path = np.pad(flip_for(weak).positions_m, ((2, 2), (0, 0)), "edge")
-    lifts = weak.mass_kg * Effort(path, 0.01, Ability.of(weak)).lifts_m_s2(0.0)[0]
+    lifts = weak.mass_kg * along_x(path, ability_of(weak))
     times = 0.01 * np.arange(len(path))
     lift_at = CubicSpline(times, lifts)
 
@@ -85,9 +88,7 @@ def test_a_flip_that_only_the_fence_rules_out_says_so(robot):
 
 
 def test_knowledge_that_is_no_number_flies_nothing(robot):
-    lost = Knowledge(
-        replace(Ability.of(robot), tops_m_s2=np.full(4, np.nan)), np.zeros(3), 0, 0, 0.0
-    )
+    lost = ability_of(robot).changed(tops_m_s2=np.nan)
     for name, flips in (("flip", True), ("saccade-out", False)):
         with np.errstate(invalid="ignore"):
             fitted = finished(Fitter(robot, AGILE).fit(stored(name), flips, lost, Room(1.0, 1.0)))
@@ -95,9 +96,9 @@ def test_knowledge_that_is_no_number_flies_nothing(robot):
 
 
 def test_sideslip_slows_a_dash_across_the_body_and_not_one_along_it(robot):
-    known, leg = Knowledge.of_file(damped(robot, 1.9, 10, 1000)), stored("saccade-out")
+    known, leg = ability_of(damped(robot, 1.9, 10, 1000)), stored("saccade-out")
     along, across = (
-        finished(pace.slowing(leg, 0.01, known._replace(heading_rad=each), (0.0, 1.0)))[0]
+        finished(pace.slowing(leg, 0.01, known.changed(heading_rad=each), (0.0, 1.0)))
         for each in (0.0, np.pi / 2)
     )
     assert along < 1.15 and across > 1.5
@@ -115,7 +116,7 @@ def test_a_stretched_path_keeps_its_snap():
 def test_any_bend_rises_and_has_an_inverse(robot, sizes, lift_n):
     stack = Stack(robot, AGILE).array[0]
     model, airframe = stack["model"], stack["airframe"]
-    airframe["until_s"] = 1.0
+    airframe["authority"] = 1.0
     bend.move_towards(model, airframe, sizes, 1.0)
     bent_n = bend.bent_n(model, airframe, lift_n)
     assert bend.unbent_n(model, airframe, bent_n) == pytest.approx(lift_n, abs=1e-12)
@@ -188,17 +189,17 @@ def test_the_searchs_spline_is_scipys(derivative):
 
 @pytest.mark.parametrize("spring_per_s2", [0.0, 2.8, 4.0])
 def test_a_flip_on_a_tether_keeps_within_the_lift_with_its_pull(robot, spring_per_s2):
-    ability = replace(Ability.of(damped(robot, 1.5)), spring_per_s2=spring_per_s2)
+    ability = ability_of(damped(robot, 1.5)).changed(spring_per_s2=spring_per_s2)
     path = finished(Fitter(robot, AGILE).flip(ability, ANYWHERE, 0.01)).positions_m
     path = np.pad(path, ((2, 2), (0, 0)), "edge")
-    shares = Effort(path, 0.01, ability, -spring_per_s2 * path).lifts_m_s2(0.0)[0]
+    shares = along_x(path, ability)
     assert 0.04 < (shares / ability.tops_m_s2).min() < (shares / ability.tops_m_s2).max() < 0.96
     assert path[-1] == pytest.approx([0, 0, 0], abs=1e-9)
 
 
 def lopsided(robot, way):
-    tops_m_s2 = Ability.of(robot).tops_m_s2 * (1 + 0.1 * (way * SIGN_Y > 0))
-    return replace(Ability.of(robot), tops_m_s2=tops_m_s2)
+    tops_m_s2 = ability_of(robot).tops_m_s2 * (1 + 0.1 * (way * SIGN_Y > 0))
+    return ability_of(robot).changed(tops_m_s2=tops_m_s2)
 
 
 def way_of(positions_m):
@@ -210,7 +211,7 @@ def test_a_flips_way_is_the_sign_of_the_rates_about_its_axis(robot, degrees):
     path = np.pad(stored("flip"), ((2, 2), (0, 0)), "edge")
     path = Rotation.from_euler("z", degrees, degrees=True).apply(path)
     (flip,) = find_flips(path, 0.01)
-    turned = 0.01 * Effort(path, 0.01, Ability.of(robot)).rates.sum(axis=0)
+    turned = 0.01 * tilting(thrusts_m_s2(path, 0.01, robot.drag_per_s), 0.01)[0].sum(axis=0)
     axis = np.array([np.cos(flip.heading_rad), np.sin(flip.heading_rad), 0.0])
     assert turned == pytest.approx(2 * np.pi * flip.way * axis, abs=0.05)
 
@@ -219,17 +220,16 @@ def test_a_flips_way_is_the_sign_of_the_rates_about_its_axis(robot, degrees):
 @pytest.mark.parametrize("weights", [1.42, 2.2])
 def test_the_stronger_side_pushes_the_roll_on(robot, weights, way):
     ability = lopsided(damped(robot, weights), way)
-    known = Knowledge(ability, np.zeros(3))
-    fitted = finished(Fitter(robot, AGILE).fit(stored("flip"), True, known, ANYWHERE))
+    fitted = finished(Fitter(robot, AGILE).fit(stored("flip"), True, ability, ANYWHERE))
     assert way_of(fitted.positions_m) == way and ("fitted" in fitted.note) == (weights < 2)
     assert ("other way" in fitted.note) == (weights > 2 and way < 0)
     path = np.pad(fitted.positions_m, ((2, 2), (0, 0)), "edge")
-    lifts = Effort(path, 0.01, ability).lifts_m_s2(0.0)[0]
+    lifts = along_x(path, ability)
     assert (lifts / ability.tops_m_s2).max() < 0.96
 
 
 def test_an_even_robot_rolls_each_flip_as_it_is_given(robot):
-    fitter, known = Fitter(robot, AGILE), Knowledge.of_file(robot)
+    fitter, known = Fitter(robot, AGILE), ability_of(robot)
     for way in (1, -1, 1):
         flip = stored("flip") * (way, way, 1)
         fitted = finished(fitter.fit(flip, True, known, ANYWHERE))
@@ -238,8 +238,8 @@ def test_an_even_robot_rolls_each_flip_as_it_is_given(robot):
 
 @pytest.mark.parametrize("doubt", [{"shake_m_s2": 0.8}, {"top_deviation_m_s2": 0.38}])
 def test_a_flip_is_declined_where_shaking_or_doubt_takes_the_spare_lift(robot, doubt):
-    known = Knowledge.of_file(damped(robot, 1.48))._replace(heading_rad=0.0)
-    for knowledge, flies in ((known, True), (known._replace(**doubt), False)):
+    known = ability_of(damped(robot, 1.48)).changed(heading_rad=0.0)
+    for knowledge, flies in ((known, True), (known.changed(**doubt), False)):
         fitter, fitted = Fitter(robot, AGILE), None
         while not fitted or fitted.is_probe:
             fitted = finished(fitter.fit(stored("flip"), True, knowledge, ANYWHERE))

@@ -1,5 +1,6 @@
 """The rig: the UDP packets in which a mocap sends poses, and those that the drive sends."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Literal, NamedTuple
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, suggestion, within
+from softfly_description.robot import Four
 
 LARGEST_PACKET, MOST_SIZES, LONGEST_NAME = 1472, 8, 64
 MODULES = ("module_1", "module_2", "module_3", "module_4")
@@ -91,6 +93,7 @@ class PosePackets:
     bodies: int = within(1, 255, 1)
     sizes: tuple[int, ...] = within(1, LARGEST_PACKET, ())
     reach_m: float = within(0.01, 1000.0, 20.0)
+    zeros_mean_lost: bool = False
 
     def __post_init__(self) -> None:
         least = self.header_layout.size + self.bodies * self.body_layout.size
@@ -131,12 +134,22 @@ class DrivePackets:
     counts_per_volt: float = within(1e-6, 1e9, 1.0)
     zero_count: float = within(0.0, 2.0**52, 0.0)
     highest_count: float | None = within(0.0, 2.0**52, None)
+    gains: Four = within(0.5, 1.0, (1.0, 1.0, 1.0, 1.0))
+    digital_bit: int | None = within(0, 31, None)
+    digital_on_s: float = within(0.0, 3600.0, 0.0)
 
     def __post_init__(self) -> None:
         if self.is_waveform != (self.rate_hz is not None):
             raise InputError("drive: a waveform needs rate_hz, and amplitudes take none")
         if "sequence" in self.layout.places and self.is_waveform:
             raise InputError("drive.fields: a waveform's packets cannot have a sequence")
+        if self.digital_bit is not None:
+            _, size, kind = self.layout.places[MODULES[0]]
+            is_spare = (self.highest_count or math.inf) < 2**self.digital_bit < 256**size
+            if kind != "uint" or not is_spare:
+                raise InputError(
+                    "drive.digital_bit must lie above highest_count, in an unsigned module_1"
+                )
 
     @property
     def is_waveform(self) -> bool:

@@ -114,6 +114,11 @@ class Robot:
         """About the body's x, y and z."""
         return self.rotational_drag_n_m_s + np.array([*self.tilt_drag_n_m_s, 0.0])
 
+    @property
+    def top_lifts_n(self) -> np.ndarray:
+        """The modules' lifts at the ceiling."""
+        return self.lifts_n([self.voltage_ceiling_v] * 4)
+
     @cached_property
     def at_hover(self) -> tuple[Four, float]:
         """The modules' amplitudes in a hover, and their mean newtons per volt there."""

@@ -10,7 +10,9 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.scoring import Ending, Score, score_flight
 from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
+from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
+from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.plan import Plan
@@ -18,7 +20,7 @@ from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Mode, TuningRecord
+from softfly_control.records import ACCEPTED, Mode, TuningRecord
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
@@ -105,8 +107,11 @@ class _Run:
         end_tick = self._ticks(PREROLL_S + PATH_STARTS_S + trajectory.duration_s) + 1
         self._reserve(end_tick)
         self._advance(self._ticks(PREROLL_S) + 1)
-        state = record.state
-        reference = self._load(self._guidance.follow(trajectory, state.time_s, state.position_m))
+        state, asked = record.state, (self._stack.array, Command.FOLLOW.value, ACCEPTED)
+        reference = self._guidance.follow(trajectory, state.time_s, state.position_m)
+        self._references.append(reference)
+        if bound(stages.check, *asked, 0.0)(*asked, state.time_s) == ACCEPTED:
+            self._stack.load(reference)
         # A reference that had to be slowed down ends later than its path.
         if reference.shaped:
             end_tick = max(end_tick, self._ticks(reference.start_s + reference.duration_s))
@@ -117,7 +122,10 @@ class _Run:
         while not self._truth()["crashed"][-1]:
             mode, due_s = record.voltages.mode, reference.due_s
             if mode == Mode.FLYING and record.airframe.time_s >= due_s:
-                reference = self._load(self._guidance.fit(record.airframe, lambda: state.time_s))
+                fitted = self._guidance.fit(record.airframe, lambda: state.time_s)
+                assert fitted
+                self._stack.load(reference := fitted)
+                self._references.append(reference)
                 continue
             if self._stack.profile.agile:  # whose plan settles after its path
                 end_tick = self._ticks(reference.end_s - reference.period_s) + 1
@@ -130,12 +138,6 @@ class _Run:
             self._advance(min(limit, self._tick + self._stride()))
             if self._planner and (plan := self._planner.update()):
                 self._plans.append(plan)
-
-    def _load(self, reference: Reference | None) -> Reference:
-        assert reference
-        self._stack.load(reference)
-        self._references.append(reference)
-        return reference
 
     def _truth(self) -> np.ndarray:
         return self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1]

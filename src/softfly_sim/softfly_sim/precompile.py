@@ -6,6 +6,7 @@ from softfly_bags.tally import Tally, note_all
 from softfly_bags.truth import TruthRecord
 from softfly_control.autopilot import Autopilot
 from softfly_control.drive import loop as drive_loop
+from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.profile import Profile
 from softfly_control.realtime.fused_stack import FusedStack
@@ -17,7 +18,8 @@ from softfly_sim.kernels import room
 if __name__ == "__main__":
     print("the simulator and the controller")
     compiled_loop()
-    Autopilot()
+    Autopilot("agile")
+    bound(stages.check, np.zeros(1, stages.StackRecord.dtype), 0, 0, 0.0)
     truths = np.zeros(1, TruthRecord.dtype)
     bound(room.start_tick, np.zeros(1, room.RoomRecord.dtype), truths)
     bound(room.end_tick, np.zeros(1, room.RoomRecord.dtype))

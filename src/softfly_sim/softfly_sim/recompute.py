@@ -22,7 +22,11 @@ from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.planner import Planner, make_expert
 
-_REQUESTS = (Cause.LAND_REQUEST, Cause.STOP_REQUEST, Cause.RESET, Cause.STALL, Cause.SHUTDOWN)
+_REQUESTS = {
+    cause: cause
+    for cause in (Cause.LAND_REQUEST, Cause.STOP_REQUEST, Cause.RESET, Cause.STALL, Cause.SHUTDOWN)
+} | {Cause.CALLED_OFF: Cause.LAND_REQUEST}
+"""The request that each cause in a bag tells of."""
 _SAME_WITHIN_V = 1e-3
 
 
@@ -165,7 +169,7 @@ class _Rerun:
 
     def _ask(self, requests: list[VoltagesRecord]) -> None:
         for request in requests:
-            self._request(self._stack.array, request.cause)
+            self._request(self._stack.array, _REQUESTS[Cause(request.cause)].value)
 
     def _feed(self, state: StateRecord) -> None:
         frames = self._log.frames

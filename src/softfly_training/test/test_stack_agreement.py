@@ -91,7 +91,7 @@ def test_a_tick_agrees_with_numba_on_states_from_flights_with_faults(robot, tmp_
             if tick == 2500 and seed % 2:
                 pilot.set_goal(record, tasks[1], table, np.array([0.05, -0.03, 0.04]), time_s)
             if tick == 3500 and seed % 3 == 1:
-                pilot.stages.command(board.stack, Cause.LAND_REQUEST.value)
+                pilot.stages.request(board.stack, Cause.LAND_REQUEST.value)
             if compared:
                 state, weights[:used] = in_c_layout(board, export.layout), 0.0
                 for when, position, orientation in frames:

@@ -97,8 +97,8 @@ def _latencies_ms(bag: Path, packets: np.ndarray) -> np.ndarray:
 def _judge(bag: Path, packets: np.ndarray, start_s: float) -> dict[str, float]:
     score = read_log(bag, only=("configuration", "trajectory", "voltages", "truth")).score()
     comparison, latencies_ms = recompute_bag(str(bag), None), _latencies_ms(bag, packets)
-    if score and score.outcome != "completed":
-        print(f"the flight {score.text}", file=sys.stderr)
+    if not score or score.outcome != "completed":
+        print(f"the flight failed: {score.text if score else 'its bag has none'}", file=sys.stderr)
     return {
         "completed": bool(score and score.outcome == "completed"),
         "exact": not any(comparison.max_difference_v),

@@ -13,6 +13,7 @@ import numpy as np
 from softfly_bringup.graph import Process, SimGraph
 from softfly_bringup.graph_runner import RunningGraph, private_domain
 from softfly_description.errors import SoftFlyError
+from softfly_description.files.cache import is_compiling
 
 _PATIENCE_S = 40.0
 
@@ -44,13 +45,16 @@ class Rehearsal:
 
 
 def takes_off(running: RunningGraph, is_powered: Callable[[], bool]) -> bool:
+    """Wait for power. If none comes, print why."""
     end_s = time.monotonic() + _PATIENCE_S
     try:
         while not is_powered():
+            end_s = time.monotonic() + _PATIENCE_S if is_compiling() else end_s
             if time.monotonic() > end_s or running.wait(patience_s=0.1):
-                return False
+                said = running.lines[-1] if running.lines else "nothing"
+                raise SoftFlyError(f"no power came; the graph last said {said}")
     except SoftFlyError as refusal:
-        print(refusal, file=sys.stderr)
+        print(f"the flight failed: {refusal}", file=sys.stderr)
         return False
     return True
 

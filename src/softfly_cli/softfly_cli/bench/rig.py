@@ -111,7 +111,7 @@ def fly_on_the_rig(seed: int) -> dict[str, float]:
     log.truth = truth[truth["time_s"] <= last.start_s + last.duration_s]
     score = log.score()
     if not score or score.outcome != "completed":
-        print(f"the flight did not complete: {score}", file=sys.stderr)
+        print(f"the flight failed: {score.text if score else 'its bag has none'}", file=sys.stderr)
         return {"flights": 1, "completed": 0, "exact": 0}
     came = np.concatenate(room.packets)
     came = came[np.abs(came["time_ns"] / 1e9 - start_s - WATCHED_S / 2) < WATCHED_S / 2]

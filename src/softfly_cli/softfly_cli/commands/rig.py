@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> Result:
             f"{robot.pose_address} while packets come; Ctrl-C ends it",
             flush=True,
         )
-        while robot.time_s < arguments.duration:
+        while robot.time_s < arguments.duration and not robot.overvoltage:
             log, came = robot.live()
             packets, poses = packets + len(came), poses + len(log.frames)
             highest_m = max(highest_m, log.truth["position_m"][:, 2].max())
@@ -59,4 +59,4 @@ def run(arguments: argparse.Namespace) -> Result:
     if stretches:
         write_log(joined_logs(stretches), arguments.record, arguments.force, arguments.storage)
         text += f"\nwrote {arguments.record}"
-    return Result(data, text)
+    return Result(data, text, robot.overvoltage)

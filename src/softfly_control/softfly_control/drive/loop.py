@@ -42,6 +42,7 @@ class Exchange(Record):
     inbox: Annotated[np.ndarray, VoltagesRecord.dtype, 1]
     packet: Annotated[np.ndarray, np.uint8, LARGEST_PACKET]
     sequence: int
+    digital_until_ns: int
     failed_packets: int
     worst_latency_ns: int
     guard: int
@@ -73,7 +74,8 @@ def send_packet(exchanges: np.ndarray) -> None:
         _volts(exchange, 3, time_ns),
     )
     exchange.sequence += target > 0
-    write_packet(exchange.layout, exchange.packet, exchange.sequence, volts)
+    digital = time_ns < exchange.digital_until_ns
+    write_packet(exchange.layout, exchange.packet, exchange.sequence, volts, digital)
     if target:
         exchange.failed_packets += not send(target, exchange.packet[: exchange.layout.size])
 

@@ -77,6 +77,8 @@ class DriveNode(BaseNode):
             self.profile.safety.watchdog_s,
             settings["soft_start_s"],
         )
+        rates = ", ".join(f"{each:g}" for each in dict.fromkeys(self.robot.flapping_hz))
+        self.get_logger().info(f"the wings flap at {rates} Hz (flapping_hz of the robot file)")
         self._blocks = Blocks(output.exchange.waveform, output.rate_hz)
         self._changes = Queue(output.exchange.changes, output.exchange.change_counts)
         self._signal = self.create_publisher(DriveBlock, "drive_signal", self.stream_qos(100))

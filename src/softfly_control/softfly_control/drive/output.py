@@ -39,6 +39,7 @@ class Output:
         self.gate, self.pacer = Gate(exchange.gate), Pacer(exchange.pacer)
         self.rate_hz, self.target = packets.rate_hz or robot.drive_rate_hz, 0
         exchange.clock.epoch_ns, exchange.port.socket = EPOCH_AT_BOOT_NS, inbox.fileno()
+        self._digital_on_ns = round(packets.digital_on_s * 1e9)
         self.pacer.period_ns = round(1e9 / self.rate_hz)
         fill_gate(self.gate, robot, watchdog_s, soft_start_s)
         fill_waveform(exchange.waveform, robot, self.rate_hz, steady_ns())
@@ -61,6 +62,7 @@ class Output:
             self._claim(address)
             self._socket.connect(address)
             self.target = word_of(self._socket.getpeername())
+            self.exchange.digital_until_ns = steady_ns() + self._digital_on_ns
             set_flag(self.exchange.target, self._socket.fileno())
 
     def _claim(self, address: Address) -> None:
@@ -82,6 +84,7 @@ class Output:
     def close(self) -> None:
         self._thread.stop()
         self._cut()
+        self.exchange.digital_until_ns = 0
         for _ in range(_LAST_PACKETS):  # UDP may lose any one of them.
             self._send()
             time.sleep(_LAST_PACKETS_APART_S)

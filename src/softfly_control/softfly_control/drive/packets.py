@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Record
+from softfly_control.kernels.structs import Floats4, Record
 from softfly_control.rig.fields import Field, fill_fields, read_number, write_number
 from softfly_description.errors import InputError
 from softfly_description.rig import MODULES, DrivePackets
@@ -21,6 +21,8 @@ class DriveLayout(Record):
     size: int
     counts_per_volt: float
     zero_count: float
+    gains: Floats4
+    digital_count: float  # what the digital bit adds to the first field, or 0
     is_waveform: bool
 
 
@@ -35,17 +37,25 @@ def fill_drive_layout(layout: DriveLayout, packets: DrivePackets, robot: Robot) 
     fill_fields(layout.fields, (*MODULES, "sequence"), packets.layout, packets.byte_order)
     layout.size, layout.is_waveform = packets.layout.size, packets.is_waveform
     layout.counts_per_volt, layout.zero_count = packets.counts_per_volt, packets.zero_count
+    layout.gains = packets.gains
+    layout.digital_count = 0 if packets.digital_bit is None else 2**packets.digital_bit
 
 
 @kernel
-def write_packet(layout: DriveLayout, data: np.ndarray, sequence: int, volts: Four) -> None:
+def write_packet(
+    layout: DriveLayout, data: np.ndarray, sequence: int, volts: Four, digital: bool
+) -> None:
     write_number(data, layout.fields[_SEQUENCE], sequence)
     for module in range(4):
-        count = layout.zero_count + layout.counts_per_volt * volts[module]
+        count = layout.zero_count + layout.counts_per_volt * layout.gains[module] * volts[module]
+        count += layout.digital_count if digital and module == 0 else 0.0
         write_number(data, layout.fields[module], count)
 
 
 @kernel
 def read_volts(layout: DriveLayout, data: np.ndarray, module: int) -> float:
-    count = read_number(data, layout.fields[module], False)
-    return (count - layout.zero_count) / layout.counts_per_volt
+    """The inverse of `write_packet`: the amplifiers are taken to be as uneven as the gains say."""
+    count, bit = read_number(data, layout.fields[module], False), layout.digital_count
+    if module == 0 and bit > 0.0:
+        count -= bit * (count // bit % 2.0)
+    return (count - layout.zero_count) / (layout.counts_per_volt * layout.gains[module])

@@ -7,9 +7,11 @@ import numpy as np
 
 from softfly_control.fitting import flip_search, pace
 from softfly_control.fitting.flip_search import FlipLimits
-from softfly_control.fitting.knowledge import PROBES, Knowledge
+from softfly_control.fitting.probes import PROBES
 from softfly_control.fitting.work import Work
-from softfly_control.paths.ability import Ability
+from softfly_control.kernels.agile.ability import SIGN_Y, Ability, ability_of
+from softfly_control.kernels.agile.feasibility import Check, Effort, is_feasible
+from softfly_control.kernels.jit import plain
 from softfly_control.paths.flips import at_headings, find_flips
 from softfly_control.paths.manoeuvres import REST_ROWS, climb
 from softfly_control.paths.sampling import sample_times
@@ -19,15 +21,12 @@ from softfly_description.robot import GRAVITY_M_S2, Robot
 NO_FLIP = "no flip keeps within the lift limit"
 _REVERSED = "flip rolled the other way, which is easier for this robot"
 
-_SEEN_DEVIATIONS, _UNSEEN_DEVIATIONS = 0.5, 3.0
-_UNTRIED_SIDESLIP = 1.35
-"""A robot that runs out of lift in a dash sinks, which only adds to its sideslip."""
+_LOPSIDED = 0.02
+"""Sides that differ by less than this share of their lift count as equal."""
 _FORGOTTEN_M_S2, _MOST_ROUNDS = 0.4, 2
 _ALL_LIFT = (0.0, 1.0)
 _HIGHEST_FLIP_M = 0.55
 _LEAST_CLIMB_M = 0.01
-_PATH_LOSSES_M_S, _FLIP_LOSSES_M_S, _LIKELY_DOUBTS = (0.4, 0.12), (0.25, 0.105), 0.5
-"""A piece is flown as it is if a lack of lift may, and if it will, cost no more speed than this."""
 _TRIED_LOSS_M_S = 0.9
 """A flip that was just flown is flown again, unless a lack of lift would cost it more speed."""
 _FLIP_MARGINS = ((0.06, 0.08), (0.03, 0.05), (0.0, 0.0), (-0.075, 0.0))
@@ -64,17 +63,33 @@ class Room(NamedTuple):
         return bool(aside_m <= self.aside_m and positions_m[:, 2].max() <= self.above_m)
 
 
+def _easier_way(ability: Ability) -> float:
+    """Return the way of a flip in which the stronger side pushes the roll on, or 0 for neither.
+
+    It pushes against the damping just when all of its lift is needed to stop the fall.
+    """
+    left, right = (ability.tops_m_s2[side == SIGN_Y].min() for side in (1, -1))
+    return float(np.sign(left - right)) if abs(left - right) > _LOPSIDED * left else 0.0
+
+
+def _without_doubts(ability: Ability, flips: bool) -> Effort:
+    sure = ability.changed(damping_doubt_per_s=0.0, sideslip_doubt_rad_m_s=0.0)
+    return Effort().changed(ability=sure, flips=flips)
+
+
 def slowed(
-    positions_m: np.ndarray, period_s: float, knowledge: Knowledge, lift_range: tuple[float, float]
+    positions_m: np.ndarray, period_s: float, ability: Ability, lift_range: tuple[float, float]
 ) -> Work[Fitted]:
-    factor, strain = yield from pace.slowing(positions_m, period_s, knowledge, lift_range)
-    if factor == pace.SLOWEST:  # where a mere doubt is no reason to refuse
-        strain = yield from pace.strain(positions_m, factor * period_s, knowledge.with_doubts(0.0))
-    if not lift_range[0] <= strain.lowest <= strain.highest <= lift_range[1]:
+    factor = yield from pace.slowing(positions_m, period_s, ability, lift_range)
+    # At the slowest pace, a mere doubt is no reason to refuse.
+    effort = yield from pace.measure(
+        _without_doubts(ability, False), positions_m, factor * period_s
+    )
+    if not lift_range[0] <= effort.lowest <= effort.highest <= lift_range[1]:
         return Fitted(
             None,
             f"the path passes the lift limit even at an eighth of its pace, needing "
-            f"{strain.lowest:.0%} to {strain.highest:.0%} of what a module gives",
+            f"{effort.lowest:.0%} to {effort.highest:.0%} of what a module gives",
         )
     slower = yield from pace.stretched(positions_m, factor)
     return Fitted(slower, f"slowed to {1 / factor:.0%} of its pace for this robot")
@@ -84,7 +99,7 @@ class Fitter:
     """`taught` is the robot whose limits the law that flies has learnt."""
 
     def __init__(self, taught: Robot, profile: Profile) -> None:
-        self._taught, self._settings = Ability.of(taught), profile.aerobatics
+        self._taught, self._settings = ability_of(taught), profile.aerobatics
         self._period_s = profile.expert.period_s
         self._shape: np.ndarray | None = None
         self._probes = self._rounds = self._rung = 0
@@ -96,79 +111,71 @@ class Fitter:
         return sum(probe.duration_s for probe in PROBES[self._probes :])
 
     def fit(
-        self, positions_m: np.ndarray, flips: bool, knowledge: Knowledge, room: Room
+        self, positions_m: np.ndarray, flips: bool, ability: Ability, room: Room
     ) -> Work[Fitted]:
-        forgotten = knowledge.top_deviation_m_s2 > _FORGOTTEN_M_S2 and self._probes == len(PROBES)
+        """Only a robot with a heading has been seen to fly, and can learn from a probe."""
+        forgotten = ability.top_deviation_m_s2 > _FORGOTTEN_M_S2 and self._probes == len(PROBES)
         if forgotten and self._rounds < _MOST_ROUNDS:  # as after a retreat of the tuning
             self._probes, self._rounds = 0, self._rounds + 1
+        check = pace.begun(ability, flips, self._probes > 0, self._has_dashed)
+        likely, worst = check.likely.ability, check.worst.ability
         as_given, judged_m, way = Fitted(positions_m), positions_m, 0.0
         if flips:
-            knowledge = knowledge.for_a_flip()
             if not self._has_flipped:  # so that a wavering estimate changes no way in mid-run
-                self._easier_way = knowledge.ability.easier_way()
+                self._easier_way = _easier_way(likely)
             yield
             as_given, judged_m, way = self._rolled_the_easier_way(positions_m)
-        elif knowledge.is_learnt and not self._has_dashed:
-            knowledge = knowledge.with_more_sideslip(_UNTRIED_SIDESLIP)
-        seen = _SEEN_DEVIATIONS * (knowledge.top_bias if flips else 1.0)
-        cautious = knowledge.with_less_lift(seen if self._probes else _UNSEEN_DEVIATIONS)
-        yield
-        if (yield from self._is_borne(judged_m, flips, knowledge, cautious)):
+        learns = not math.isnan(ability.heading_rad)
+        if (yield from self._is_feasible(judged_m, check.copy())):
             fitted = as_given
-        elif probe := self._probe(knowledge, room):
+        elif learns and (probe := self._probe(likely, room)):
             return probe
-        elif flips and (higher := self._climb(knowledge, room)):
+        elif learns and flips and (higher := self._climb(room)):
             return higher
         elif flips:
-            fitted = yield from self.flip(cautious.ability, room, self._period_s, way)
+            cautious = ability.changed(tops_m_s2=worst.tops_m_s2)
+            fitted = yield from self.flip(cautious, room, self._period_s, way)
             if fitted.positions_m is None:
-                fitted = (yield from self._last_flip_again(knowledge, room, way)) or fitted
+                fitted = (yield from self._last_flip_again(likely, room, way)) or fitted
         else:
-            fitted = yield from slowed(
-                positions_m, self._period_s, cautious.with_wider_doubts(), _ALL_LIFT
-            )
+            fitted = yield from slowed(positions_m, self._period_s, worst, _ALL_LIFT)
         self._has_dashed |= not flips
         self._has_flipped |= flips and fitted.positions_m is not None
         return fitted
 
-    def _is_borne(
-        self, positions_m: np.ndarray, flips: bool, knowledge: Knowledge, cautious: Knowledge
-    ) -> Work[bool]:
-        """Tell whether the piece can be flown as it is."""
+    def _is_feasible(self, positions_m: np.ndarray, check: Check) -> Work[bool]:
+        """Tell whether to fly the piece as it is. Flips that were reshaped once stay so."""
+        flips = check.worst.flips
         if flips and self._shape is not None:
             return False
-        views = (cautious.with_wider_doubts(), knowledge.with_doubts(_LIKELY_DOUBTS))
-        losses_m_s = _FLIP_LOSSES_M_S if flips else _PATH_LOSSES_M_S
-        for view, most_m_s in zip(views, losses_m_s, strict=True):
+        for effort in (check.worst, check.likely):
             if flips and self._probes == len(PROBES) and not self._has_flipped:
-                view = view.with_share_of_lift(_UNTRIED_LIFT)
-            strain = yield from pace.strain(positions_m, self._period_s, view, flips)
-            if not (strain.lost_m_s <= most_m_s and strain.lowest >= 0.0):
-                return False
-        return True
+                effort.ability.tops_m_s2 *= _UNTRIED_LIFT
+            yield from pace.measure(effort, positions_m, self._period_s)
+        return plain(is_feasible)(check)
 
-    def _last_flip_again(self, knowledge: Knowledge, room: Room, way: float) -> Work[Fitted | None]:
+    def _last_flip_again(self, ability: Ability, room: Room, way: float) -> Work[Fitted | None]:
         """A flip that was just flown outweighs a wavering estimate, unless that is far worse."""
         if self._shape is None:
             return None
-        path = flip_search.flip_positions(self._shape, knowledge.ability, self._period_s, way)
-        strain = yield from pace.strain(path, self._period_s, knowledge.with_doubts(0.0), True)
-        return Fitted(path) if strain.lost_m_s <= _TRIED_LOSS_M_S and room.holds(path) else None
+        path = flip_search.flip_positions(self._shape, ability, self._period_s, way)
+        effort = yield from pace.measure(_without_doubts(ability, True), path, self._period_s)
+        return Fitted(path) if effort.lost_m_s <= _TRIED_LOSS_M_S and room.holds(path) else None
 
-    def _probe(self, knowledge: Knowledge, room: Room) -> Fitted | None:
-        if self._probes == len(PROBES) or not knowledge.is_learnt:
+    def _probe(self, ability: Ability, room: Room) -> Fitted | None:
+        if self._probes == len(PROBES):
             return None
         probe = PROBES[self._probes]
-        positions_m = probe.move(knowledge, sample_times(probe.duration_s, self._period_s))
+        positions_m = probe.move(ability, sample_times(probe.duration_s, self._period_s))
         if not room.holds(positions_m):
             return None
         self._probes += 1
         return Fitted(positions_m, probe.note, is_probe=True)
 
-    def _climb(self, knowledge: Knowledge, room: Room) -> Fitted | None:
+    def _climb(self, room: Room) -> Fitted | None:
         """A robot that may lack lift for a flip first gets room to sink in, as the fence allows."""
         rise_m = min(_SAFE_HEIGHT_M - room.below_m, room.above_m - _HIGHEST_FLIP_M)
-        if rise_m < _LEAST_CLIMB_M or not knowledge.is_learnt:
+        if rise_m < _LEAST_CLIMB_M:
             return None
         note = "it climbed first, to have room below the flip"
         return Fitted(climb(rise_m, self._period_s, REST_ROWS), note, is_probe=True)
@@ -187,7 +194,7 @@ class Fitter:
 
     def flip(self, ability: Ability, room: Room, period_s: float, way: float = 0.0) -> Work[Fitted]:
         """Search for the quickest flip, from the last one if there was one."""
-        way = way or ability.easier_way() or 1.0
+        way = way or _easier_way(ability) or 1.0
         low, high = self._settings.lift_range
         taught, shape = (self._taught, low + _TAUGHT_MARGIN, high - _TAUGHT_MARGIN), None
         # It begins with a little more margin than the last flip had, and gives way as it must.

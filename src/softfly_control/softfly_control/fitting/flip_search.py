@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from softfly_control.fitting.work import Work
-from softfly_control.paths.ability import SIGN_Y, Ability
+from softfly_control.kernels.agile.ability import SIGN_Y, Ability, swing_m_s2
+from softfly_control.kernels.jit import plain
+from softfly_control.paths.flatness import lift_shares
 from softfly_description.robot import GRAVITY_M_S2
 
 SHORTEST_S, LONGEST_S = 1.0, 1.7
@@ -23,7 +25,7 @@ _DIP_M, _MOST_RATE_RAD_S = 0.01, 35.0
 _HOME, _LIMIT, _FLOOR, _RATE = 1e3, 1e2, 3e2, 1.0
 _HURRY, _WIDTH, _HEIGHT, _TORQUE_RATE, _THRUST_RATE = 2.5, 2.0, 0.4, 4.0, 2.0
 _STEP, _MOST_STEPS, _SETTLED, _COLUMNS = 1e-6, 60, 1e-3, 12
-_MOST_EXCESS, _MOST_MISS = 0.015, 2e-3
+_MOST_EXCESS, _MOST_MISS = 0.02, 2e-3
 
 
 def _basis(s: np.ndarray, derivative: int = 0) -> np.ndarray:
@@ -103,7 +105,7 @@ def _faults(shapes: np.ndarray, limits: FlipLimits) -> tuple[np.ndarray, np.ndar
     slip, lift, excess = -(velocity * axis.conj()).imag, thrust / 4, []
     swings: list[np.ndarray] = []
     for ability, low, high in limits.ranges:
-        swing, doubt = ability.swing_m_s2(0, turning, rate, slip), ability.doubt_m_s2(0, rate, slip)
+        swing, doubt = plain(swing_m_s2)(ability, 0, turning, rate, slip)
         highest = high if swings else high - reserve
         swings.append(swing)
         for side in (-1, 1):
@@ -154,16 +156,28 @@ def _descend(shape: np.ndarray, limits: FlipLimits, firmness: float) -> Work[np.
     return shape
 
 
+def _excess(shape: np.ndarray, limits: FlipLimits) -> float:
+    """Return by what share of a module's top the flip passes its limits, judged as any path is."""
+    flown, period_s, worst = limits.ranges[0][0], shape[-1] / _SAMPLES, 0.0
+    path = np.pad(flip_positions(shape, flown, period_s, limits.way), ((2, 2), (0, 0)), "edge")
+    reserve = limits.reserve * np.clip(_points(shape[None])[0][0] @ _VALUES / np.pi - 1, 0, 1)
+    air = {"drag_per_s": flown.drag_per_s, "spring_per_s2": flown.spring_per_s2, "force_m_s2": 0.0}
+    for ability, low, high in limits.ranges:
+        lowest, highest = lift_shares(path, period_s, ability.changed(heading_rad=0.0, **air))
+        over = highest[2:-2] - high + reserve * (ability is flown)
+        worst = np.max([worst, over.max(), low - lowest.min()])
+    return worst
+
+
 def search(limits: FlipLimits, start: np.ndarray | None = None) -> Work[np.ndarray | None]:
     """Return the best shape, or None if none keeps to the limits. A near `start` makes it quick."""
     shape = first_guess() if start is None else start
     for firmness in (0.03, 0.2, 1.0) if start is None else (0.2, 1.0):
         shape = yield from _descend(shape, limits, firmness)
     yield
-    miss, excess, _ = _faults(shape[None], limits)
-    return (
-        shape if np.abs(miss).max() < _MOST_MISS and np.abs(excess).max() < _MOST_EXCESS else None
-    )
+    is_home = np.abs(_faults(shape[None], limits)[0]).max() < _MOST_MISS
+    yield
+    return shape if is_home and _excess(shape, limits) < _MOST_EXCESS else None
 
 
 def flip_positions(shape: np.ndarray, ability: Ability, period_s: float, way: float) -> np.ndarray:

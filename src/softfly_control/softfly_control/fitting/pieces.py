@@ -2,16 +2,33 @@
 
 import numpy as np
 
-from softfly_control.paths.ability import Ability
-from softfly_control.paths.flatness import Effort
+from softfly_control.kernels.agile.ability import (
+    MOST_DAMPING_PER_S,
+    MOST_SIDESLIP_RAD_M_S,
+    Ability,
+    ability_of,
+)
+from softfly_control.paths.flatness import lift_shares
 from softfly_control.paths.flips import find_flips, rows_at_rest
 from softfly_control.paths.reference_rows import Piece
+from softfly_description.robot import GRAVITY_M_S2, Robot
 
 _AT_REST_M_S = 5e-4
+_SURE_WEIGHTS = 1.35
+
+
+def least_ability(robot: Robot) -> Ability:
+    """Return what any robot with this file is taken to have, before it has been seen to fly."""
+    ability = ability_of(robot)
+    return ability.changed(
+        tops_m_s2=np.minimum(ability.tops_m_s2, _SURE_WEIGHTS * GRAVITY_M_S2 / 4),
+        damping_doubt_per_s=(MOST_DAMPING_PER_S, 0.0),
+        sideslip_doubt_rad_m_s=(MOST_SIDESLIP_RAD_M_S, 0.0),
+    )
 
 
 def hard_rows(positions_m: np.ndarray, period_s: float, ability: Ability) -> np.ndarray:
-    lowest, highest = Effort(positions_m, period_s, ability).shares([])
+    lowest, highest = lift_shares(positions_m, period_s, ability)
     return np.flatnonzero((lowest < 0.0) | (highest > 1.0))
 
 

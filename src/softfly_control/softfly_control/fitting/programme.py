@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from softfly_control.fitting import pace
 from softfly_control.fitting.fitter import Fitted, Fitter, Room
-from softfly_control.fitting.knowledge import Knowledge, least_ability
-from softfly_control.fitting.pieces import hard_pieces, hard_rows
+from softfly_control.fitting.pieces import hard_pieces, hard_rows, least_ability
 from softfly_control.fitting.work import Work, finished, parts
+from softfly_control.kernels.agile.ability import Ability, ability_of, identify
 from softfly_control.kernels.agile.plan_rows import PLAN_ROW
-from softfly_control.paths.ability import Ability
-from softfly_control.paths.flatness import plan_rows
+from softfly_control.kernels.jit import plain
+from softfly_control.paths.flatness import compiled_tabulate, plan_rows
 from softfly_control.paths.flips import find_flips, velocities
 from softfly_control.paths.joining import JOINING_ROWS
 from softfly_control.paths.reference_rows import DECLINED, Piece, Reference, Waiting, merged_notes
@@ -71,7 +72,9 @@ class Programme:
     def __init__(self, robot: Robot, taught: Robot, profile: Profile) -> None:
         self._robot, self._taught, self._profile = robot, taught, profile
         self._period_s, self._least = profile.expert.period_s, least_ability(robot)
-        self._given = Ability.of(robot)
+        self._given = ability_of(robot)
+        if profile.agile:  # so that no step in flight waits for the compiler
+            _ = pace.compiled(), compiled_tabulate()
         self._reach_m = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
         self._fitter, self._fitted_s = Fitter(taught, profile), -math.inf
         self._first_force: tuple[np.ndarray, np.ndarray] | None = None
@@ -127,7 +130,7 @@ class Programme:
         if plan.arm or plan.start_s > self._fitted_s + _FORGOTTEN_S:
             self._fitter = Fitter(self._taught, self._profile)
         while reference.waiting and not learns:
-            fitted = finished(self._fit(reference.waiting, Knowledge.of_file(self._robot)))
+            fitted = finished(self._fit(reference.waiting, self._given))
             if fitted.positions_m is None:
                 raise InputError(fitted.note)
             longer = finished(self._joined(reference, fitted, 0, len(reference.rows) - 1))
@@ -155,15 +158,19 @@ class Programme:
         return None
 
     def _continued(self, airframe: AirframeRecord) -> Work[Reference]:
-        knowledge, now_s = Knowledge.of_flight(self._robot, airframe), airframe.time_s
+        ability, now_s = Ability(), airframe.time_s
+        plain(identify)(ability, airframe, self._robot.mass_kg, self._robot.linear_drag_n_s_m)
         assert self._current.waiting
         # In mid-manoeuvre the force holds the model's errors too, so the first one seen is kept.
-        self._first_force = self._first_force or (knowledge.force_m_s2, airframe.position_m.copy())
+        self._first_force = self._first_force or (
+            ability.force_m_s2.copy(),
+            airframe.position_m.copy(),
+        )
         (force_m_s2, seen_m), waiting = self._first_force, self._current.waiting
         onward_m = waiting.positions_m[0] - seen_m
-        force_m_s2 = force_m_s2 - knowledge.ability.spring_per_s2 * onward_m
+        ability.force_m_s2 = force_m_s2 - ability.spring_per_s2 * onward_m
         yield
-        fitted = yield from self._fit(waiting, knowledge._replace(force_m_s2=force_m_s2))
+        fitted = yield from self._fit(waiting, ability)
         spare_s = 0.0
         while True:
             old = self._current
@@ -186,12 +193,12 @@ class Programme:
         self.flown_rows = yield from self._for_the_outer_loop(new)
         return new if self._clock() <= old.start_s + begin * self._period_s + 1e-9 else None
 
-    def _fit(self, waiting: Waiting, knowledge: Knowledge) -> Work[Fitted]:
+    def _fit(self, waiting: Waiting, ability: Ability) -> Work[Fitted]:
         piece, place_m = waiting.pieces[0], waiting.positions_m[0]
         free_m = self._reach_m - np.abs(place_m - self._home_m)
         positions_m = waiting.positions_m[: piece.last + 1] - place_m
         room = Room(free_m[:2].min(), free_m[2], place_m[2] - self._home_m[2])
-        return self._fitter.fit(positions_m, piece.flips, knowledge, room)
+        return self._fitter.fit(positions_m, piece.flips, ability, room)
 
     def _joined(self, old: Reference, fitted: Fitted, first: int, begin: int) -> Work[Reference]:
         """Keep to `old` from the row `first` until `begin`, and then fly the fitted piece."""

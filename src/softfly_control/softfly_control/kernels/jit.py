@@ -1,7 +1,7 @@
 """How kernels are compiled and cached."""
 
-import fcntl
 import hashlib
+import logging
 import pickletools
 import re
 import sys
@@ -13,11 +13,13 @@ from typing import Any, TypeVar
 from zlib import crc32
 
 import numba
+import numpy as np
 
-from softfly_description.files.cache import cache_folder, naming_the_cache
+from softfly_description.files.cache import cache_folder, compiling, naming_the_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_ARRAY_TYPES: dict[tuple[np.dtype, int, int], Any] = {}
 _IMPORT = re.compile(r"^from (softfly_[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 # numba names compiled code by the order in which a process met its records. Code that two processes
@@ -82,7 +84,20 @@ def bound(function: Any, *examples: Any) -> Any:
 
     The result checks nothing: it must only ever be given arguments of those types.
     """
-    signature = tuple(numba.typeof(example) for example in examples)
+    return _bound(function, tuple(map(_type_of, examples)))
+
+
+def _type_of(example: Any) -> Any:
+    """numba takes milliseconds to describe a large record, so each layout's type is kept."""
+    if not isinstance(example, np.ndarray):
+        return numba.typeof(example)
+    if (key := (example.dtype, example.ndim, example.flags.num)) not in _ARRAY_TYPES:
+        _ARRAY_TYPES[key] = numba.typeof(example)
+    return _ARRAY_TYPES[key]
+
+
+@cache
+def _bound(function: Any, signature: tuple[Any, ...]) -> Any:
     with naming_the_cache(Path(function.stats.cache_path).parents[2]):
         try:
             return _compiled(function, signature)
@@ -92,14 +107,20 @@ def bound(function: Any, *examples: Any) -> Any:
         return _compiled(function, signature)
 
 
+@cache
+def _say_that_it_compiles() -> None:
+    logging.getLogger("softfly").warning(
+        "compiling kernels, which is done once and can take minutes"
+    )
+
+
 def _compiled(function: Any, signature: tuple[Any, ...]) -> Any:
     folder = Path(function.stats.cache_path).parent
     compiled = folder / f"{function.__module__}.{function.__name__}.done"
     if compiled.exists():
         return function.compile(signature)
-    # Processes that start together take turns, so that only one compiles and writes the cache.
-    with open(cache_folder("numba") / "lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    _say_that_it_compiles()
+    with compiling():
         entry_point = function.compile(signature)
     compiled.touch()
     return entry_point

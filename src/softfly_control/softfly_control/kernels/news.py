@@ -42,6 +42,6 @@ def gather(tolds: np.ndarray, stacks: np.ndarray) -> int:
     told.calibrated_s, told.status_periods = calibrated_s, periods
     status.state = stack.wrench.state
     status.voltages = out
-    status.ticks, status.trajectory_id = counts.ticks, counts.trajectory_id
+    status.ticks, status.trajectory_id = counts.ticks, counts.commander.trajectory_id
     status.saturated_ticks, status.fallback_ticks = counts.saturated_ticks, counts.fallback_ticks
     return news

@@ -14,12 +14,13 @@ from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer.network import forward
 from softfly_control.kernels.outer.outer_loop import OuterLoop
 from softfly_control.kernels.outer.tracking import track
-from softfly_control.kernels.output import supervisor
+from softfly_control.kernels.output import commander, supervisor
+from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.output.inner_loop import InnerLoop, stabilise
-from softfly_control.kernels.physics.geometry import quaternion
-from softfly_control.kernels.physics.rigid_body import Model
+from softfly_control.kernels.physics.rigid_body import Model, load_body, store_body
 from softfly_control.kernels.structs import Record
 from softfly_control.records import (
+    ACCEPTED,
     AirframeRecord,
     Cause,
     FrameRecord,
@@ -99,65 +100,52 @@ def tick(stacks: np.ndarray, rows: np.ndarray, time_s: float) -> None:
 
 
 @kernel
-def request(stacks: np.ndarray, cause: int) -> None:
+def request(stacks: np.ndarray, cause: int) -> int:
     stack: StackRecord = stacks[0]
-    supervisor.request(stack.supervisor, stack.voltages, cause)
+    return commander.request(stack.supervisor.commander, stack.voltages, cause)
 
 
 @kernel
-def arming_verdict(stacks: np.ndarray, time_s: float) -> int:
-    """Return ARMED if a take-off may be asked for now, or else the cause for refusing."""
+def check(stacks: np.ndarray, command: int, unfit: int, time_s: float) -> int:
+    """As `commander.check`, with all else that `stack.state` shows against the command."""
     stack: StackRecord = stacks[0]
-    intake.take_in(stack.model, stack.estimator)
-    age_s = estimator.frame_age_s(stack.estimator, time_s)
-    objection = objections.objection(
-        stack.estimator.objections, time_s, age_s, stack.supervisor.fresh_pose_s
-    )
-    if objection != Cause.ARMED.value:
-        return objection
-    orientation = quaternion(stack.estimator.filter.body.orientation_xyzw)
-    return supervisor.arming_verdict(stack.supervisor, age_s, orientation)
+    limits = stack.supervisor
+    if unfit == ACCEPTED and stack.voltages.mode == Mode.IDLE.value:
+        unfit = commander.pre_arm_check(limits.commander, stack.state)
+    elif command == Command.FLIP.value and not supervisor.has_lift_to_flip(
+        stack.model, limits, stack.airframe, stack.state
+    ):
+        unfit = Cause.TOO_WEAK_TO_FLIP.value
+    return commander.check(limits.commander, stack.voltages, command, unfit, time_s)
 
 
 @kernel
-def may_fly(stacks: np.ndarray, time_s: float) -> bool:
-    """Tell whether a command to fly may be given now. A refused take-off leaves its cause."""
-    out: VoltagesRecord = stacks[0].voltages
-    if out.mode != Mode.IDLE.value:
-        return out.mode == Mode.FLYING.value
-    verdict = arming_verdict(stacks, time_s)
-    if verdict != Cause.ARMED.value:
-        out.cause = verdict
-    return verdict == Cause.ARMED.value
+def check_by_frames(stacks: np.ndarray, command: int, time_s: float) -> int:
+    """As `check`. On the floor, it first takes in the frames that came since the last tick."""
+    stack: StackRecord = stacks[0]
+    unfit = ACCEPTED
+    if stack.voltages.mode == Mode.IDLE.value:
+        intake.take_in(stack.model, stack.estimator)
+        store_body(stack.state, load_body(stack.estimator.filter.body))
+        stack.state.frame_age_s = estimator.frame_age_s(stack.estimator, time_s)
+        fresh_s = stack.supervisor.commander.fresh_pose_s
+        unfit = objections.objection(
+            stack.estimator.objections, time_s, stack.state.frame_age_s, fresh_s
+        )
+    return check(stacks, command, unfit, time_s)
 
 
 @kernel
-def is_arming(stacks: np.ndarray) -> bool:
-    """Tell whether a take-off was accepted that the supervisor will only see on the next tick."""
+def accept(stacks: np.ndarray, command: int) -> None:
     stack: StackRecord = stacks[0]
-    return stack.outer.arm and stack.outer.trajectory_id != stack.supervisor.trajectory_id
+    commander.accept(stack.supervisor.commander, stack.voltages, command)
 
 
 @kernel
 def mode_and_cause(stacks: np.ndarray) -> tuple[int, int]:
-    if is_arming(stacks):
+    if stacks[0].supervisor.commander.arming:
         return Mode.FLYING.value, Cause.ARMED.value
     return stacks[0].voltages.mode, stacks[0].voltages.cause
-
-
-@kernel
-def command(stacks: np.ndarray, cause: int) -> None:
-    """As `request`, but to land or to stop also calls off a take-off that has not begun."""
-    stack: StackRecord = stacks[0]
-    if cause != Cause.RESET.value and is_arming(stacks):
-        stack.supervisor.trajectory_id = stack.outer.trajectory_id
-    request(stacks, cause)
-
-
-@kernel
-def has_lift_to_flip(stacks: np.ndarray) -> bool:
-    stack: StackRecord = stacks[0]
-    return supervisor.has_lift_to_flip(stack.model, stack.supervisor, stack.airframe, stack.state)
 
 
 @kernel

@@ -36,6 +36,16 @@ class Record:
     def copy(self) -> Self:
         return type(self)(self.array.copy())
 
+    def changed(self, **fields: Any) -> Self:
+        """Return a copy with other values in some fields."""
+        copy = self.copy()
+        for name, value in fields.items():
+            setattr(copy, name, value)
+        return copy
+
+    def __deepcopy__(self, _: Any) -> "Record":
+        return _restored(*self.__reduce__()[1])
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A deep copy or a pickle has memory of its own, even if this is a view of a larger one."""
         return _restored, (type(self), self.array.dtype, self.array.tobytes())

@@ -1,15 +1,20 @@
-"""The `reference` node: commands in, whole trajectories out."""
+"""The `reference` node: commands in, whole trajectories out.
+
+It answers at once, from a copy of the commander that `status` and `mode` keep up to date. The
+mixer's own commander has the last word, when a tick brings it the take-off.
+"""
 
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from softfly_msgs.msg import Airframe, Continuation, Status, Timing
+from softfly_msgs.msg import Mode as ModeMessage
 from softfly_msgs.msg import Reference as ReferenceMessage
 from softfly_msgs.srv import Follow, GoTo, Takeoff
 from std_srvs.srv import Trigger
@@ -17,26 +22,27 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.kernels.outer.tracking import ARM_REQUEST_LASTS_S
-from softfly_control.kernels.output.supervisor import arming_verdict
+from softfly_control.kernels.output.commander import Command, pre_arm_check
 from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.guidance import Guidance, hover_point
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.realtime.steady import steady_ns
-from softfly_control.records import Cause, Mode, StateRecord, StatusRecord, TimingRecord
+from softfly_control.records import ACCEPTED, Cause, Mode, StateRecord, StatusRecord, TimingRecord
 from softfly_control.ros.messages.conversions import reference_message, xyz
 from softfly_control.ros.messages.wire import subscribe_record
 from softfly_control.ros.process.base import HISTORY, NEVER_NS, BaseNode
 from softfly_control.ros.process.parameters import POLICY, WORLD_FRAME, Parameter
 from softfly_control.ros.ticks.punctuality import WINDOW_S, Punctuality
+from softfly_control.ros.ticks.supervision import REQUESTS
 from softfly_control.stack import Stack
-from softfly_control.trajectory import Trajectory
+from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError, SoftFlyError
+from softfly_description.files.cache import is_compiling
 
 _STATUS_LASTS_NS = 500_000_000
-_TAKE_OFF_LASTS_NS = 1_000_000_000
+_TAKE_OFF_LASTS_S = 1.0
 """On the wall clock, no take-off is sent again later than this after it was accepted."""
 _SAME_PLACE_M = 0.002
 _PATIENCE_S = 10.0
@@ -45,6 +51,21 @@ _ON_ITS_WAY_S = 0.3
 """A busy machine can take this long to get a new reference to the outer loop."""
 _FITTED_ON_ITS_WAY_S = 0.12
 _RECENT_STATUSES = 4
+_PASSING = (Cause.NO_POSE, Cause.NOT_LEVEL, Cause.STALE_REQUEST, Cause.CALLED_OFF)
+"""The causes for which the mixer may refuse a take-off that was right when it was accepted."""
+
+Plan = Callable[[np.ndarray | None], Reference]
+"""Makes a command's reference, given where the robot stands, or None in flight."""
+
+
+@dataclass
+class _TakeOff:
+    """One that the mixer has yet to begin. It may be `overtaken` by an earlier land or stop."""
+
+    sent: Reference
+    ends_ns: int
+    overtaken: bool
+    is_task: bool = False
 
 
 def _is_rejecting(earlier: StateRecord, state: StateRecord) -> bool:
@@ -91,34 +112,33 @@ class ReferenceNode(BaseNode):
         )
         self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
         self._task_due_s = PREROLL_S if self.lockstep else None
-        self._stack = Stack(self.robot, self.profile)
-        self._supervisor, self._airframe = (
-            self._stack.record.supervisor.array[0],
-            self._stack.record.airframe,
-        )
+        self._stack = stack = Stack(self.robot, self.profile)
+        self._commander, self._airframe = stack.record.supervisor.commander, stack.record.airframe
+        self._check = partial(bound(stages.check, stack.array, 0, 0, 0.0), stack.array)
+        self._accept = partial(bound(stages.accept, stack.array, 0), stack.array)
+        self._request = partial(bound(stages.request, stack.array, 0), stack.array)
+        checked = (self._commander.array[0], stack.record.state.array[0])
+        self._pre_arm_check = partial(bound(pre_arm_check, *checked), *checked)
         if self.profile.agile:
-            self._has_lift_to_flip = bound(stages.has_lift_to_flip, self._stack.array)
             subscribe_record(self, Airframe, "airframe", self._airframe.array, self._on_airframe)
         self._continuations = self.create_publisher(Continuation, "continuation", HISTORY)
         self._status = StatusRecord()
         self._state = self._status.state
         self._recent = deque([self._state.copy()], maxlen=_RECENT_STATUSES)
-        self._heard_ns = 0
-        self._take_off_sent: Reference | None = None
-        self._take_off_ends_ns = self._sent_id = 0
-        self._take_off_is_task = False
+        self._heard_ns = self._sent_id = 0
+        self._take_off: _TakeOff | None = None
         self._last_warning = self._refusal = ""
         self._timing = TimingRecord()
         self._punctuality = Punctuality(
             self.profile.control_rate_hz, self.profile.safety.watchdog_s
         )
         subscribe_record(self, Timing, "timing", self._timing.array, self._on_timing)
-        self._verdict()
+        self.create_subscription(ModeMessage, "mode", self._on_mode, HISTORY)
         self._trajectories = self.create_publisher(ReferenceMessage, "trajectory", HISTORY)
         # Only the newest: behind a queue, commands would be planned for a time that has passed.
         subscribe_record(self, Status, "status", self._status.array, self._on_status, depth=1)
         for kind, name, plan in (
-            (Takeoff, "takeoff", self._take_off),
+            (Takeoff, "takeoff", self._climb),
             (GoTo, "go_to", self._go_to),
             (Follow, "follow", self._follow),
         ):
@@ -133,36 +153,11 @@ class ReferenceNode(BaseNode):
         since_s = 0.0 if self.lockstep else (steady_ns() - self._heard_ns) / 1e9
         return self._state.time_s + since_s
 
-    @property
-    def _arming(self) -> bool:
-        """Whether a take-off was sent that the supervisor has yet to see."""
-        sent = self._take_off_sent
-        return bool(
-            sent
-            and sent.id > self._status.trajectory_id
-            and self._now_s - sent.start_s < ARM_REQUEST_LASTS_S
-        )
-
     def _load(self, task: str, scale: float) -> Trajectory:
         trajectory = Trajectory.load(task, scale)
         if self._policy:
             check_feasible(trajectory, self.robot, self.profile, self._policy.trained_for.tightened)
         return trajectory
-
-    def _verdict(self) -> Cause:
-        if _is_rejecting(self._recent[0], self._state):
-            return Cause.FRAMES_REJECTED
-        age_s, orientation = self._state.frame_age_s, tuple(self._state.orientation_xyzw)
-        return Cause(arming_verdict(self._supervisor, age_s, orientation))
-
-    def _timing_complaint(self) -> str:
-        checked = self.settings["check_timing"] and not self.lockstep
-        return self._punctuality.complaint() if checked else ""
-
-    def _objection(self) -> str:
-        """Return why the robot may not take off now, if there is a reason."""
-        verdict = self._verdict()
-        return self._timing_complaint() if verdict == Cause.ARMED else verdict.text
 
     def poll(self, now_ns: int) -> int:
         if self._refusal:
@@ -172,28 +167,40 @@ class ReferenceNode(BaseNode):
     def _on_timing(self) -> None:
         self._punctuality.note_timing(self._timing)
 
+    def _on_mode(self, message: ModeMessage) -> None:
+        for cause in REQUESTS.values():
+            if message.cause == cause.text:
+                self._request(cause.value)
+
     def _on_status(self) -> None:
-        self._heard_ns = steady_ns()
-        self._punctuality.note_status(self._status)
+        status, record, self._heard_ns = self._status, self._stack.record, steady_ns()
+        record.state, record.voltages = status.state, status.voltages
+        self._punctuality.note_status(status)
         self._recent.append(self._state.copy())
-        status = self._status
         # A world that gives the true state instead of poses teaches the estimator nothing.
         self._guidance.learns = self.profile.self_tuning.enabled and self._state.frames > 0
         if status.voltages.mode == Mode.FLYING and status.trajectory_id == self._sent_id:
             self._publish()
-        self._see_take_off_through()
-        if self._task is None:
-            return
-        if self._task_due_s is None and self._verdict() == Cause.ARMED:
+        if self._take_off:
+            self._see_through(self._take_off)
+        elif self._task:
+            self._start(self._task)
+
+    def _start(self, task: Trajectory) -> None:
+        """On the wall clock, wait for poses and for the compiler, and then for a steady loop."""
+        if not self.lockstep and (not self._state.frames or is_compiling()):
+            self._task_due_s = None
+        elif self._task_due_s is None:
             self._task_due_s = self._now_s + WINDOW_S
-        if self._task_due_s is not None and self._now_s >= self._task_due_s - 1e-6:
-            if not self.lockstep and (complaint := self._objection()):
-                if self._now_s > self._task_due_s + _PATIENCE_S:
-                    self._refusal = complaint
-                return
-            task, self._task = self._task, None
-            self._send(self._guidance.follow(task, self._now_s, self._state.position_m))
-            self._take_off_is_task = True
+        elif self._now_s >= self._task_due_s - 1e-6:
+            try:
+                self._fly(task, watches_frames=not self.lockstep)
+            except InputError as error:
+                if self.lockstep or self._now_s > self._task_due_s + _PATIENCE_S:
+                    self._refusal = str(error)
+            else:
+                assert self._take_off
+                self._task, self._take_off.is_task = None, True
 
     def _on_airframe(self) -> None:
         """Fit the next piece of an agile plan, once it is due."""
@@ -209,74 +216,93 @@ class ReferenceNode(BaseNode):
             self._publish()
             self._warn_if_shaped(self._guidance.current)
 
-    def _see_take_off_through(self) -> None:
-        """Send a take-off again that came too late for the supervisor, if it is still right."""
-        sent, out = self._take_off_sent, self._status.voltages
-        if not sent or (out.mode == Mode.IDLE and self._status.trajectory_id != sent.id):
+    def _see_through(self, take_off: _TakeOff) -> None:
+        """Send a take-off again that the mixer has refused, or end it with the cause."""
+        status, commander = self._status, self._commander
+        cause, answered = Cause(status.voltages.cause), status.trajectory_id == take_off.sent.id
+        if answered and cause not in _PASSING:
+            self._take_off, commander.arming = None, False
             return
-        self._take_off_sent = None
-        if (out.mode, out.cause) != (Mode.IDLE, Cause.STALE_REQUEST):
+        if not commander.arming or (
+            answered and cause == Cause.CALLED_OFF and not take_off.overtaken
+        ):
+            why = Cause.CALLED_OFF.text
+        elif steady_ns() > take_off.ends_ns:
+            why = cause.text if answered else "the request did not reach the mixer in time"
+        elif not answered:
             return
-        complaint = self._objection()
-        if math.dist(self._state.position_m, sent.rows[0, :3]) > _SAME_PLACE_M:
-            complaint = "the robot has been moved since it was asked"
-        if not self.lockstep and steady_ns() > self._take_off_ends_ns:
-            complaint = "the request took over a second to reach the supervisor"
-        if not complaint:
-            self._take_off_sent = self._guidance.take_off_again(sent, self._now_s)
-            self._publish()
-        elif self._take_off_is_task:
-            self._refusal = complaint
+        elif math.dist(self._state.position_m, take_off.sent.rows[0, :3]) > _SAME_PLACE_M:
+            why = "the robot has been moved since it was asked"
         else:
-            self.get_logger().warning(f"no take-off: {complaint}")
+            if self._unfit(True) == self._pre_arm_check() == ACCEPTED:
+                again = self._guidance.take_off_again(take_off.sent, self._now_s)
+                take_off.sent, take_off.overtaken = again, False
+                self._publish()
+            return
+        self._take_off, commander.arming = None, False
+        if take_off.is_task:
+            self._refusal = why
+        else:
+            self.get_logger().warning(f"no take-off: {why}")
 
-    def _standing(self, may_take_off: bool) -> np.ndarray | None:
-        """Return the position if a command is to take off, or None if it is to blend in flight."""
+    def _unfit(self, watches_frames: bool) -> int:
+        """Return what this node has against a take-off, beside the commander's own checks."""
+        if watches_frames and _is_rejecting(self._recent[0], self._state):
+            return Cause.FRAMES_REJECTED.value
+        timed = self.settings["check_timing"] and not self.lockstep
+        return Cause.SLOW_TICKS.value if timed and self._punctuality.complaint() else ACCEPTED
+
+    def _give(self, command: Command, plan: Plan, watches_frames: bool = True) -> Reference:
+        """Put a command to the commander, and send its reference. A refusal raises InputError."""
         if not self._heard_ns or steady_ns() - self._heard_ns > _STATUS_LASTS_NS:
             raise InputError("the flight stack is not running: no status is coming in")
-        mode, cause = self._status.voltages.mode, self._status.voltages.cause
-        current, known_id = self._guidance.current, self._status.trajectory_id
-        if (mode == Mode.FLYING and current.id) or (mode == Mode.IDLE and self._arming):
-            return None
-        if mode == Mode.FLYING:
+        out, commander, current = self._status.voltages, self._commander, self._guidance.current
+        if out.mode == Mode.FLYING and not current.id:
             raise InputError("this node did not start the present flight; land first")
-        if mode != Mode.IDLE:
-            advice = "; call reset" if mode == Mode.STOPPED else ""
-            raise InputError(
-                f"the robot is {Mode(mode).name.lower()} ({Cause(cause).text}){advice}"
+        on_floor = out.mode == Mode.IDLE and not commander.arming
+        unfit = self._unfit(watches_frames) if on_floor else ACCEPTED
+        if (answer := Cause(self._check(command.value, unfit, self._now_s))) != ACCEPTED:
+            why = self._punctuality.complaint() if answer == Cause.SLOW_TICKS else answer.text
+            raise InputError(why + f" ({Cause(out.cause).text})" * (out.mode > Mode.FLYING))
+        if on_floor:
+            self._sent_id = max(current.id, self._status.trajectory_id)
+            self._guidance.current = replace(current, id=self._sent_id)
+        reference = plan(self._state.position_m if on_floor else None)
+        if on_floor:
+            ends_ns = steady_ns() + round(
+                1e9 * (_PATIENCE_S if self.lockstep else _TAKE_OFF_LASTS_S)
             )
-        if not may_take_off:
-            raise InputError("the robot is idle; take off first")
-        if complaint := self._objection():
-            raise InputError(complaint)
-        self._sent_id = max(current.id, known_id)
-        self._guidance.current = replace(current, id=self._sent_id)
-        return self._state.position_m
+            self._take_off = _TakeOff(reference, ends_ns, self._now_s < commander.call_off_until_s)
+        self._accept(command.value)
+        if on_floor or out.mode == Mode.FLYING:  # or else it could overtake the take-off
+            self._publish()
+        self._warn_if_shaped(reference)
+        return reference
 
-    def _take_off(self, request: Any) -> Reference:
-        standing = self._standing(may_take_off=True)
-        if standing is None:
-            raise InputError("the robot is flying already")
-        goal = hover_point(standing, request.height_m)
-        return self._guidance.go_to(goal, self._now_s, standing_at=standing)
+    def _climb(self, request: Any) -> Reference:
+        goal, go_to = hover_point(self._state.position_m, request.height_m), self._guidance.go_to
+        return self._give(Command.TAKE_OFF, lambda at: go_to(goal, self._now_s, standing_at=at))
+
+    def _move(self, goal: Any, duration_s: float = 0.0, relative: bool = False) -> Reference:
+        go_to = partial(self._guidance.go_to, duration_s=duration_s, relative=relative)
+        return self._give(Command.GO_TO, lambda _: go_to(goal, self._now_s))
+
+    def _fly(self, task: Trajectory, watches_frames: bool = True) -> Reference:
+        command, follow = (
+            Command.HOP if isinstance(task, Hop) else Command.FOLLOW,
+            self._guidance.follow,
+        )
+        return self._give(command, lambda at: follow(task, self._now_s, at), watches_frames)
 
     def _go_to(self, request: Any) -> Reference:
-        self._standing(may_take_off=False)
-        return self._guidance.go_to(
-            xyz(request.goal), self._now_s, request.duration_s, relative=request.relative
-        )
+        return self._move(xyz(request.goal), request.duration_s, request.relative)
 
     def _follow(self, request: Any) -> Reference:
-        standing = self._standing(may_take_off=True)
-        return self._guidance.follow(self._load(request.task, request.scale), self._now_s, standing)
+        return self._fly(self._load(request.task, request.scale))
 
     def _flip(self, _: Any, response: Any) -> Any:
         try:
-            self._standing(may_take_off=False)
-            self._stack.record.state = self._state
-            if self.profile.agile and not self._has_lift_to_flip(self._stack.array):
-                raise InputError(Cause.TOO_WEAK_TO_FLIP.text)
-            reference = self._send(self._guidance.flip(self._now_s))
+            reference = self._give(Command.FLIP, lambda _: self._guidance.flip(self._now_s))
             ends_in_s = self._guidance.expected_end_s(reference) - self._now_s
             response.success, response.message = True, f"done in {ends_in_s:.1f} s"
         except InputError as error:
@@ -286,8 +312,7 @@ class ReferenceNode(BaseNode):
     def _goal(self, message: PoseStamped) -> Reference:
         x, y, z = xyz(message.pose.position)
         # rviz's goal tool points at the floor, so a height of exactly zero keeps the present one.
-        height_m = z or self._guidance.current.rows[-1, 2]
-        return self._guidance.go_to((x, y, height_m), self._now_s)
+        return self._move((x, y, z or self._guidance.current.rows[-1, 2]))
 
     def _path(self, message: MultiDOFJointTrajectory) -> Reference:
         points = message.points
@@ -296,10 +321,11 @@ class ReferenceNode(BaseNode):
         times = [p.time_from_start.sec + p.time_from_start.nanosec / 1e9 for p in points]
         positions = [xyz(point.transforms[0].translation) for point in points]
         if len(points) == 1:
-            return self._guidance.go_to(positions[0], self._now_s, times[0])
+            return self._move(positions[0], times[0])
         velocities = [xyz(point.velocities[0].linear) for point in points if point.velocities]
         trajectory = Trajectory(times, positions, velocities or None, name="the path")
-        return self._guidance.follow_in_room(trajectory, positions[0], self._now_s)
+        follow = partial(self._guidance.follow_in_room, trajectory, positions[0])
+        return self._give(Command.GO_TO, lambda _: follow(self._now_s))
 
     def _hearing(self, plan: Callable[[Any], Reference]) -> Callable[[Any], None]:
         def receive(message: Any) -> None:
@@ -307,8 +333,7 @@ class ReferenceNode(BaseNode):
             try:
                 if frame not in ("", world):
                     raise InputError(f"it is in the frame {frame!r}, not in {world!r}")
-                self._standing(may_take_off=False)
-                self._send(plan(message))
+                plan(message)
             except InputError as error:
                 self._warn(f"refused a {type(message).__name__}: {error}")
 
@@ -316,23 +341,13 @@ class ReferenceNode(BaseNode):
 
     def _serve(self, plan: Callable[[Any], Reference], request: Any, response: Any) -> Any:
         try:
-            reference = self._send(plan(request))
+            reference = plan(request)
         except InputError as error:
             response.message = str(error)
         else:
             response.success, response.message = True, reference.shaped
             response.duration_s = max(self._guidance.expected_end_s(reference) - self._now_s, 0.0)
         return response
-
-    def _send(self, reference: Reference) -> Reference:
-        """Publish a new plan. One that could overtake a take-off waits until the robot flies."""
-        if reference.arm and reference.id != self._sent_id:
-            self._take_off_sent, self._take_off_is_task = reference, False
-            self._take_off_ends_ns = steady_ns() + _TAKE_OFF_LASTS_NS
-        if reference.arm or self._status.voltages.mode == Mode.FLYING:
-            self._publish()
-        self._warn_if_shaped(reference)
-        return reference
 
     def _warn_if_shaped(self, reference: Reference) -> None:
         self._warn(reference.shaped and f"the reference was shaped: {reference.shaped}")

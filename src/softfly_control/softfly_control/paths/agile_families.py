@@ -5,8 +5,8 @@ Both are sized for the built-in robot, and are rows of position and velocity.
 
 import numpy as np
 
-from softfly_control.paths.ability import Ability
-from softfly_control.paths.flatness import Effort
+from softfly_control.kernels.agile.ability import ability_of
+from softfly_control.paths.flatness import lift_shares
 from softfly_control.paths.manoeuvres import REST_ROWS, climb, joined, stored
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
 from softfly_description.robot import Robot
@@ -16,7 +16,7 @@ _SWIFT_S, _SWIFT_SPEED_M_S, _SWIFT_REACH_M = 5.0, 1.5, 1.3
 
 
 def _fits(positions: np.ndarray, robot: Robot, least: float, most: float) -> bool:
-    lowest, highest = Effort(positions, SAMPLE_PERIOD_S, Ability.of(robot)).shares([])
+    lowest, highest = lift_shares(positions, SAMPLE_PERIOD_S, ability_of(robot))
     return bool(lowest.min() > least and highest.max() < most)
 
 

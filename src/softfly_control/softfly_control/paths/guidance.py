@@ -230,8 +230,6 @@ class Guidance:
         return self.current.id % 0xFFFFFFFF + 1
 
     def _start(self, time_s: float, standing_at: ArrayLike | None) -> Start:
-        if not math.isfinite(time_s):
-            raise InputError(f"the time must be a finite number, not {time_s}")
         if standing_at is not None:
             self._home_m = _point(standing_at)
             row = np.concatenate([self._home_m, np.zeros(3)])
@@ -251,8 +249,6 @@ class Guidance:
         return self._adopt(start, np.vstack([approach[:-1], *approach[-1:].repeat(pause, 0), path]))
 
     def _hop(self, start: Start, hop: Hop) -> Reference:
-        if not start.on_floor:
-            raise InputError("a hop starts on the floor; land first")
         rows = np.tile(start.row, (len(sample_times(hop.duration_s, self._period_s)), 1))
         self.current = replace(self._adopt(start, rows), hop_weights=hop.thrust_weights)
         self._busy_until_s = -math.inf

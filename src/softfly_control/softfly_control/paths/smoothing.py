@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from softfly_control.paths.ability import Ability
-from softfly_control.paths.flatness import Effort
+from softfly_control.kernels.agile.ability import Ability, ability_of
+from softfly_control.paths.flatness import lift_shares, thrusts_m_s2
 from softfly_control.paths.flips import Flip, find_flips
 from softfly_control.paths.sampling import eased
 from softfly_control.profile import Profile
@@ -67,7 +67,7 @@ class Smoother:
     """What the built-in robot could fly is not refused for a weaker one, but fitted to it later."""
 
     def __init__(self, robot: Robot, profile: Profile) -> None:
-        self._abilities = [Ability.of(each) for each in dict.fromkeys([robot, Robot.load()])]
+        self._abilities = [ability_of(each) for each in dict.fromkeys([robot, Robot.load()])]
         self._settings, self._period_s = profile.aerobatics, profile.expert.period_s
         self._reach_m = np.array(profile.safety.fence_m) - profile.safety.fence_margin_m
 
@@ -186,19 +186,17 @@ class Smoother:
         self, ability: Ability, path: np.ndarray, flips: list[Flip], kept: int
     ) -> tuple[np.ndarray, UnflyableError | None]:
         """Mark the rows that want more smoothing, and name the first limit that is broken."""
-        effort = Effort(path, self._period_s, ability)
-        (lowest, highest), inverted = effort.shares(flips), effort.axes[:, 2] < 0.0
+        lowest, highest = lift_shares(path, self._period_s, ability)
+        inverted = thrusts_m_s2(path, self._period_s, ability.drag_per_s)[:, 2] < 0.0
         low, high = self._settings.lift_range
         for flip in flips:
             rows = slice(flip.first, flip.last)
-            inverted[rows] = False
             # A flip has only one heading, and gets its margin when it is fitted.
-            lifts = Effort(path[rows], self._period_s, ability).lifts_m_s2(flip.heading_rad)[0]
-            if lifts.min() >= 0.0 and (lifts <= ability.tops_m_s2).all():
-                lowest[rows], highest[rows] = (
-                    np.maximum(lowest[rows], low),
-                    np.minimum(highest[rows], high),
-                )
+            headed = ability.changed(heading_rad=flip.heading_rad)
+            shares = np.array(lift_shares(path[rows], self._period_s, headed))
+            fits = shares.min() >= 0.0 and shares.max() <= 1.0
+            lowest[rows], highest[rows] = np.clip(shares, low, high) if fits else shares
+            inverted[rows] = False
         faults = {
             f"passes the lift limit, needing up to {highest[kept:].max():.1%} of what a module "
             f"gives, where {high:.0%} is allowed": highest > high,

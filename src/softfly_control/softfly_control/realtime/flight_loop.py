@@ -38,7 +38,7 @@ _PACKETS_A_TICK = 32
 
 
 class Command(Record):
-    """A request to the supervisor by its `cause`; or, with a `rows_count`, a new reference.
+    """A request to the commander by its `cause`; or, with a `rows_count`, a new reference.
 
     Whoever sends rows keeps them alive until later ones have been taken.
     """
@@ -76,7 +76,8 @@ class Exchange(Record):
     pacer: Annotated[np.ndarray, Pacer.dtype, 1]
     told: Annotated[np.ndarray, Told.dtype, 1]
     outbox: Annotated[np.ndarray, VoltagesRecord.dtype, 1]
-    answer: VoltagesRecord
+    answer: int
+    answered: VoltagesRecord
     rows_address: int
     rows_count: int
     lost_entries: int
@@ -125,8 +126,8 @@ def obey(exchanges: np.ndarray, stacks: np.ndarray) -> None:
     stack: StackRecord = stacks[0]
     command: Command = exchange.commands[exchange.command_counts[READ] % _COMMANDS]
     if command.rows_count == 0:
-        stages.request(stacks, command.cause)
-        exchange.answer = stack.voltages
+        exchange.answer = stages.request(stacks, command.cause)
+        exchange.answered = stack.voltages
         _put_out(exchange, stacks, False)
     else:
         outer = stack.outer

@@ -53,7 +53,7 @@ class FusedStack:
             raise InputError("references are coming faster than ticks")
         self._rows.append(rows)
 
-    def ask(self, cause: Cause) -> VoltagesRecord:
+    def ask(self, cause: Cause) -> tuple[int, VoltagesRecord]:
         """Make a request, and wait the tick or so that it takes to be carried out."""
         command = Command()
         command.cause = cause.value
@@ -61,7 +61,7 @@ class FusedStack:
             self._let_it_obey()
         while len(self._commands):
             self._let_it_obey()
-        return self.exchange.answer
+        return self.exchange.answer, self.exchange.answered
 
     def _let_it_obey(self) -> None:
         if self.thread.is_running:

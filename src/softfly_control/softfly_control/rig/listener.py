@@ -68,7 +68,7 @@ def _judge(listener: Listener, powered: bool) -> Verdict:
         number = read_number(inbox.data, layout.header[FRAME], False)
         periods = _periods(listener, number)
         if -_OVERTAKEN_FRAMES < periods <= 0.0 and not is_new:
-            return Verdict.OUT_OF_ORDER
+            return Verdict.OUT_OF_ORDER if periods else Verdict.REPEATED
         listener.number, listener.cadence.numbered = number, 0.0 < periods < _MOST_LOST_FRAMES
         listener.cadence.periods += periods if listener.cadence.numbered else 1.0
         frame.time_s = retime(listener.cadence, frame.time_s)

@@ -16,8 +16,12 @@ _REASONS = {
     Verdict.NO_BODY: "they lack {body}{names} (set body)",
     Verdict.OTHER_SENDER: "poses are taken from {chosen} alone",
     Verdict.SIMULATED: "they are simulated, and the drive does not send to that simulator",
-    Verdict.OUT_OF_ORDER: "their frame numbers repeat or go back",
+    Verdict.OUT_OF_ORDER: "their frame numbers go back",
+    Verdict.REPEATED: "their frame numbers repeat",
+    Verdict.LOST: "they hold only zeros for the body, so the cameras do not see it",
 }
+_BESIDE_POSES = (Verdict.NO_BODY, Verdict.REPEATED)
+"""A mocap may send a frame twice, or spread its bodies over several packets."""
 
 
 class PoseSocket:
@@ -37,13 +41,18 @@ class PoseSocket:
         listener, packets = self._listener, self._packets
         counts = listener.counts.copy()
         if (counts == self._told).all():
-            advice = "; for a mocap on another computer, set pose_address"
-            yield f"waiting for poses at {self._address}" + advice * (LOOPBACK in self._address)
+            advice = (
+                "; for a mocap on another computer, set pose_address, and for one that broadcasts, "
+                f"set it to 0.0.0.0:{self._socket.getsockname()[1]}"
+            )
+            everywhere = self._socket.getsockname()[0] == "0.0.0.0"
+            yield f"waiting for poses at {self._address}" + advice * (not everywhere)
         if listener.senders[Verdict.SIMULATED] == listener.simulator[0]:
             # Those came before the drive had said where it sends.
             self._told[Verdict.SIMULATED] = counts[Verdict.SIMULATED]
+        flown = counts[Verdict.POSE] > self._told[Verdict.POSE]
         for verdict, reason in _REASONS.items():
-            if counts[verdict] > self._told[verdict]:
+            if counts[verdict] > self._told[verdict] and not (flown and verdict in _BESIDE_POSES):
                 sender = text_of(listener.senders[verdict])
                 yield f"{counts[verdict]} packets from {sender} were not flown: " + reason.format(
                     size=listener.sizes[verdict],

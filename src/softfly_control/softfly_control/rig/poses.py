@@ -39,6 +39,8 @@ class Verdict(IntEnum):
     OTHER_SENDER = 5
     SIMULATED = 6
     OUT_OF_ORDER = 7
+    REPEATED = 8
+    LOST = 9
 
 
 class PoseLayout(Record):
@@ -58,6 +60,7 @@ class PoseLayout(Record):
     metres_per_count: float
     turn_per_count: float
     reach_m: float
+    zeros_mean_lost: bool
     attitude: int
     axes: Annotated[np.ndarray, np.int64, 3]
     numbers: Annotated[np.ndarray, np.float64, POSE_FIELDS]
@@ -75,7 +78,7 @@ def fill_pose_layout(layout: PoseLayout, packets: PosePackets, body: str) -> Non
     layout.metres_per_count = _METRES[packets.position_unit] / packets.position_scale
     in_degrees = packets.angle_unit == "deg" and packets.attitude != "quaternion"
     layout.turn_per_count = (math.pi / 180 if in_degrees else 1.0) / packets.attitude_scale
-    layout.reach_m = packets.reach_m
+    layout.reach_m, layout.zeros_mean_lost = packets.reach_m, packets.zeros_mean_lost
     kinds = {"quaternion": QUATERNION, "rotation_vector": ROTATION_VECTOR}
     layout.attitude = kinds.get(packets.attitude, EULER)
     if layout.attitude == EULER:
@@ -125,6 +128,14 @@ def _find_body(layout: PoseLayout, data: np.ndarray, size: int, swapped: bool) -
 
 
 @kernel
+def _is_zeros(layout: PoseLayout, data: np.ndarray) -> bool:
+    zeros = True
+    for field in layout.pose:
+        zeros &= read_number(data[layout.start :], field, False) == 0.0
+    return zeros
+
+
+@kernel
 def _makes_sense(layout: PoseLayout, data: np.ndarray, swapped: bool) -> bool:
     """Read the numbers of the body that was found, in metres and radians."""
     numbers = layout.numbers
@@ -164,6 +175,8 @@ def decode(layout: PoseLayout, data: np.ndarray, size: int, frame: FrameRecord) 
     if not known:
         return Verdict.WRONG_SIZE
     found = _find_body(layout, data, size, False)
+    if found and layout.zeros_mean_lost and _is_zeros(layout, data):
+        return Verdict.LOST
     if found and _makes_sense(layout, data, False):
         store(frame.position_m, vector(layout.numbers))
         store(frame.orientation_xyzw, _orientation(layout))

@@ -34,6 +34,24 @@ def naming_the_cache(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
+def compiling() -> Iterator[None]:
+    """Take turns with other processes, so that only one compiles kernels and writes the cache."""
+    with open(cache_folder("numba") / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def is_compiling() -> bool:
+    """Tell whether any process is compiling kernels, which whoever waits for it must allow for."""
+    with open(cache_folder("numba") / "lock", "w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
+@contextmanager
 def cached_build(folder: Path) -> Iterator[bool]:
     """Hold a folder of the cache. Yield True, with the folder empty, if it must be built.
 

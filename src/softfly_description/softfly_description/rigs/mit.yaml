@@ -14,6 +14,7 @@ poses:
   angle_unit: rad
   attitude_scale: 1.0e+5
   reach_m: 5.0                  # our own choice: a position further out on any axis is no pose
+  zeros_mean_lost: true         # a body whose six numbers are all zero has not been seen
 
 drive:
   content: waveform             # samples in volts at the amplifier's input
@@ -22,4 +23,7 @@ drive:
   fields: [uint16 module_1, uint16 module_2, uint16 module_3, uint16 module_4]
   counts_per_volt: 409.5
   zero_count: 0                 # the count that gives 0 V
-  highest_count: 4095           # 10 V. The next bit of the first field is a digital output.
+  highest_count: 4095           # 10 V
+  gains: [0.9739, 0.9947, 0.9769, 0.9910]  # on each signal, presumably to even out their amplifiers
+  digital_bit: 12               # of module_1's field, which is a digital output
+  digital_on_s: 2.0             # for which that is set, from the drive's first packet on

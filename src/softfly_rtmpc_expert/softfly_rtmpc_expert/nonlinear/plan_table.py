@@ -8,11 +8,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from softfly_control.fitting.fitter import Fitter, Room, slowed
-from softfly_control.fitting.knowledge import Knowledge
 from softfly_control.fitting.work import finished
+from softfly_control.kernels.agile.ability import ability_of
 from softfly_control.paths import manoeuvres
-from softfly_control.paths.ability import Ability
-from softfly_control.paths.flatness import Effort
+from softfly_control.paths.flatness import lifts_m_s2, thrusts_m_s2, tilting
 from softfly_control.paths.flips import velocities
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S
 from softfly_control.profile import Profile
@@ -32,9 +31,7 @@ _HEADER = (
 def plan_table(states: np.ndarray, robot: Robot) -> np.ndarray:
     """Return the columns of a plan's file. Yaw is free, so the attitude is the thrust axis."""
     axes = Rotation.from_quat(states[:, ATTITUDE]).apply([0.0, 0.0, 1.0])
-    lifts_n = (
-        states[:, WRENCH] @ lift_matrix(robot).T * robot.lifts_n([robot.voltage_ceiling_v] * 4)
-    )
+    lifts_n = states[:, WRENCH] @ lift_matrix(robot).T * robot.top_lifts_n
     times_s = SAMPLE_PERIOD_S * np.arange(len(states))
     return np.column_stack([times_s, states[:, :6], axes, states[:, RATE][:, :2], lifts_n])
 
@@ -47,25 +44,23 @@ def plan_text(table: np.ndarray) -> str:
 
 def _table_of(positions_m: np.ndarray, robot: Robot) -> np.ndarray:
     """Return the table of a manoeuvre, for a robot that heads along x."""
-    effort, times_s = (
-        Effort(positions_m, SAMPLE_PERIOD_S, Ability.of(robot)),
-        np.arange(len(positions_m)),
+    period_s, held_m = SAMPLE_PERIOD_S, np.pad(positions_m, ((2, 2), (0, 0)), "edge")
+    thrusts = thrusts_m_s2(held_m, period_s, robot.drag_per_s)
+    columns = (
+        period_s * (np.arange(len(held_m)) - 2),
+        held_m,
+        velocities(held_m, period_s),
+        thrusts / np.linalg.norm(thrusts, axis=1, keepdims=True),
+        tilting(thrusts, period_s)[0][:, :2],
+        robot.mass_kg * lifts_m_s2(held_m, period_s, ability_of(robot).changed(heading_rad=0))[0],
     )
-    motion = (
-        positions_m,
-        velocities(positions_m, SAMPLE_PERIOD_S),
-        effort.axes,
-        effort.rates[:, :2],
-    )
-    return np.column_stack(
-        [SAMPLE_PERIOD_S * times_s, *motion, robot.mass_kg * effort.lifts_m_s2(0.0)[0]]
-    )
+    return np.column_stack(columns)[2:-2]
 
 
 def _flip(robot: Robot, profile: Profile) -> np.ndarray:
     """The quickest that both this robot and the shipped policy's can fly."""
     room = Room(math.inf, math.inf)
-    fitted = finished(Fitter(Robot.load(), profile).flip(Ability.of(robot), room, SAMPLE_PERIOD_S))
+    fitted = finished(Fitter(Robot.load(), profile).flip(ability_of(robot), room, SAMPLE_PERIOD_S))
     if fitted.positions_m is None:
         raise InputError(fitted.note)
     return fitted.positions_m
@@ -82,7 +77,7 @@ def _saccade(robot: Robot, profile: Profile) -> np.ndarray:
 
 def _slowed_leg(name: str, robot: Robot, profile: Profile) -> np.ndarray:
     leg, lift_range = manoeuvres.stored(f"saccade-{name}"), profile.aerobatics.lift_range
-    fitted = finished(slowed(leg, SAMPLE_PERIOD_S, Knowledge.of_file(robot), lift_range))
+    fitted = finished(slowed(leg, SAMPLE_PERIOD_S, ability_of(robot), lift_range))
     if fitted.positions_m is None:
         raise InputError(fitted.note)
     return fitted.positions_m

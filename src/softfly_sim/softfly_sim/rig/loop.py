@@ -69,6 +69,7 @@ class Cables(Record):
     strangers: int
     stranger: int
     powered_tick: int
+    highest_v: float  # in any packet
     stretch: Stretch
 
 
@@ -85,6 +86,7 @@ def _take(cables: Cables) -> None:
         for module in range(4):
             volts = read_volts(cables.drive, inbox.data, module)
             last.volts[module] = volts if np.isfinite(volts) else 0.0
+            cables.highest_v = max(cables.highest_v, volts)
         add_step(cables.staircase, last.time_ns, last.volts)
         if stretch.packet_count < _MOST_PACKETS:
             stretch.packets[stretch.packet_count] = last

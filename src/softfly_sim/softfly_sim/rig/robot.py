@@ -68,7 +68,8 @@ class RigRobot:
         self._socket.setsockopt(socket.SOL_IP, socket.IP_TOS, SIMULATED_SERVICE)
         open_inbox(cables.inbox, self._socket)
         self._told: set[str] = set()
-        self._took_off = False
+        self._took_off, self._ceiling_v = False, robot.voltage_ceiling_v
+        self._gain = robot.amplifier_gain if rig.drive.is_waveform else 1.0
 
     @property
     def time_s(self) -> float:
@@ -77,6 +78,18 @@ class RigRobot:
     @property
     def has_crashed(self) -> bool:
         return self._room.record.plant.crashed
+
+    @property
+    def overvoltage(self) -> str:
+        """Say so if any packet has passed the ceiling, by more than its rounding."""
+        drive, highest_v = self._cables.drive, self._gain * self._cables.highest_v
+        if highest_v <= self._ceiling_v + self._gain / drive.counts_per_volt:
+            return ""
+        return (
+            f"a packet asked for {highest_v:.0f} V, over the robot's ceiling of "
+            f"{self._ceiling_v:g} V, which would destroy a real actuator; check the scale and the "
+            "byte order"
+        )
 
     def live(self) -> tuple[FlightLog, np.ndarray]:
         """Go on for half a second. Return what happened, and the `Packet` records that came."""

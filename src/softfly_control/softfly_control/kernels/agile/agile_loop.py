@@ -31,6 +31,7 @@ from softfly_control.kernels.outer.landing import descent, plan_landing
 from softfly_control.kernels.outer.laws import STATES, ancillary_input, in_range
 from softfly_control.kernels.outer.network import Network, forward
 from softfly_control.kernels.outer.outer_loop import PLAN_LASTS_STEPS, Agile, OuterLoop, probe_m_s2
+from softfly_control.kernels.physics.bend import is_identified
 from softfly_control.kernels.physics.geometry import (
     ZERO,
     Quaternion,
@@ -83,6 +84,10 @@ _SINK_FROM_M = 0.02
 """A flip that goes well sinks less than this below its plan."""
 _SINK_AT_M = 0.06
 """At this sink the sideways loop runs at half its bandwidth."""
+_LAG_AHEAD_S = 0.3
+"""A flip's turn takes about this long, and meanwhile the robot cannot make up for a slow climb."""
+_MOST_LAG_M = 0.07
+"""A flip that would be this far below its plan by then is given up before its turn."""
 _UP = (0.0, 0.0, 1.0)
 _SEEN = (-1, 1, *PREVIEWED)
 
@@ -259,7 +264,7 @@ def _about_its_axis(agile: Agile, rate: Vector, pitch: float) -> float:
 @kernel
 def _leaning_m_s2(airframe: AirframeRecord, orientation: Quaternion, now: Point) -> float:
     """Return the thrust that would take as much of a module as the plan's sideslip does."""
-    if not airframe.until_s > 0.0:
+    if not is_identified(airframe):
         return 0.0
     forward, left, _ = rotate(inverse(orientation), now.velocity)
     sideslip, authority = airframe.sideslip_rad_m_s, airframe.authority
@@ -273,7 +278,7 @@ def _verdicts(
     """The flags by which the supervisor, which has no plan, judges the flight against it."""
     flags = FLAG_TILT_PLANNED if body_z(tilt)[2] > agile.near_tilt_cos else 0
     much_m_s2 = agile.much_thrust_m_s2
-    if airframe.until_s > 0.0:
+    if is_identified(airframe):
         much_m_s2 = clip(
             4.0 * MUCH_LIFT * min(quaternion(airframe.tops_m_s2)), _NO_HOVER_M_S2, much_m_s2
         )
@@ -330,6 +335,7 @@ def fly_plan(
     error = plus(plus(vector(state.position_m), now.position, -1.0), _UP, -leap_m)
     slip = plus(plus(vector(state.velocity_m_s), now.velocity, -1.0), _UP, -leap_m_s)
     distance_m, wary = norm(error), outer.wariness
+    lags = flips and not turns and -error[2] - _LAG_AHEAD_S * slip[2] > _MOST_LAG_M
     if wary.enabled and state.frames > 0 and state.airborne:
         wariness.watch(wary, ZERO if flips else plus(rate, tilting, -1.0), dt)
     error, slip = wariness.softened(wary, error, slip, ZERO)
@@ -356,6 +362,6 @@ def fly_plan(
     )
     setpoint.flags |= FLAG_FALLBACK if fell_back else 0
     overturned = flips and not setpoint.flags & FLAG_TILT_PLANNED
-    if (overturned or setpoint.flags & FLAG_ASTRAY) and not agile.descending:
+    if (lags or overturned or setpoint.flags & FLAG_ASTRAY) and not agile.descending:
         agile.righting_until_s, agile.turn_s = state.time_s + RIGHTING_S, -math.inf
         setpoint.flags |= RIGHTING

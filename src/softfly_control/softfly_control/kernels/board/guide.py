@@ -4,6 +4,8 @@ from typing import Annotated
 
 import numpy as np
 
+from softfly_control.kernels.agile.ability import Ability, identify
+from softfly_control.kernels.agile.feasibility import Check, begin_check, is_feasible, take_row
 from softfly_control.kernels.agile.plan_rows import (
     PIVOT,
     PLAN_ROW,
@@ -14,7 +16,6 @@ from softfly_control.kernels.agile.plan_rows import (
 )
 from softfly_control.kernels.board import chase
 from softfly_control.kernels.board.chase import LAGS, PEAK, Chase
-from softfly_control.kernels.board.vetting import Vetting, bears_next_row
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer.tracking import ARM_REQUEST_LASTS_S
 from softfly_control.kernels.outer.window import ROW
@@ -23,21 +24,24 @@ from softfly_control.kernels.stages import StackRecord
 from softfly_control.kernels.structs import Floats3, Record
 
 KEPT_NUMBERS = 640
+CHECKED_ROWS_PER_S = 2000.0
+"""The check of a task keeps this pace at any rate of ticks, so that it always ends in time."""
 _MOST_ROWS_A_TICK = 16
+_AT_REST_M_S = 5e-4
 _AT_REST_M = 1e-4
 
 
 class Task(Record):
     """Its rows are the table's numbers from `first` up to `end`, and count from the take-off point.
 
-    It goes beyond `held_row` only if the robot is found fit for that, from `vetted_from_row` on.
+    It goes beyond `held_row` only if the robot is found fit for that, from `checked_from_row` on.
     After the climb, it stays between `lowest_m` and `highest_m`.
     """
 
     first: int
     end: int
     held_row: int
-    vetted_from_row: int
+    checked_from_row: int
     hop_weights: float
     lowest_m: Floats3
     highest_m: Floats3
@@ -62,7 +66,9 @@ class Guide(Record):
     row: int
     last_row: int
     task: Task
-    vetting: Vetting
+    ability: Ability
+    check: Check
+    checked_row: int
     chase: Chase
     scout: Chase
     has_goal: bool
@@ -164,18 +170,38 @@ def is_at_rest(stack: StackRecord, guide: Guide) -> bool:
 
 
 @kernel
-def _vet(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
-    """Let the task go on once all of it has passed. A verdict that is late declines it too."""
-    task, period_s = guide.task, stack.outer.period_s
+def _check_row(guide: Guide, rows: np.ndarray, period_s: float) -> None:
+    """A piece begins after each rest, and with each flip."""
+    row, check, ability = guide.checked_row, guide.check, guide.ability
+    before, now = rows[(row - 1) * PLAN_ROW :], rows[row * PLAN_ROW :]
+    flips = now[TURN_ROW] >= 0.0
+    rested = norm(vector(before[VELOCITY:])) < _AT_REST_M_S and not flips
+    if rested or now[TURN_ROW] != before[TURN_ROW] or row == guide.task.held_row:
+        onward_m = plus(vector(now), vector(ability.anchor_m), -1.0)
+        store(
+            ability.force_m_s2, plus(vector(ability.force_m_s2), onward_m, -ability.spring_per_s2)
+        )
+        store(ability.anchor_m, vector(now))
+        begin_check(check, ability, flips, True, False)
+    take_row(check.worst, rows, PLAN_ROW, row, period_s)
+    take_row(check.likely, rows, PLAN_ROW, row, period_s)
+    guide.checked_row, guide.declined = row + 1, not is_feasible(check)
+
+
+@kernel
+def _check_task(stack: StackRecord, guide: Guide, table: np.ndarray, index: float) -> None:
+    """Let the task go on once all of it has passed, for the robot as the probes have shown it."""
+    task, model, period_s = guide.task, stack.model, stack.outer.period_s
     last_row = (task.end - task.first) // PLAN_ROW - 1
-    if guide.last_row == last_row or guide.row < task.vetted_from_row:
-        return
-    fit = bears_next_row(
-        stack.model, stack.airframe, guide.vetting, table[task.first : task.end], period_s
-    )
-    guide.declined = not (fit and guide.row + guide.count <= guide.last_row)
-    if guide.vetting.row >= last_row and not guide.declined:
-        guide.last_row = last_row
+    due = task.held_row + (index - task.checked_from_row) * period_s * CHECKED_ROWS_PER_S
+    while guide.last_row < last_row and guide.checked_row < due and not guide.declined:
+        if guide.checked_row == task.held_row:
+            identify(guide.ability, stack.airframe, model.mass_kg, model.linear_drag_n_s_m)
+            seen_m = plus(vector(stack.airframe.position_m), vector(guide.origin_m), -1.0)
+            store(guide.ability.anchor_m, seen_m)
+        _check_row(guide, table[task.first : task.end], period_s)
+        if guide.checked_row > last_row and not guide.declined:
+            guide.last_row = last_row
 
 
 @kernel
@@ -191,5 +217,5 @@ def keep_ahead(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
             chase.advance(guide.chase)
     if rows:
         write_rows(stack, guide, table)
-    if outer.agile.enabled and not (guide.chasing or guide.declined):
-        _vet(stack, guide, table)
+    if outer.agile.enabled and not guide.chasing:
+        _check_task(stack, guide, table, index)

@@ -18,10 +18,11 @@ from softfly_control.kernels.board.guide import (
 )
 from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.physics.geometry import Vector, norm, plus, quaternion, store, vector
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.kernels.structs import Record
-from softfly_control.records import Mode
+from softfly_control.records import ACCEPTED, Cause, Mode
 
 SOONEST = 0.85
 """A step that comes before this share of the period has passed gives the last amplitudes again."""
@@ -31,6 +32,7 @@ class Board(Record):
     stack: Annotated[np.ndarray, StackRecord.dtype, 1]
     guide: Guide
     tick_s: float
+    early_s: float  # how long after the last tick the latest step came that was too soon
 
 
 @kernel
@@ -46,9 +48,15 @@ def take_frame(board: Board, time_s: float, position: np.ndarray, orientation: n
 def take_tick(board: Board, table: np.ndarray, time_s: float, volts: np.ndarray) -> None:
     stack: StackRecord = board.stack[0]
     guide = board.guide
-    if not 0.0 < time_s - stack.voltages.time_s < SOONEST * board.tick_s:
+    dt = time_s - stack.voltages.time_s
+    if board.early_s < dt < SOONEST * board.tick_s:
+        board.early_s, stack.supervisor.repeated_ticks = dt, 0
+    elif 0.0 < dt < SOONEST * board.tick_s:
+        stages.mixer(board.stack)  # which counts the calls of a clock that has stopped
+    else:
+        board.early_s = 0.0 if dt > 0.0 else board.early_s
         stages.mocap(board.stack, time_s)
-        if is_powered(stack.voltages.mode) or stages.is_arming(board.stack):
+        if is_powered(stack.voltages.mode) or stack.supervisor.commander.arming:
             keep_ahead(stack, guide, table)
         stages.outer_loop(board.stack, guide.rows[: guide.count * row_width(stack)])
         stages.inner_loop(board.stack)
@@ -62,34 +70,48 @@ def _holds(guide: Guide, point: Vector) -> bool:
 
 
 @kernel
-def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bool:
-    """Take off for a task. In flight, begin it from a reference at rest, if it fits the fence."""
+def refuse(board: Board, cause: int) -> bool:
+    board.stack[0].supervisor.commander.answer = cause
+    return False
+
+
+@kernel
+def _begin(board: Board, task: Task, table: np.ndarray, origin: Vector) -> None:
+    """Fly a task that has been accepted, whose rows count from `origin`."""
     stack: StackRecord = board.stack[0]
-    guide, outer = board.guide, stack.outer
-    if not (math.isfinite(time_s) and stages.may_fly(board.stack, time_s)):
-        return False
-    on_floor = stack.voltages.mode == Mode.IDLE.value
+    guide, outer, on_floor = board.guide, stack.outer, stack.voltages.mode == Mode.IDLE.value
     if on_floor:
-        origin = vector(stack.estimator.filter.body.position_m)
         store(guide.low_m, plus(origin, vector(guide.below_m), 1.0))
         store(guide.high_m, plus(origin, vector(guide.above_m), 1.0))
-    elif task.hop_weights > 0.0 or not is_at_rest(stack, guide):
-        return False
-    else:
-        hover = vector(table[task.first + guide.climb_rows * row_width(stack) :])
-        origin = plus(kept_position(stack, guide, 1), hover, -1.0)
-        lowest = plus(origin, vector(task.lowest_m), 1.0)
-        if not (_holds(guide, lowest) and _holds(guide, plus(origin, vector(task.highest_m), 1.0))):
-            return False
     store(guide.origin_m, origin)
     guide.task = task
     guide.row, guide.last_row = 0 if on_floor else guide.climb_rows, task.held_row
-    guide.start_s = time_s - guide.row * outer.period_s
-    guide.vetting.row, guide.vetting.lost_m_s = task.held_row, 0.0
+    guide.start_s = stack.supervisor.commander.now_s - guide.row * outer.period_s
+    guide.checked_row = task.held_row
     guide.has_goal = guide.chasing = guide.declined = False
     outer.arm, outer.hop_weights = on_floor, task.hop_weights
     outer.trajectory_id += 1
     write_rows(stack, guide, table)
+
+
+@kernel
+def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bool:
+    """Take off for a task. In flight, a table can begin only at rest, and if it fits the fence."""
+    stack: StackRecord = board.stack[0]
+    guide, command = board.guide, Command.HOP if task.hop_weights > 0.0 else Command.FOLLOW
+    if stages.check_by_frames(board.stack, command.value, time_s) != ACCEPTED:
+        return False
+    origin = vector(stack.state.position_m)
+    if stack.voltages.mode != Mode.IDLE.value:
+        if not is_at_rest(stack, guide):
+            return refuse(board, Cause.BUSY.value)
+        hover = vector(table[task.first + guide.climb_rows * row_width(stack) :])
+        origin = plus(kept_position(stack, guide, 1), hover, -1.0)
+        lowest = plus(origin, vector(task.lowest_m), 1.0)
+        if not (_holds(guide, lowest) and _holds(guide, plus(origin, vector(task.highest_m), 1.0))):
+            return refuse(board, Cause.PAST_FENCE.value)
+    _begin(board, task, table, origin)
+    stages.accept(board.stack, command.value)
     return True
 
 
@@ -98,15 +120,17 @@ def set_goal(
     board: Board, climb: Task, table: np.ndarray, goal_m: np.ndarray, time_s: float
 ) -> bool:
     """Chase a point in the room, or the nearest one inside the fence. If idle, `climb` first."""
-    guide, idle = board.guide, stages.mode_and_cause(board.stack)[0] == Mode.IDLE.value
+    stack: StackRecord = board.stack[0]
+    guide = board.guide
     if not math.isfinite(norm(vector(goal_m))):
+        return refuse(board, Cause.BAD_ARGUMENT.value)
+    if stages.check_by_frames(board.stack, Command.FOLLOW.value, time_s) != ACCEPTED:
         return False
-    if idle and not start_task(board, climb, table, time_s):
-        return False
-    if stages.mode_and_cause(board.stack)[0] != Mode.FLYING.value or guide.task.hop_weights > 0.0:
-        return False
+    if stack.voltages.mode == Mode.IDLE.value:
+        _begin(board, climb, table, vector(stack.state.position_m))
     store(guide.chase.goal_m, inside(vector(goal_m), vector(guide.low_m), vector(guide.high_m)))
     guide.has_goal = True
+    stages.accept(board.stack, Command.FOLLOW.value)
     return True
 
 

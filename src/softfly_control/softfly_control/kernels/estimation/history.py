@@ -6,6 +6,7 @@ import numpy as np
 
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.output.mixer import felt, is_at_ceiling
+from softfly_control.kernels.physics.bend import is_identified
 from softfly_control.kernels.physics.geometry import Vector, plus
 from softfly_control.kernels.physics.rigid_body import (
     Body,
@@ -121,7 +122,7 @@ def propagate(
         thrust_n, roll_nm, pitch_nm = felt(tuning, command, body.rate)
         torque_nm = plus((roll_nm, pitch_nm, 0.0), bias_nm, bias_factor(model, thrust_n))
         outside_n = force_n
-        if airframe.until_s > 0.0:
+        if is_identified(airframe):
             leaning_nm = sideslip_torque(airframe.sideslip_n_s, body.orientation, body.velocity)
             outside_n = plus(force_n, body.velocity, -airframe.linear_drag_n_s_m)
             torque_nm = plus(torque_nm, leaning_nm, 1.0)

@@ -6,6 +6,7 @@ from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer.landing import Contact, descent_time_s, feel_for_contact
 from softfly_control.kernels.outer.outer_loop import MAX_TICK_S
+from softfly_control.kernels.output.commander import Commander, arm, end_landing, land, stop
 from softfly_control.kernels.output.mixer import (
     command_for,
     highest_lift_n,
@@ -15,8 +16,8 @@ from softfly_control.kernels.output.mixer import (
     switch_off,
     within_thrust,
 )
+from softfly_control.kernels.physics.bend import is_identified
 from softfly_control.kernels.physics.geometry import (
-    Quaternion,
     body_z,
     magnitude,
     norm,
@@ -29,6 +30,7 @@ from softfly_control.kernels.physics.geometry import (
 from softfly_control.kernels.physics.rigid_body import Model, sideslip_torque
 from softfly_control.kernels.structs import Floats3, Record, UInt32
 from softfly_control.records import (
+    ACCEPTED,
     FLAG_ARM,
     FLAG_ASTRAY,
     FLAG_FALLBACK,
@@ -48,10 +50,11 @@ from softfly_control.records import (
 from softfly_description.robot import GRAVITY_M_S2
 
 _OFF_THE_FLOOR_M = 5e-4
+_CLEAR_M = 0.003
+"""Rattling on the floor moves a robot less than this."""
 _LANDING_GRACE_S = 1.0
 _LIFTED_FOR_S = 0.1
 """A robot has left the floor once it stays off it this long. One that only rattles has not."""
-_PUSHING_WEIGHTS = 1.05
 _AVERAGED_TICKS = 10
 _HOPEFUL_DEVIATIONS = 2.0
 _NEARLY = 0.75
@@ -59,17 +62,17 @@ _NEARLY = 0.75
 
 
 class Supervisor(Record):
+    commander: Commander
     fence_m: Floats3
     fence_stop_m: float
-    arm_cos_tilt: float
     tipped_cos_tilt: float
-    fresh_pose_s: float
     mocap_land_s: float
     mocap_stop_s: float
     watchdog_s: float
     ceiling_land_s: float
     ceiling_stop_s: float
     lift_off_s: float
+    tick_s: float
     landing_speed_m_s: float
     cancelled_drag_n_m_s: float
     flip_height_m: float
@@ -77,70 +80,23 @@ class Supervisor(Record):
     home_m: Floats3
     contact: Contact
     at_ceiling_s: float
-    pushed_s: float
+    grounded_s: float
     lifted_s: float
+    has_lifted: bool
+    repeated_ticks: int
     mean_tick_s: float
     land_by_s: float
-    trajectory_id: UInt32
     ticks: UInt32
     saturated_ticks: UInt32
     fallback_ticks: UInt32
 
 
 @kernel
-def _enter(out: VoltagesRecord, mode: Mode, cause: Cause) -> None:
-    out.mode = mode.value
-    out.cause = cause.value
-    if not is_powered(out.mode):
-        switch_off(out)
-
-
-@kernel
-def _stop(out: VoltagesRecord, cause: Cause) -> None:
-    if out.mode != Mode.STOPPED.value:
-        _enter(out, Mode.STOPPED, cause)
-
-
-@kernel
-def _land(supervisor: Supervisor, out: VoltagesRecord, cause: Cause) -> None:
-    if out.mode == Mode.FLYING.value:
-        supervisor.land_by_s, supervisor.contact.felt_s = math.nan, 0.0
-        supervisor.contact.likely = supervisor.contact.flew = False
-        _enter(out, Mode.LANDING, cause)
-    elif out.mode == Mode.LANDING.value and out.cause == Cause.LAND_REQUEST.value:
-        out.cause = cause.value
-
-
-@kernel
-def request(supervisor: Supervisor, out: VoltagesRecord, cause: int) -> None:
-    """Act at once on a request to land or to reset; any other cause stops."""
-    if cause == Cause.LAND_REQUEST.value:
-        _land(supervisor, out, Cause.LAND_REQUEST)
-    elif cause == Cause.RESET.value:
-        if out.mode == Mode.STOPPED.value:
-            _enter(out, Mode.IDLE, Cause.RESET)
-    elif out.mode != Mode.STOPPED.value:
-        out.mode, out.cause = Mode.STOPPED.value, cause
-        switch_off(out)
-
-
-@kernel
-def arming_verdict(supervisor: Supervisor, frame_age_s: float, orientation: Quaternion) -> int:
-    """Return ARMED for a fresh level pose, or else the cause for refusing."""
-    if not frame_age_s <= supervisor.fresh_pose_s:
-        return Cause.NO_POSE.value
-    if not body_z(orientation)[2] >= supervisor.arm_cos_tilt:
-        return Cause.NOT_LEVEL.value
-    return Cause.ARMED.value
-
-
-@kernel
-def _arm(supervisor: Supervisor, state: StateRecord, out: VoltagesRecord) -> None:
-    out.cause = arming_verdict(supervisor, state.frame_age_s, quaternion(state.orientation_xyzw))
-    if out.cause == Cause.ARMED.value:
-        store(supervisor.home_m, vector(state.position_m))
-        supervisor.at_ceiling_s = supervisor.pushed_s = supervisor.lifted_s = 0.0
-        out.mode = Mode.FLYING.value
+def _begin_flight(supervisor: Supervisor, state: StateRecord) -> None:
+    store(supervisor.home_m, vector(state.position_m))
+    supervisor.at_ceiling_s = supervisor.grounded_s = supervisor.lifted_s = 0.0
+    supervisor.land_by_s, supervisor.contact.felt_s = math.nan, 0.0
+    supervisor.has_lifted = supervisor.contact.likely = supervisor.contact.flew = False
 
 
 @kernel
@@ -167,16 +123,24 @@ def _time_tick(supervisor: Supervisor, dt: float) -> None:
 
 
 @kernel
-def _time_lift_off(model: Model, supervisor: Supervisor, wrench: WrenchRecord, dt: float) -> None:
-    """Count the time for which the robot stays down though it is asked to rise."""
-    if supervisor.lifted_s >= _LIFTED_FOR_S:
-        return
-    if wrench.state.position_m[2] - supervisor.home_m[2] > _OFF_THE_FLOOR_M:
+def _relieved_n(model: Model, wrench: WrenchRecord) -> float:
+    """The share of the weight that something else than the wings seems to bear."""
+    return max(model.mass_kg * GRAVITY_M_S2 - wrench.thrust_n, wrench.state.force_n[2])
+
+
+@kernel
+def _detect_ground(model: Model, supervisor: Supervisor, wrench: WrenchRecord, dt: float) -> None:
+    """Count the time on the floor: as low as at the take-off, or not answering to the thrust."""
+    height_m = wrench.state.position_m[2] - supervisor.home_m[2]
+    supervisor.has_lifted |= height_m > _CLEAR_M
+    is_low = height_m <= _OFF_THE_FLOOR_M and (height_m > -_CLEAR_M or not supervisor.has_lifted)
+    unexplained_n = max(_relieved_n(model, wrench), -wrench.state.force_n[2])
+    if is_low or unexplained_n > supervisor.contact.bearing_n:
+        supervisor.grounded_s, supervisor.lifted_s = supervisor.grounded_s + dt, 0.0
+    else:
         supervisor.lifted_s += dt
-        return
-    supervisor.lifted_s = 0.0
-    if wrench.thrust_n > _PUSHING_WEIGHTS * model.mass_kg * GRAVITY_M_S2:
-        supervisor.pushed_s += dt
+    if supervisor.lifted_s >= _LIFTED_FOR_S:
+        supervisor.grounded_s = 0.0
 
 
 @kernel
@@ -192,28 +156,30 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
     ceiling = Cause.SLOW_TICKS if slow else Cause.CEILING
     fence = Cause.SLOW_TICKS if slow else Cause.FENCE
     steep = body_z(quaternion(state.orientation_xyzw))[2] < supervisor.tipped_cos_tilt
+    commander = supervisor.commander
     if not _is_finite(wrench):
-        _stop(out, Cause.NOT_FINITE)
+        stop(commander, out, Cause.NOT_FINITE.value)
     elif dt > supervisor.watchdog_s:
-        _stop(out, Cause.SLOW_TICKS if slow else Cause.STALL)
+        stop(commander, out, Cause.SLOW_TICKS.value if slow else Cause.STALL.value)
     elif state.frame_age_s > supervisor.mocap_stop_s:
-        _stop(out, Cause.MOCAP_LOST)
+        stop(commander, out, Cause.MOCAP_LOST.value)
     elif steep and not wrench.flags & FLAG_TILT_PLANNED:
-        _stop(out, Cause.TIPPED_ON_SLOW_TICKS if slow else Cause.TIPPED)
+        stop(commander, out, Cause.TIPPED_ON_SLOW_TICKS.value if slow else Cause.TIPPED.value)
     elif supervisor.at_ceiling_s > supervisor.ceiling_stop_s:
-        _stop(out, ceiling)
+        stop(commander, out, ceiling.value)
     elif outside_m > supervisor.fence_stop_m:
-        _stop(out, fence)
-    elif supervisor.pushed_s > supervisor.lift_off_s:
-        _stop(out, Cause.NO_LIFT_OFF)
+        stop(commander, out, fence.value)
+    elif supervisor.grounded_s > supervisor.lift_off_s:
+        cause = Cause.GROUNDED if supervisor.has_lifted else Cause.NO_LIFT_OFF
+        stop(commander, out, cause.value)
     elif state.frame_age_s > supervisor.mocap_land_s:
-        _land(supervisor, out, Cause.MOCAP_LOST)
+        land(out, Cause.MOCAP_LOST)
     elif supervisor.at_ceiling_s > supervisor.ceiling_land_s:
-        _land(supervisor, out, ceiling)
+        land(out, ceiling)
     elif outside_m > 0.0:
-        _land(supervisor, out, fence)
+        land(out, fence)
     elif wrench.flags & FLAG_ASTRAY and out.mode == Mode.FLYING.value:
-        _land(supervisor, out, Cause.STRAYED)
+        land(out, Cause.STRAYED)
 
 
 @kernel
@@ -222,7 +188,7 @@ def has_lift_to_flip(
 ) -> bool:
     """Judge by the most that the robot may still turn out to have, against the load on it."""
     most_m_s2, force_m_s2 = 0.0, scaled(vector(state.force_n), 1.0 / model.mass_kg)
-    if airframe.until_s > 0.0:
+    if is_identified(airframe):
         doubt_m_s2 = 4.0 * _HOPEFUL_DEVIATIONS * airframe.top_deviation_m_s2
         most_m_s2 = sum(quaternion(airframe.tops_m_s2)) + doubt_m_s2
         force_m_s2 = vector(airframe.force_m_s2)
@@ -243,18 +209,9 @@ def _judge_flip(
 ) -> None:
     """Land instead of beginning a flip that cannot end well."""
     if state.position_m[2] - supervisor.home_m[2] < _NEARLY * supervisor.flip_height_m:
-        _land(supervisor, out, Cause.TOO_LOW_TO_FLIP)
+        land(out, Cause.TOO_LOW_TO_FLIP)
     elif not has_lift_to_flip(model, supervisor, airframe, state):
-        _land(supervisor, out, Cause.TOO_WEAK_TO_FLIP)
-
-
-@kernel
-def _cut_power(out: VoltagesRecord) -> None:
-    """End a landing. After a fault the robot stays stopped until it is reset."""
-    if out.cause == Cause.LAND_REQUEST.value:
-        _enter(out, Mode.IDLE, Cause.LANDED)
-    else:
-        out.mode = Mode.STOPPED.value
+        land(out, Cause.TOO_WEAK_TO_FLIP)
 
 
 @kernel
@@ -267,14 +224,24 @@ def _finish_landing(
         height_m, depth_m = state.position_m[2] - supervisor.home_m[2], supervisor.fence_m[2]
         descent_s = descent_time_s(height_m, depth_m, supervisor.landing_speed_m_s)
         supervisor.land_by_s = state.time_s + descent_s + _LANDING_GRACE_S
-    relieved_n = max(model.mass_kg * GRAVITY_M_S2 - wrench.thrust_n, state.force_n[2])
+    relieved_n, requested = _relieved_n(model, wrench), out.cause == Cause.LAND_REQUEST.value
     touches = feel_for_contact(supervisor.contact, relieved_n, state.position_m[2], dt)
     if touches or not state.airborne:
-        _cut_power(out)
+        end_landing(supervisor.commander, out)
     elif state.time_s > supervisor.land_by_s or supervisor.contact.felt_s > _LANDING_GRACE_S:
-        if out.cause == Cause.LAND_REQUEST.value:
-            out.cause = Cause.NO_TOUCHDOWN.value
-        out.mode = Mode.STOPPED.value
+        stop(supervisor.commander, out, Cause.NO_TOUCHDOWN.value if requested else out.cause)
+
+
+@kernel
+def _clock_fault(supervisor: Supervisor, dt: float) -> int:
+    """Judge a tick whose time has not advanced. With no clock to trust, it counts the calls."""
+    supervisor.repeated_ticks += 1
+    if not math.isfinite(dt):
+        return Cause.NOT_FINITE.value
+    if -dt > supervisor.watchdog_s:
+        return Cause.STALL.value
+    overdue = supervisor.repeated_ticks * supervisor.tick_s > supervisor.watchdog_s
+    return Cause.CLOCK_STOPPED.value if overdue else ACCEPTED
 
 
 @kernel
@@ -286,35 +253,32 @@ def supervise(
     wrench: WrenchRecord,
     out: VoltagesRecord,
 ) -> None:
-    """Write the voltages for one wrench. One that is no newer than the last changes nothing."""
-    state = wrench.state
-    if not math.isfinite(state.time_s):
-        if is_powered(out.mode):
-            _stop(out, Cause.NOT_FINITE)
+    """Write the voltages for one wrench. One that is no newer than the last keeps them."""
+    state, commander = wrench.state, supervisor.commander
+    dt, powered = state.time_s - out.time_s, is_powered(out.mode)
+    # On the floor the clock may be set back, as a simulator does between runs.
+    is_new = dt > 0.0 or supervisor.ticks == 0 or (dt < 0.0 and not powered)
+    if not (is_new and math.isfinite(dt)):
+        fault = _clock_fault(supervisor, dt) if powered or commander.arming else ACCEPTED
+        if fault != ACCEPTED:
+            stop(commander, out, fault)
         return
-    dt = state.time_s - out.time_s
-    if dt <= 0.0 and supervisor.ticks > 0:
-        if is_powered(out.mode) and -dt > supervisor.watchdog_s:
-            _stop(out, Cause.STALL)
-        if is_powered(out.mode) or dt == 0.0:
-            return
-    out.time_s = state.time_s
+    out.time_s, supervisor.repeated_ticks = state.time_s, 0
     _time_tick(supervisor, dt)
     supervisor.ticks += 1
-    if is_powered(out.mode):
-        _time_lift_off(model, supervisor, wrench, dt)
+    if powered:
+        _detect_ground(model, supervisor, wrench, dt)
         _watch(supervisor, wrench, dt, out)
     if wrench.flags & FLAG_FLIP_AHEAD and out.mode == Mode.FLYING.value:
         _judge_flip(model, supervisor, airframe, state, out)
-    if wrench.trajectory_id != supervisor.trajectory_id:
-        supervisor.trajectory_id = wrench.trajectory_id
-        if wrench.flags & FLAG_ARM and out.mode == Mode.IDLE.value:
-            _arm(supervisor, state, out)
-        elif out.mode == Mode.IDLE.value:
-            out.cause = Cause.STALE_REQUEST.value
+    if wrench.trajectory_id != commander.trajectory_id:
+        commander.trajectory_id = wrench.trajectory_id
+        if out.mode == Mode.IDLE.value:
+            arm(commander, out, state, wrench.flags & FLAG_ARM != 0)
+            _begin_flight(supervisor, state)
     if wrench.flags & FLAG_HOP and wrench.thrust_n == 0.0 and is_powered(out.mode):
-        _land(supervisor, out, Cause.LAND_REQUEST)
-        _cut_power(out)
+        land(out, Cause.LAND_REQUEST)
+        end_landing(commander, out)
     elif out.mode == Mode.LANDING.value and not wrench.flags & FLAG_IN_FLIP:
         _finish_landing(model, supervisor, wrench, dt, out)
 

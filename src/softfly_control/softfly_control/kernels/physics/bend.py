@@ -19,6 +19,12 @@ _LEAST_SLOPE, _MOST_SLOPE = 0.12, 3.0
 
 
 @inlined_kernel
+def is_identified(airframe: AirframeRecord) -> bool:
+    """Tell whether the flight has described the airframe. Until then it is all zeros."""
+    return airframe.authority[0] > 0.0
+
+
+@inlined_kernel
 def hover_lift_n(model: Model) -> float:
     return 0.25 * model.mass_kg * GRAVITY_M_S2
 
@@ -53,7 +59,7 @@ def move_towards(model: Model, airframe: AirframeRecord, sizes: Vector, share: f
 @inlined_kernel
 def bent_n(model: Model, airframe: AirframeRecord, lift_n: float) -> float:
     """Return what a module gives where the file says `lift_n`."""
-    if not airframe.until_s > 0.0:
+    if not is_identified(airframe):
         return lift_n
     place = (lift_n / hover_lift_n(model) - 1.0) / STEP + HOVER_POINT
     low = int(min(place, BEND_POINTS - 2.0)) if place > 0.0 else 0
@@ -69,7 +75,7 @@ def _file_lift_n(model: Model, point: int) -> float:
 @inlined_kernel
 def unbent_n(model: Model, airframe: AirframeRecord, lift_n: float) -> float:
     """The inverse of `bent_n`."""
-    if not airframe.until_s > 0.0:
+    if not is_identified(airframe):
         return lift_n
     low, bends_n = BEND_POINTS - 2, airframe.bends_n
     while low > 0 and _file_lift_n(model, low) + bends_n[low] > lift_n:

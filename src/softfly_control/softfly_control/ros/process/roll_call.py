@@ -7,6 +7,7 @@ from rclpy.node import Node
 
 from softfly_control.ros.process.dds_profile import EXPECTED_NODES
 from softfly_description.errors import SoftFlyError
+from softfly_description.files.cache import is_compiling
 
 _PATIENCE_S = 30
 
@@ -21,6 +22,8 @@ class RollCall:
             return
         found, ours = self._node.get_node_names_and_namespaces(), self._node.get_namespace()
         self._missing -= {name for name, namespace in found if namespace == ours}
+        if self._missing and is_compiling():
+            self._end_ns = now_ns + _PATIENCE_S * 10**9
         if self._missing and now_ns > self._end_ns:
             raise SoftFlyError(
                 f"the graph did not come up: in {_PATIENCE_S} s {self._node.get_name()} has not "

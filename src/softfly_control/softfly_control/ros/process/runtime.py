@@ -1,6 +1,7 @@
 """The life of a process of nodes: start, spin with deadlines, and end with zero volts."""
 
 import gc
+import logging
 import os
 import pkgutil
 import signal
@@ -54,6 +55,7 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
         os.environ.update(dds_environment(loaded_library(), real_time, os.environ))
         sys.setswitchinterval(_LONGEST_TURN_S)
         _start_ros(argv)
+        logging.basicConfig(format="[WARN] [%(name)s]: %(message)s")  # as a node's own warnings
         for kind in kinds:
             if not signals:
                 nodes.append(kind())

@@ -12,32 +12,29 @@ from std_srvs.srv import Trigger
 from softfly_control.kernels import news, stages
 from softfly_control.kernels.jit import bound
 from softfly_control.realtime.steady import steady_ns
-from softfly_control.records import Cause, Mode, StatusRecord, VoltagesRecord
+from softfly_control.records import ACCEPTED, Cause, Mode, StatusRecord, VoltagesRecord
 from softfly_control.ros.messages.wire import record_publisher
 from softfly_control.ros.process.base import HISTORY, NEVER_NS, BaseNode
 from softfly_control.stack import Stack
 
 _POWERED = (Mode.FLYING, Mode.LANDING)
-_SERVICES = {
-    "land": (Cause.LAND_REQUEST, (Mode.LANDING,)),
-    "stop": (Cause.STOP_REQUEST, (Mode.STOPPED,)),
-    "reset": (Cause.RESET, (Mode.IDLE,)),
-}
+REQUESTS = {"land": Cause.LAND_REQUEST, "stop": Cause.STOP_REQUEST, "reset": Cause.RESET}
+
+Ask = Callable[[Cause], tuple[int, VoltagesRecord]]
+"""Puts a request to the commander, and returns its answer and the output after it."""
 
 
 class StatusOutput:
-    """The topics `mode` and `status`, and the services. `ask` makes a request, and answers it."""
+    """The topics `mode` and `status`, and the services."""
 
-    def __init__(
-        self, node: BaseNode, status: StatusRecord, ask: Callable[[Cause], VoltagesRecord]
-    ) -> None:
+    def __init__(self, node: BaseNode, status: StatusRecord, ask: Ask) -> None:
         self.status, self._ask = status, ask
         self._publish_status = record_publisher(node, Status, "status", self.status.array)
         self._modes = node.create_publisher(ModeMessage, "mode", HISTORY)
         self._announced = (-1, -1)
         self._announce()
-        for name, (cause, wanted) in _SERVICES.items():
-            node.create_service(Trigger, name, partial(self._serve, cause, wanted))
+        for name, cause in REQUESTS.items():
+            node.create_service(Trigger, name, partial(self._serve, cause))
 
     def publish(self) -> None:
         """Publish `status`, and before it the mode if that is new."""
@@ -48,12 +45,17 @@ class StatusOutput:
         out = self.status.voltages
         if (out.mode, out.cause) != self._announced:
             self._announced = (out.mode, out.cause)
-            mode, cause = Mode(out.mode).name.lower(), Cause(out.cause).text
-            self._modes.publish(ModeMessage(time_s=out.time_s, mode=mode, cause=cause))
+            self._tell(out, Cause(out.cause))
 
-    def _serve(self, cause: Cause, wanted: tuple[Mode, ...], _: Any, response: Any) -> Any:
-        out = self._ask(cause)
-        response.success = out.mode in wanted
+    def _tell(self, out: VoltagesRecord, cause: Cause) -> None:
+        mode = Mode(out.mode).name.lower()
+        self._modes.publish(ModeMessage(time_s=out.time_s, mode=mode, cause=cause.text))
+
+    def _serve(self, cause: Cause, _: Any, response: Any) -> Any:
+        answer, out = self._ask(cause)
+        if answer == Cause.IS_IDLE:  # The reference node may have a take-off on its way.
+            self._tell(out, cause)
+        response.success = answer == ACCEPTED
         response.message = f"{Mode(out.mode).name.lower()}: {Cause(out.cause).text}"
         return response
 
@@ -94,12 +96,12 @@ class Supervision:
         self._publish_voltages()
         self._report()
 
-    def _command(self, cause: Cause) -> VoltagesRecord:
-        self._request(self._stack.array, cause.value)
+    def _command(self, cause: Cause) -> tuple[int, VoltagesRecord]:
+        answer = self._request(self._stack.array, cause.value)
         if not self._node.lockstep:  # where the next tick carries it
             self._publish_voltages()
         self._report()
-        return self._stack.record.voltages
+        return answer, self._stack.record.voltages
 
     def _report(self) -> None:
         if self._gather(self._told.array, self._stack.array) & news.STATUS:

@@ -1,7 +1,5 @@
 """Publishing the entries that the fused node's ticks leave."""
 
-from collections.abc import Callable
-
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from softfly_msgs.msg import (
@@ -18,11 +16,11 @@ from softfly_msgs.msg import (
 
 from softfly_control.kernels import news
 from softfly_control.realtime.flight_loop import Entry
-from softfly_control.records import CDR_HEADER, Cause, StatusRecord, VoltagesRecord
+from softfly_control.records import CDR_HEADER, StatusRecord
 from softfly_control.ros.messages.cdr import BATCHED, write_batch, write_stamped_pose
 from softfly_control.ros.messages.wire import persistent, stream_publisher
 from softfly_control.ros.process.base import BaseNode
-from softfly_control.ros.ticks.supervision import StatusOutput
+from softfly_control.ros.ticks.supervision import Ask, StatusOutput
 
 TICKS_AT_ONCE = 50
 """With this many in a batch, it still fits one datagram."""
@@ -57,9 +55,7 @@ class Telemetry:
     With `with_poses` it also publishes each frame as a `pose`, as a mocap driver would have.
     """
 
-    def __init__(
-        self, node: BaseNode, ask: Callable[[Cause], VoltagesRecord], with_poses: bool
-    ) -> None:
+    def __init__(self, node: BaseNode, ask: Ask, with_poses: bool) -> None:
         self._lockstep, self._status = node.lockstep, StatusRecord()
         self._batches = node.create_publisher(Batch, "batch", node.stream_qos(_BATCHES_KEPT))
         self._publishers = {

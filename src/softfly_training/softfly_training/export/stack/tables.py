@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from softfly_control.fitting.knowledge import PROBES, Knowledge, least_ability
-from softfly_control.fitting.pieces import hard_pieces
-from softfly_control.kernels.board.guide import Task
+from softfly_control.fitting.pieces import hard_pieces, least_ability
+from softfly_control.fitting.probes import PROBES
+from softfly_control.kernels.agile.ability import ability_of
+from softfly_control.kernels.board.guide import CHECKED_ROWS_PER_S, Task
 from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.flips import find_flips, velocities
 from softfly_control.paths.guidance import MIN_HEIGHT_M, Guidance, hover_point
@@ -21,8 +22,6 @@ from softfly_description.errors import InputError
 
 _ROWS_AFTER_HOLD = 5
 _FLOOR = np.zeros(3)
-_TICKS_A_ROW = 1.3
-"""Vetting takes one, and the rest is for ticks that are missed."""
 _SHORTEST_PAUSE_S = 0.4
 
 
@@ -79,25 +78,25 @@ def _extent_m(stack: Stack, reference: Reference) -> tuple[np.ndarray, np.ndarra
 
 
 def _with_probes(stack: Stack, reference: Reference, task: Task, name: str) -> Reference:
-    """Before the first piece that not every robot can fly, measure it, and wait to be vetted.
+    """Before the first piece that not every robot can fly, measure it, and wait for its check.
 
     The heading is not known yet, so it steps aside along both of the room's axes.
     """
     period_s, rows = reference.period_s, reference.rows
     if not (pieces := hard_pieces(rows[:, :3], period_s, least_ability(stack.robot), 0)):
         return reference
-    (punch, sidestep), known, held = PROBES, Knowledge.of_file(stack.robot), pieces[0].first
+    (punch, sidestep), known, held = PROBES, ability_of(stack.robot), pieces[0].first
     moves = [
-        probe.move(known._replace(heading_rad=heading), sample_times(probe.duration_s, period_s))
+        probe.move(known.changed(heading_rad=heading), sample_times(probe.duration_s, period_s))
         for probe, heading in ((punch, 0.0), (sidestep, 0.0), (sidestep, math.pi / 2))
     ]
-    vetting_s = _TICKS_A_ROW * (len(rows) - held) / stack.profile.control_rate_hz
-    pause = np.zeros((math.ceil((vetting_s + _SHORTEST_PAUSE_S) / period_s) + _ROWS_AFTER_HOLD, 3))
+    checking_s = (len(rows) - held) / CHECKED_ROWS_PER_S
+    pause = np.zeros((math.ceil((checking_s + _SHORTEST_PAUSE_S) / period_s) + _ROWS_AFTER_HOLD, 3))
     positions_m = rows[held, :3] + np.vstack([*moves, pause])
     if (np.abs(positions_m) > fence_m(stack)[1]).any():
         raise InputError(f"{name}: its first fast move begins too near the fence to test the robot")
     # The last row at rest already belongs to a flip, so a robot that declines must stop before it.
     task.held_row = held + len(positions_m) - _ROWS_AFTER_HOLD
-    task.vetted_from_row = task.held_row + _ROWS_AFTER_HOLD - len(pause)
+    task.checked_from_row = task.held_row + _ROWS_AFTER_HOLD - len(pause)
     added = np.hstack([positions_m, velocities(positions_m, period_s)])
     return replace(reference, rows=np.vstack([rows[:held], added, rows[held:]]))

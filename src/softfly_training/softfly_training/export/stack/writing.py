@@ -37,7 +37,8 @@ _ENTRIES: dict[object, list[Kind]] = {
     pilot.start_task: [_BOARD, _TASK, _NUMBERS, DOUBLE],
     pilot.set_goal: [_BOARD, _TASK, _NUMBERS, _NUMBERS, DOUBLE],
     pilot.tell_tuning: [_BOARD, _NUMBERS],
-    stages.command: [_STACKS, INT],
+    pilot.refuse: [_BOARD, INT],
+    stages.request: [_STACKS, INT],
     stages.mode_and_cause: [_STACKS],
 }
 

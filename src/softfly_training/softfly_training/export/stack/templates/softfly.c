@@ -43,7 +43,10 @@ void softfly_step(softfly_t *s, double t, double volts[4])
 
 int softfly_follow(softfly_t *s, int task, double t)
 {
-    return task >= 0 && task < SOFTFLY_TASKS && $start_task(s, &TASKS[task], TABLE, t);
+    if (task < 0 || task >= SOFTFLY_TASKS) {
+        return $refuse(s, SOFTFLY_CAUSE_BAD_ARGUMENT);
+    }
+    return $start_task(s, &TASKS[task], TABLE, t);
 }
 
 double softfly_duration_s(int task)
@@ -59,17 +62,17 @@ int softfly_go_to(softfly_t *s, const double position_m[3], double t)
 
 void softfly_land(softfly_t *s)
 {
-    $command(s->stack, SOFTFLY_CAUSE_LAND_REQUEST);
+    $request(s->stack, SOFTFLY_CAUSE_LAND_REQUEST);
 }
 
 void softfly_stop(softfly_t *s)
 {
-    $command(s->stack, SOFTFLY_CAUSE_STOP_REQUEST);
+    $request(s->stack, SOFTFLY_CAUSE_STOP_REQUEST);
 }
 
 void softfly_reset(softfly_t *s)
 {
-    $command(s->stack, SOFTFLY_CAUSE_RESET);
+    $request(s->stack, SOFTFLY_CAUSE_RESET);
 }
 
 int softfly_mode(const softfly_t *s)
@@ -80,6 +83,12 @@ int softfly_mode(const softfly_t *s)
 int softfly_cause(const softfly_t *s)
 {
     return $mode_and_cause(s->stack).v[1];
+}
+
+int softfly_refusal(const softfly_t *s)
+{
+    const int answer = s->stack[0].supervisor.commander.answer;
+    return answer == SOFTFLY_CAUSE_ARMED ? 0 : answer;
 }
 
 const char *softfly_cause_text(int cause)

@@ -41,7 +41,8 @@ void softfly_observe(softfly_t *s, double t, const double position_m[3],
 
 /*
  * Write the amplitudes, which are zeros unless it is flying or landing. Call it once in
- * SOFTFLY_PERIOD_S. A call that comes much sooner gives the last amplitudes again.
+ * SOFTFLY_PERIOD_S. A call that comes much sooner gives the last amplitudes again. If t stops
+ * advancing, the power ends after as many calls as the watchdog's time has periods.
  */
 void softfly_step(softfly_t *s, double t, double volts[4]);
 
@@ -57,7 +58,8 @@ double softfly_duration_s(int task);
 
 /*
  * Chase a point in the room at a bounded speed, taking off if idle. Goals may be streamed. A task
- * that is under way is left as soon as it is slow. Returns 0 if it is refused.
+ * that is under way is left as soon as it is slow. Returns 0 if it is refused. After a landing, a
+ * stream of goals takes off again only once it has paused for half a second.
  */
 int softfly_go_to(softfly_t *s, const double position_m[3], double t);
 
@@ -69,6 +71,9 @@ int softfly_mode(const softfly_t *s);
 
 /* Why the mode was entered, or why the last take-off was refused. */
 int softfly_cause(const softfly_t *s);
+
+/* The cause for which the last command was refused, or 0 if it was accepted. */
+int softfly_refusal(const softfly_t *s);
 const char *softfly_cause_text(int cause);
 
 /* Whether the robot proved too weak for the present task, and hovers instead. */

@@ -1,0 +1,114 @@
+"""What a robot can do, in accelerations: all that the feasibility of a plan depends on."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.structs import Floats2, Floats3, Floats4, Record
+from softfly_control.records import AirframeRecord
+from softfly_description.robot import GRAVITY_M_S2, MODULE_SIGNS, Robot
+
+SIGN_X, SIGN_Y = np.transpose(MODULE_SIGNS)
+MOST_DAMPING_PER_S = 30.0
+MOST_SIDESLIP_RAD_M_S = 1000.0
+"""These two are about the most that any robot has shown in flight."""
+_DEVIATIONS = 2.0
+"""A plan allows for this many standard deviations of the damping and the sideslip."""
+_BIASED_FROM_PER_S = 3.0
+_BIASED_FROM_RAD_M_S = 170.0
+"""With a doubt above these two, a fit to gentle moves comes out too low."""
+_USUAL_SHAKE_M_S2 = 0.34
+_LOST_TO_SHAKE = 1.5
+
+
+class Ability(Record):
+    """Pairs are of roll and pitch. Each doubt is how far off its value may still be."""
+
+    tops_m_s2: Floats4  # each module's highest lift over the mass, which is where the trims show
+    top_deviation_m_s2: float
+    authority: Floats2  # angular acceleration for each m/s^2 by which one side outlifts the other
+    damping_per_s: Floats2
+    damping_doubt_per_s: Floats2
+    sideslip_rad_m_s: Floats2
+    sideslip_doubt_rad_m_s: Floats2
+    drag_per_s: float
+    force_m_s2: Floats3  # at `anchor_m`, towards which a tether pulls by `spring_per_s2`
+    anchor_m: Floats3
+    spring_per_s2: float
+    heading_rad: float  # NaN if it may be any
+    yaw_rate_rad_s: float
+    shake_m_s2: float
+
+
+def ability_of(robot: Robot) -> Ability:
+    """Return what a robot file says."""
+    ability, inertia = Ability(), np.array(robot.inertia_kg_m2[:2])
+    ability.tops_m_s2 = robot.top_lifts_n / robot.mass_kg
+    ability.authority = robot.mass_kg * np.array([robot.arm_y_m, robot.arm_x_m]) / inertia
+    ability.damping_per_s = robot.rotational_drags_n_m_s[:2] / inertia
+    ability.sideslip_rad_m_s = robot.sideslip_n_s / inertia
+    ability.drag_per_s, ability.heading_rad = robot.drag_per_s, math.nan
+    return ability
+
+
+@kernel
+def identify(ability: Ability, airframe: AirframeRecord, mass_kg: float, drag_n_s_m: float) -> None:
+    """Write what the flight has shown of a robot whose file has this mass and this drag."""
+    for module in range(4):
+        ability.tops_m_s2[module] = airframe.tops_m_s2[module]
+    for i in range(2):
+        ability.authority[i] = airframe.authority[i]
+        ability.damping_per_s[i] = airframe.damping_per_s[i]
+        ability.sideslip_rad_m_s[i] = airframe.sideslip_rad_m_s[i]
+        ability.damping_doubt_per_s[i] = _DEVIATIONS * airframe.damping_deviation_per_s[i]
+        ability.sideslip_doubt_rad_m_s[i] = _DEVIATIONS * airframe.sideslip_deviation_rad_m_s[i]
+    for i in range(3):
+        ability.force_m_s2[i] = airframe.force_m_s2[i]
+    ability.drag_per_s = (drag_n_s_m + airframe.linear_drag_n_s_m) / mass_kg
+    ability.spring_per_s2 = airframe.spring_n_m / mass_kg
+    ability.top_deviation_m_s2, ability.shake_m_s2 = (
+        airframe.top_deviation_m_s2,
+        airframe.shake_m_s2,
+    )
+    ability.heading_rad, ability.yaw_rate_rad_s = airframe.heading_rad, airframe.yaw_rate_rad_s
+
+
+@kernel
+def derate_for_a_flip(ability: Ability) -> None:
+    """Keep to the lift that a flip can count on to stop its fall.
+
+    A force and gravity together are another gravity. Shaking takes lift, since the mixer puts
+    torque first.
+    """
+    force = ability.force_m_s2
+    load = math.hypot(math.hypot(force[0], force[1]), GRAVITY_M_S2 - force[2]) / GRAVITY_M_S2
+    shaken_m_s2 = _LOST_TO_SHAKE * max(ability.shake_m_s2 - _USUAL_SHAKE_M_S2, 0.0)
+    for module in range(4):
+        ability.tops_m_s2[module] = (ability.tops_m_s2[module] - shaken_m_s2) / load
+
+
+@kernel
+def widen_doubts(ability: Ability) -> None:
+    """Allow for the bias of an unsure fit: d becomes d (1 + (d / d0)²)."""
+    for i in range(2):
+        damping, sideslip = ability.damping_doubt_per_s[i], ability.sideslip_doubt_rad_m_s[i]
+        damping *= 1.0 + (damping / _BIASED_FROM_PER_S) ** 2
+        sideslip *= 1.0 + (sideslip / _BIASED_FROM_RAD_M_S) ** 2
+        ability.damping_doubt_per_s[i] = min(damping, MOST_DAMPING_PER_S)
+        ability.sideslip_doubt_rad_m_s[i] = min(sideslip, MOST_SIDESLIP_RAD_M_S)
+
+
+@kernel
+def swing_m_s2(
+    ability: Ability, axis: int, turning: float, rate: float, slip: float
+) -> tuple[float, float]:
+    """Return what a turn adds to two modules' lifts and takes from the others, and its doubt.
+
+    From Euler's equation, it is (dω/dt + damping ω - sideslip s) / (4 authority). The slip s is the
+    velocity crossed with the thrust axis.
+    """
+    swing = turning + ability.damping_per_s[axis] * rate - ability.sideslip_rad_m_s[axis] * slip
+    damped, slipped = ability.damping_doubt_per_s[axis], ability.sideslip_doubt_rad_m_s[axis]
+    doubt = np.sqrt((damped * rate) ** 2 + (slipped * slip) ** 2)
+    return swing / (4 * ability.authority[axis]), doubt / (4 * ability.authority[axis])
