@@ -52,7 +52,7 @@ ACTIONS: dict[str, list[tuple[Any, ...]]] = {
     "frames": [(name,) for name in (*FRAMES, "good", "good")],
     "clock": [(name,) for name in ("runs", "runs", "runs", "stops", "dithers")],
     "jump": [(by_s,) for by_s in (-4294.967296, -0.1, -0.02, 0.02, 0.1, 1e6, math.nan)],
-    "stream": [(ticks,) for ticks in (0, 4, 100)],
+    "stream": [(ticks,) for ticks in (0, 4, 80)],
     "amplifiers": [(True,), (True,), (False,)],
 }
 _WEIGHTS = (6, 6, 1.5, 1, 0.7, 1, 0.5)
@@ -103,7 +103,7 @@ class InC:
 
     def step(self, t: float) -> np.ndarray:
         self._call("step", ctypes.c_double(t), volts := (ctypes.c_double * 4)())
-        return np.frombuffer(volts)
+        return np.frombuffer(bytes(volts))
 
     def fly(self, task: int, t: float) -> bool:
         return bool(self._call("follow", task, ctypes.c_double(t)))
@@ -121,7 +121,7 @@ class InC:
         self._call("reset")
 
     def plan(self) -> bytes:
-        state = np.frombuffer(self._state, _library(self._profile)[1])
+        state = np.frombuffer(self._state.raw, _library(self._profile)[1])
         return state["stack"]["outer"].tobytes() + state["guide"].tobytes()
 
     @property
@@ -252,8 +252,9 @@ class Flight:
         while self._allowed and self._is_down:
             self.run(0.05)
         self.command("land", "now")
+        flights = self.endings.total()
         for _ in range(400):
-            if not self._allowed:
+            if not self._allowed or self.endings.total() > flights:
                 return self.run(0.04)
             self.run(0.05)
         raise AssertionError("a landing did not end")
@@ -298,6 +299,8 @@ def search(seeds: range) -> Counter[str]:
 if __name__ == "__main__":
     first, count = map(int, sys.argv[1:])
     halves = (range(first + half, first + count, 2) for half in range(2))
-    found = sum(Parallel(2, "multiprocessing")(map(delayed(search), halves)), Counter())
+    found: Counter[str] = sum(
+        Parallel(2, "multiprocessing")(map(delayed(search), halves)), Counter()
+    )
     print(*(f"{times:8} {ending}" for ending, times in found.most_common()), sep="\n")
     sys.exit(any(ending.startswith("BROKEN") for ending in found))

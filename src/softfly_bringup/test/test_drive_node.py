@@ -39,7 +39,7 @@ class Rig:
         settings = (f"address:=127.0.0.1:{self._receiver.getsockname()[1]}", *settings)
         options = [word for each in (*settings, "realtime_priority:=0") for word in ("-p", each)]
         command = ("softfly_bringup.entry", "drive", "--ros-args", *options)
-        return self._spawn(*command, env=self.probe.environment)
+        return self._spawn(*command, "--log-level", "warn", env=self.probe.environment)
 
     def receive(self):
         with suppress(BlockingIOError):

@@ -120,6 +120,30 @@ def test_two_robots_fly_at_once_without_crosstalk(start, short, shipped, tmp_pat
         assert_same_flight(tmp_path / name, short, shipped, seed)
 
 
+@pytest.mark.parametrize("arrangement", ["one_process", "fused"])
+def test_a_land_just_after_a_take_off_calls_it_off_and_one_before_does_not(
+    start, probe, cli, tmp_path, arrangement
+):
+    settings = {"arrangement": arrangement, "record": str(tmp_path / "bag"), "watched": False}
+    running = start(SimGraph(task="none", rate=0.05, **settings))
+    statuses, modes = probe.listen(Status, "status"), probe.listen(Mode, "mode", HISTORY)
+    probe.until(lambda: len(statuses) > 2)
+    probe.until(lambda: probe.call(Takeoff, "takeoff").success)
+    probe.call(Trigger, "land")
+    probe.until(lambda: modes and ("called off" in modes[-1].cause or modes[-1].cause == "landed"))
+    heard = len(statuses)
+    probe.until(lambda: len(statuses) > heard + 5)
+    assert all(each.voltages.mode == 0 for each in statuses[heard + 2 :])
+    for name in ("land", "stop", "reset"):
+        probe.call(Trigger, name)
+    heard = len(statuses)
+    probe.until(lambda: len(statuses) > heard + 1)
+    assert probe.call(Takeoff, "takeoff").success
+    probe.until(lambda: any(statuses[-1].voltages.amplitude_v))
+    running.stop()
+    assert cli("replay", tmp_path / "bag", "--recompute")[1]["reproduced"]
+
+
 def test_the_example_mission_is_flown_and_then_reproduced_from_its_bag(start, probe, cli, tmp_path):
     running = start(SimGraph(task="none", namespace="bee", record=str(tmp_path / "bag")))
     modes = probe.listen(Mode, "/bee/mode", HISTORY)

@@ -36,6 +36,7 @@ from softfly_control.ros.process.dds_profile import EXPECTED_NODES
 from softfly_control.ros.process.roll_call import RollCall
 from softfly_control.stack import Stack
 from softfly_description.errors import InputError, SoftFlyError
+from softfly_description.files.cache import compiling
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -209,7 +210,10 @@ def test_a_graph_that_does_not_come_up_ends_with_a_message(monkeypatch):
     graph = SimGraph(record="new")
     monkeypatch.setenv(EXPECTED_NODES, graph.environment(graph.processes())[EXPECTED_NODES])
     with node_of(MocapNode) as node:
-        roll_call = RollCall(node, 0)
+        roll_call = RollCall(node, -100 * 10**9)
+        with compiling():  # for which it waits
+            roll_call.check(0)
+        monkeypatch.setattr("softfly_control.ros.process.roll_call.is_compiling", lambda: False)
         roll_call.check(29 * 10**9)
         with pytest.raises(SoftFlyError, match="mocap has not heard of recorder, reference over"):
             roll_call.check(31 * 10**9)

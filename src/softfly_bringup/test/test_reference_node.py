@@ -31,6 +31,7 @@ class Stage:
         state = self.status.state
         for _ in range(round(seconds / 0.02)):
             state.time_s, state.frames = state.time_s + 0.02, state.frames + 8
+            self.status.voltages.time_s = state.time_s
             state.rejected_frames += rejected
             state.frame_age_s = (
                 0.001 + 0.0025 * rejected + (state.frame_age_s if rejected == 8 else 0)
@@ -50,10 +51,14 @@ class Stage:
         message.pose.position = Point(x=x, y=y)
         topic.callback(message)
 
-    def drop(self):
-        """Tell that the supervisor saw the last take-off too late."""
+    def tell(self, cause):
+        self.node._on_mode(msg.Mode(cause=cause.text))
+        return self
+
+    def drop(self, cause=Cause.STALE_REQUEST):
+        """Tell that the mixer has refused the last take-off."""
         self.status.trajectory_id = self.sent[-1].id
-        self.status.voltages.cause = Cause.STALE_REQUEST
+        self.status.voltages.cause = cause
         return self.run(0.02)
 
     def take_off(self):
@@ -112,10 +117,42 @@ def test_a_goal_does_not_overtake_the_take_off_before_it(stage):
     assert stage.run(0.02).sent[-1].rows[-1, :3] == pytest.approx([0.1, 0, 0.03])
 
 
-def test_goals_do_not_keep_alive_a_take_off_that_never_began(stage):
+def test_goals_do_not_keep_alive_a_take_off_that_never_began(stage, monkeypatch):
     assert stage.call(Takeoff, "takeoff").success
-    answers = [stage.run(0.02).call(GoTo, "go_to", goal=Point(x=n / 100)) for n in range(20)]
-    assert "take off first" in answers[-1].message and len(stage.sent) == 1
+    for n in range(20):
+        monkeypatch.setattr(reference, "steady_ns", lambda n=n: 1 + n * 10**9)
+        answer = stage.run(0.02).call(GoTo, "go_to", goal=Point(x=n / 100))
+    assert "take off first" in answer.message and len(stage.sent) == 1
+
+
+def test_a_take_off_that_met_a_gap_in_the_poses_is_sent_again_after_it(stage):
+    assert stage.call(Takeoff, "takeoff").success
+    stage.run(0.1, rejected=8).status.trajectory_id = stage.sent[-1].id
+    stage.status.voltages.cause = Cause.NO_POSE
+    assert len(stage.run(0.1, rejected=8).sent) == 1
+    assert [each.arm for each in stage.run(0.1).sent] == [True, True]
+
+
+@pytest.mark.parametrize("cause", [Cause.LAND_REQUEST, Cause.STOP_REQUEST])
+@pytest.mark.parametrize("heard", ["before", "after", "late"])
+def test_only_a_take_off_that_was_asked_for_after_a_land_or_a_stop_is_sent_again(
+    stage, cause, heard
+):
+    if heard == "before":
+        stage.tell(cause).tell(Cause.RESET)
+    assert stage.run(0.02).call(Takeoff, "takeoff").success
+    if heard == "after":
+        stage.tell(cause).tell(Cause.RESET)
+    assert len(stage.drop(Cause.CALLED_OFF).run(0.1).sent) == (2 if heard == "before" else 1)
+
+
+def test_a_stream_of_take_offs_must_pause_after_a_landing(stage):
+    stage.take_off()
+    for mode in (Mode.FLYING, Mode.LANDING, Mode.IDLE):
+        stage.status.voltages.mode = mode
+        answers = [stage.run(0.1).call(Takeoff, "takeoff") for _ in range(9)]
+        assert not any(answer.success for answer in answers)
+    assert "pause" in answers[-1].message and stage.run(0.6).call(Takeoff, "takeoff").success
 
 
 @pytest.mark.parametrize(("seconds", "rejected"), [(0.02, 2), (0.02, 8), (1.0, 8)])
@@ -142,22 +179,27 @@ def test_a_goal_behind_a_late_take_off_is_put_off_with_it(stage):
     assert second.duration_s == pytest.approx(takes_s + 0.1)
 
 
-@pytest.mark.parametrize("since", ["moved", "tilted", "stopped", "overdue"])
+@pytest.mark.parametrize("since", ["moved", "stopped", "overdue"])
 def test_a_late_take_off_is_given_up_once_it_is_no_longer_right(stage, monkeypatch, since):
     assert stage.call(Takeoff, "takeoff").success
     if since == "moved":
         stage.status.state.position_m[0] = 0.01
-    elif since == "tilted":
-        stage.status.state.orientation_xyzw = (0.6, 0, 0, 0.8)
     elif since == "stopped":
-        stage.status.voltages.mode = Mode.STOPPED
-        stage.run(0.02).status.voltages.mode = Mode.IDLE
+        stage.tell(Cause.STOP_REQUEST).tell(Cause.RESET)
     else:
-        stage.node.lockstep, stage.node.settings["check_timing"] = False, False
-        monkeypatch.setattr(reference, "steady_ns", lambda: 1_100_000_000)
+        monkeypatch.setattr(reference, "steady_ns", lambda: 11_000_000_000)
     stage.run(0.4).drop()
     stage.status.state.position_m[0], stage.status.state.orientation_xyzw = 0, (0, 0, 0, 1)
     assert len(stage.run(0.2).sent) == 1
+
+
+def test_a_task_whose_robot_stays_tilted_ends_the_launch_with_that_cause(stage, monkeypatch):
+    stage.node._task = Trajectory.load("hover")
+    stage.run(0.04).status.state.orientation_xyzw = (0.6, 0, 0, 0.8)
+    assert len(stage.drop(Cause.NOT_LEVEL).run(0.2).sent) == 1
+    monkeypatch.setattr(reference, "steady_ns", lambda: 11_000_000_000)
+    with pytest.raises(SoftFlyError, match=r"no take-off: .* not level"):
+        stage.run(0.02).node.poll(0)
 
 
 def test_a_task_whose_take_off_is_given_up_ends_the_launch(stage):

@@ -39,17 +39,20 @@ class Lab:
         self.dac.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**22)
         self.dac.setblocking(False)
         self.pose_port, self.samples, self.over = free_port(), [], False
+        self.digital, self.sees = [], True
         self.thread = threading.Thread(target=self._serve)
 
     def _serve(self):
         random = np.random.default_rng(0)
         while not self.over:
             counts = np.array([10e5, 20e5, 30e5, 0, 0, 0]) + random.normal(0, [2000] * 3 + [50] * 3)
-            packet = struct.pack(">6i24x", *counts.astype(int))
+            packet = struct.pack(">6i24x", *self.sees * counts.astype(int))
             self.mocap.sendto(packet, (LOOPBACK, self.pose_port))
             with suppress(BlockingIOError):
                 while True:
-                    self.samples.append(struct.unpack("<4H", self.dac.recv(99)))
+                    first, *others = struct.unpack("<4H", self.dac.recv(99))
+                    self.digital.append(first >> 12)
+                    self.samples.append((first & 0xFFF, *others))
             time.sleep(0.002)
 
     def graph(self, **more):
@@ -110,10 +113,21 @@ def test_packets_in_become_poses_and_a_bag_and_a_waveform_comes_out(
     probe.until(lambda: np.max(lab.samples) > 3000)
     running.stop()
     probe.until(lambda: not any(lab.samples[-1]))
-    assert np.max(lab.samples) <= round(9 * 409.5)
+    assert np.max(lab.samples) <= round(9 * 409.5) and lab.digital[-1] == 0
+    assert any("wings flap at 400 Hz" in line for line in running.lines)
     frames = read_log(tmp_path / "bag").frames
     assert frames["position_m"].mean(axis=0) == pytest.approx([0.01, 0.02, 0.03], abs=1e-4)
     assert cli("replay", tmp_path / "bag", "--recompute")[1]["reproduced"]
+
+
+def test_a_body_that_was_never_seen_cannot_take_off(lab, start, probe):
+    lab.sees = False
+    start(lab.graph())
+    statuses = probe.listen(Status, "status")
+    probe.until(lambda: len(statuses) > 20 and lab.digital[-1:] == [0])
+    answer = probe.call(Takeoff, "takeoff")
+    assert not answer.success and statuses[-1].state.frames == 0 and not np.any(lab.samples)
+    assert lab.digital[0] == 1
 
 
 @pytest.mark.parametrize("last", ["autopilot", "drive", "guard"])

@@ -199,23 +199,53 @@ def test_frame_numbers_drop_what_was_overtaken_and_may_wrap(port):
         taken.append(port.takes(vicon_packet(number, bee=MM)))
         port.listener.heard_ns += 10**12  # So no pause of this machine passes for a new sender.
     assert taken == [True, True, False, True, False, True]
-    assert not port.takes(vicon_packet(3, wasp=MM, ant=MM))
+    assert "go back" in port.said() and not port.takes(vicon_packet(3, wasp=MM, ant=MM))
     assert "lack the body 'bee', and have 'ant', 'wasp'" in port.said()
 
 
-def written(packets, robot, sequence, volts):
+@pytest.mark.parametrize("port", [(VICON, "bee")], indirect=True)
+def test_a_frame_in_two_packets_is_no_cause_for_a_warning(port):
+    for number in range(3):
+        assert port.takes(vicon_packet(number, bee=MM))
+        port.listener.heard_ns += 10**12
+        assert not port.takes(vicon_packet(number, wasp=MM))
+        assert not port.takes(vicon_packet(number, bee=MM))
+    assert not port.said()
+    assert not port.takes(vicon_packet(2, bee=MM)) and "numbers repeat" in port.said()
+
+
+def test_with_no_packets_the_log_says_where_broadcasts_come(port):
+    assert f"broadcasts, set it to 0.0.0.0:{port.address[1]}" in port.said()
+
+
+def test_a_body_of_zeros_is_no_frame_where_the_rig_says_so(port):
+    assert not port.takes(bytes(48)) and "cameras do not see it" in port.said()
+    assert not port.takes(bytes(24) + mit_packet()[:24])
+    assert decoded(replace(MIT.poses, zeros_mean_lost=False), bytes(48))[0] == Verdict.POSE
+
+
+def written(packets, robot, sequence, volts, digital=False):
     layout, data = DriveLayout(), np.zeros(LARGEST_PACKET, np.uint8)
     fill_drive_layout(layout, packets, robot)
-    write_packet(layout.array[0], data, sequence, volts)
+    write_packet(layout.array[0], data, sequence, volts, digital)
     return data[: layout.size].tobytes()
 
 
 def test_the_drives_packets(robot):
     volts = (0.0, 1.0, 4.5, 9.0)
     assert written(Rig.load().drive, robot, 7, volts) == struct.pack("<5d", 7, *volts)
-    assert written(MIT.drive, robot, 7, volts) == struct.pack("<4H", 0, 410, 1843, 3686)
-    bipolar = replace(MIT.drive, byte_order="big", zero_count=2048, counts_per_volt=200)
+    assert written(MIT.drive, robot, 7, volts) == struct.pack("<4H", 0, 407, 1800, 3652)
+    assert written(MIT.drive, robot, 7, volts, True) == struct.pack("<4H", 4096, 407, 1800, 3652)
+    bipolar = replace(
+        MIT.drive, gains=(1,) * 4, byte_order="big", zero_count=2048, counts_per_volt=200
+    )
     assert written(bipolar, robot, 7, volts) == struct.pack(">4H", 2048, 2248, 2948, 3848)
+
+
+def test_a_file_based_on_mit_takes_neither_its_gains_nor_its_digital_output(robot, tmp_path):
+    (tmp_path / "rig.yaml").write_text("base: mit\n")
+    packet = written(Rig.load(tmp_path / "rig.yaml").drive, robot, 7, (0.0, 1.0, 4.5, 9.0), True)
+    assert packet == struct.pack("<4H", 0, 410, 1843, 3686)
 
 
 def test_a_ceiling_that_would_reach_the_digital_output_is_refused(robot):
@@ -236,6 +266,10 @@ def test_a_ceiling_that_would_reach_the_digital_output_is_refused(robot):
         ("poses: {position_scale: 0}", "position_scale"),
         ("drive: {content: amplitudes}", "amplitudes take none"),
         ("drive: {fields: [uint16 module_1]}", "lacks the field 'module_2'"),
+        ("drive: {gains: [1, 1, 1, 1.01]}", "gains"),
+        ("drive: {digital_bit: 11}", "above highest_count"),
+        ("drive: {digital_bit: 16}", "above highest_count"),
+        ("not_inherited: 3", "key: value|needs"),
         ("format_version: 2", "version"),
     ],
 )

@@ -1,12 +1,15 @@
 """The simulator's end of a rig's packets."""
 
+import socket
 import struct
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from softfly_cli.main import main
 from softfly_control.records import FrameRecord
 from softfly_control.rig.poses import PoseLayout, fill_pose_layout
 from softfly_description.rig import Rig
@@ -51,3 +54,30 @@ def test_a_pose_is_packed_as_the_rig_says(axes):
     angles = [numbers[3 + "xyz".index(axis)] for axis in axes.lower()]
     assert numbers[:3] == pytest.approx([10, -200, 300]) and not numbers[6:].any()
     assert angles == pytest.approx(turn.as_euler(axes), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("counts", "fails"), [((65535,) * 4, True), ((4096 + 3589, 3666, 3600, 3652), False)]
+)
+def test_the_command_fails_for_a_packet_over_the_ceiling(capfd, counts, fails):
+    with socket.socket(type=socket.SOCK_DGRAM) as drive:
+        drive.bind(("127.0.0.1", 0))
+        with socket.socket(type=socket.SOCK_DGRAM) as free:
+            free.bind(("127.0.0.1", 0))
+            address = free.getsockname()
+        over = threading.Event()
+
+        def send():
+            while not over.wait(0.005):
+                drive.sendto(struct.pack("<4H", *counts), address)
+
+        sender = threading.Thread(target=send)
+        sender.start()
+        ours, theirs = ("{}:{}".format(*each) for each in (drive.getsockname(), address))
+        try:
+            arguments = ["rig", "mit", "--duration", "1", "--pose-address", ours]
+            status = main([*arguments, "--drive-address", theirs])
+        finally:
+            over.set()
+            sender.join()
+    assert status == fails and ("ceiling of 1800 V" in capfd.readouterr().err) == fails

@@ -14,6 +14,7 @@ import pytest
 
 from softfly_control import Policy, Profile, Trajectory
 from softfly_control.records import Cause, Mode
+from softfly_sim.piloted import fly_piloted
 from softfly_sim.simulator import Simulator
 from softfly_sim.world import Tilting, World
 from softfly_training.evaluation.robustness import with_faults
@@ -132,6 +133,14 @@ def test_flips_are_flown_or_declined_in_a_hover(running, world, outcome):
     export, link = running("agile")
     score = c_score(export, link, export.trajectories[1], world, 1)
     assert score.outcome == outcome and score.max_distance_cm < 4.5
+
+
+@pytest.mark.parametrize("rate_hz", [500, 1000])
+def test_flips_are_flown_when_it_is_stepped_more_slowly(running, robot, rate_hz):
+    export, link = running("agile")
+    link.start()
+    log = fly_piloted(link, export.trajectories[1], robot, LAB, 1, rate_hz)
+    assert not link.declined and link.mode == Mode.FLYING and not log.truth["crashed"].any()
 
 
 @pytest.mark.parametrize("name", ["default", "agile"])

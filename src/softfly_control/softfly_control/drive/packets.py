@@ -37,7 +37,7 @@ def fill_drive_layout(layout: DriveLayout, packets: DrivePackets, robot: Robot) 
     fill_fields(layout.fields, (*MODULES, "sequence"), packets.layout, packets.byte_order)
     layout.size, layout.is_waveform = packets.layout.size, packets.is_waveform
     layout.counts_per_volt, layout.zero_count = packets.counts_per_volt, packets.zero_count
-    layout.gains = packets.gains
+    layout.gains[:] = packets.gains
     layout.digital_count = 0 if packets.digital_bit is None else 2**packets.digital_bit
 
 

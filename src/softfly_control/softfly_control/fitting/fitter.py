@@ -128,7 +128,7 @@ class Fitter:
         learns = not math.isnan(ability.heading_rad)
         if (yield from self._is_feasible(judged_m, check.copy())):
             fitted = as_given
-        elif learns and (probe := self._probe(likely, room)):
+        elif learns and (probe := self._probe(ability.changed(tops_m_s2=likely.tops_m_s2), room)):
             return probe
         elif learns and flips and (higher := self._climb(room)):
             return higher

@@ -109,8 +109,9 @@ def _bound(function: Any, signature: tuple[Any, ...]) -> Any:
 
 @cache
 def _say_that_it_compiles() -> None:
-    logging.getLogger("softfly").warning(
-        "compiling kernels, which is done once and can take minutes"
+    level = logging.WARNING if sys.stderr and sys.stderr.isatty() else logging.INFO
+    logging.getLogger("softfly").log(
+        level, "compiling kernels, which is done once and takes minutes"
     )
 
 

@@ -252,10 +252,12 @@ class ReferenceNode(BaseNode):
         timed = self.settings["check_timing"] and not self.lockstep
         return Cause.SLOW_TICKS.value if timed and self._punctuality.complaint() else ACCEPTED
 
-    def _give(self, command: Command, plan: Plan, watches_frames: bool = True) -> Reference:
-        """Put a command to the commander, and send its reference. A refusal raises InputError."""
+    def _require_status(self) -> None:
         if not self._heard_ns or steady_ns() - self._heard_ns > _STATUS_LASTS_NS:
             raise InputError("the flight stack is not running: no status is coming in")
+
+    def _give(self, command: Command, plan: Plan, watches_frames: bool = True) -> Reference:
+        """Put a command to the commander, and send its reference. A refusal raises InputError."""
         out, commander, current = self._status.voltages, self._commander, self._guidance.current
         if out.mode == Mode.FLYING and not current.id:
             raise InputError("this node did not start the present flight; land first")
@@ -302,6 +304,7 @@ class ReferenceNode(BaseNode):
 
     def _flip(self, _: Any, response: Any) -> Any:
         try:
+            self._require_status()
             reference = self._give(Command.FLIP, lambda _: self._guidance.flip(self._now_s))
             ends_in_s = self._guidance.expected_end_s(reference) - self._now_s
             response.success, response.message = True, f"done in {ends_in_s:.1f} s"
@@ -333,6 +336,7 @@ class ReferenceNode(BaseNode):
             try:
                 if frame not in ("", world):
                     raise InputError(f"it is in the frame {frame!r}, not in {world!r}")
+                self._require_status()
                 plan(message)
             except InputError as error:
                 self._warn(f"refused a {type(message).__name__}: {error}")
@@ -341,6 +345,7 @@ class ReferenceNode(BaseNode):
 
     def _serve(self, plan: Callable[[Any], Reference], request: Any, response: Any) -> Any:
         try:
+            self._require_status()
             reference = plan(request)
         except InputError as error:
             response.message = str(error)

@@ -28,7 +28,10 @@ def within(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
 
 
 def load_settings(schema: type[T], source: PathLike, builtins: Path) -> T:
-    """Read a file, or a built-in of that name. `base: NAME_OR_FILE` inherits what it omits."""
+    """Read a file, or a built-in of that name. `base: NAME_OR_FILE` inherits what it omits.
+
+    What a file lists under `not_inherited` holds for that file alone.
+    """
     return _convert(schema, _resolve(schema.__name__.lower(), source, builtins, Path(), 0), "")
 
 
@@ -77,7 +80,8 @@ def _resolve(kind: str, source: PathLike, builtins: Path, folder: Path, depth: i
         check_version(
             path, f"{kind} file", _convert(int, version, "format_version"), FORMAT_VERSION
         )
-    base = tree.value.pop("base", None)
+    base, own = tree.value.pop("base", None), tree.value.pop("not_inherited", None)
+    tree = overlay(tree, own) if own and depth == 0 else tree
     if base is None:
         return tree
     if depth >= _MAX_BASES:

@@ -24,6 +24,9 @@ drive:
   counts_per_volt: 409.5
   zero_count: 0                 # the count that gives 0 V
   highest_count: 4095           # 10 V
-  gains: [0.9739, 0.9947, 0.9769, 0.9910]  # on each signal, presumably to even out their amplifiers
-  digital_bit: 12               # of module_1's field, which is a digital output
-  digital_on_s: 2.0             # for which that is set, from the drive's first packet on
+
+not_inherited:                  # These suit only their hardware, so `base: mit` leaves them out.
+  drive:
+    gains: [0.9739, 0.9947, 0.9769, 0.9910]  # on each signal, presumably to even out the amplifiers
+    digital_bit: 12             # of module_1's field, which is a digital output
+    digital_on_s: 2.0           # for which that is set, from the drive's first packet on

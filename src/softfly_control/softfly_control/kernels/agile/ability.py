@@ -33,8 +33,7 @@ class Ability(Record):
     sideslip_rad_m_s: Floats2
     sideslip_doubt_rad_m_s: Floats2
     drag_per_s: float
-    force_m_s2: Floats3  # at `anchor_m`, towards which a tether pulls by `spring_per_s2`
-    anchor_m: Floats3
+    force_m_s2: Floats3  # at the path's origin, towards which a tether pulls by `spring_per_s2`
     spring_per_s2: float
     heading_rad: float  # NaN if it may be any
     yaw_rate_rad_s: float
@@ -78,14 +77,15 @@ def identify(ability: Ability, airframe: AirframeRecord, mass_kg: float, drag_n_
 def derate_for_a_flip(ability: Ability) -> None:
     """Keep to the lift that a flip can count on to stop its fall.
 
-    A force and gravity together are another gravity. Shaking takes lift, since the mixer puts
-    torque first.
+    A force and gravity together are another gravity, which leaves no force. Shaking takes lift,
+    since the mixer puts torque first.
     """
     force = ability.force_m_s2
     load = math.hypot(math.hypot(force[0], force[1]), GRAVITY_M_S2 - force[2]) / GRAVITY_M_S2
     shaken_m_s2 = _LOST_TO_SHAKE * max(ability.shake_m_s2 - _USUAL_SHAKE_M_S2, 0.0)
     for module in range(4):
         ability.tops_m_s2[module] = (ability.tops_m_s2[module] - shaken_m_s2) / load
+    force[0] = force[1] = force[2] = 0.0
 
 
 @kernel

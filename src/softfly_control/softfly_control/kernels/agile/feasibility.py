@@ -30,7 +30,7 @@ from softfly_control.kernels.physics.geometry import (
     store,
     vector,
 )
-from softfly_control.kernels.structs import Record
+from softfly_control.kernels.structs import Record, UInt32
 
 _BRIEF_ROWS = 7
 """Lifts are averaged over so many rows, since a briefer lack moves the robot by hardly a mm."""
@@ -63,8 +63,8 @@ class Effort(Record):
 
     ability: Ability
     flips: bool
-    rows: int
-    recent_m_s2: Annotated[np.ndarray, np.float64, 2, _BRIEF_ROWS, 5]
+    rows: UInt32
+    recent_m_s2: Annotated[np.ndarray, np.float32, _BRIEF_ROWS, 5]
     lowest: float
     highest: float
     lost_m_s: float
@@ -81,27 +81,21 @@ class Check(Record):
 def _thrust(
     ability: Ability, before: Vector, now: Vector, after: Vector, period_s: float
 ) -> Vector:
-    """f = a + drag v + g + spring (p - anchor), by central differences."""
+    """f = a + drag v + g + spring p - force, by central differences."""
     acceleration = scaled(plus(plus(after, now, -2.0), before, 1.0), 1.0 / (period_s * period_s))
     velocity = scaled(plus(after, before, -1.0), 0.5 / period_s)
-    away_m = plus(now, vector(ability.anchor_m), -1.0)
-    return plus(
-        thrust_for(acceleration, velocity, ability.drag_per_s), away_m, ability.spring_per_s2
-    )
+    force = plus(vector(ability.force_m_s2), now, -ability.spring_per_s2)
+    return plus(thrust_for(acceleration, velocity, ability.drag_per_s), force, -1.0)
 
 
 @kernel
-def _motion(
-    ability: Ability, path: np.ndarray, width: int, row: int, period_s: float, share: float
-) -> Motion:
-    """It cancels this `share` of the force. The two rows at each end are as the next one in."""
-    at, force = width * min(max(row, 2), int(len(path) / width) - 3), vector(ability.force_m_s2)
+def _motion(ability: Ability, path: np.ndarray, width: int, row: int, period_s: float) -> Motion:
+    """The two rows at each end are taken to be as the next one in."""
+    at = width * min(max(row, 2), int(len(path) / width) - 3)
     a, b, c = vector(path[at - 2 * width :]), vector(path[at - width :]), vector(path[at:])
     d, e = vector(path[at + width :]), vector(path[at + 2 * width :])
-    before = plus(_thrust(ability, a, b, c, period_s), force, -share)
-    thrust = plus(_thrust(ability, b, c, d, period_s), force, -share)
-    after = plus(_thrust(ability, c, d, e, period_s), force, -share)
-    rate, turning = tilting(before, thrust, after, period_s)
+    before, thrust = _thrust(ability, a, b, c, period_s), _thrust(ability, b, c, d, period_s)
+    rate, turning = tilting(before, thrust, _thrust(ability, c, d, e, period_s), period_s)
     slip = scaled(cross(plus(d, b, -1.0), thrust), 0.5 / period_s / max(norm(thrust), 1e-12))
     return Motion(thrust, turning, rate, slip)
 
@@ -122,7 +116,9 @@ def _largest_swing(ability: Ability, axis: int, motion: Motion) -> float:
 
 
 @kernel
-def _write_lifts(ability: Ability, motion: Motion, heading_rad: float, out: np.ndarray) -> None:
+def _write_lifts(
+    ability: Ability, motion: Motion, heading_rad: float, heading_doubt_rad: float, out: np.ndarray
+) -> None:
     """Write the four lifts over mass, and how far off each may be."""
     mean, roll, pitch = 0.25 * norm(motion.thrust), 0.0, 0.0
     if math.isnan(heading_rad):
@@ -132,9 +128,14 @@ def _write_lifts(ability: Ability, motion: Motion, heading_rad: float, out: np.n
         # The body's x axis, once the robot has tilted with no twist.
         ahead = (math.cos(heading_rad), math.sin(heading_rad), 0.0)
         ahead = plus(ahead, (up[0], up[1], up[2] + 1.0), -dot(ahead, up) / max(1.0 + up[2], 1e-3))
+        left = cross(up, ahead)
         roll, roll_doubt = _swing(ability, 0, motion, ahead)
-        pitch, pitch_doubt = _swing(ability, 1, motion, cross(up, ahead))
-        doubt = math.hypot(roll_doubt, pitch_doubt)
+        pitch, pitch_doubt = _swing(ability, 1, motion, left)
+        # A small turn about the thrust brings in what the other axis would take.
+        crossed = abs(_swing(ability, 0, motion, left)[0]) + abs(
+            _swing(ability, 1, motion, ahead)[0]
+        )
+        doubt = math.hypot(roll_doubt, pitch_doubt) + heading_doubt_rad * crossed
     front, back = mean - pitch, mean + pitch
     store(out, (front - roll, front + roll, back + roll, back - roll, doubt))
 
@@ -143,34 +144,33 @@ def _write_lifts(ability: Ability, motion: Motion, heading_rad: float, out: np.n
 def tabulate(ability: Ability, path: np.ndarray, period_s: float, out: np.ndarray) -> None:
     """Write each row's lifts and their doubt. The path holds only positions."""
     for row in range(len(out)):
-        motion = _motion(ability, path, 3, row, period_s, 1.0)
-        _write_lifts(ability, motion, ability.heading_rad, out[row])
+        motion = _motion(ability, path, 3, row, period_s)
+        _write_lifts(ability, motion, ability.heading_rad, 0.0, out[row])
 
 
 @kernel
 def take_row(effort: Effort, path: np.ndarray, width: int, row: int, period_s: float) -> None:
     """Add a row to a piece, which begins while `effort.rows` is 0.
 
-    A flip is written for a robot that heads along x. Any other piece is judged on both sides of
-    the heading that the robot will have.
+    A flip is written for a robot that heads along x.
     """
     if effort.rows == 0:
         effort.lowest, effort.highest, effort.lost_m_s = math.inf, -math.inf, 0.0
-    ability, highest = effort.ability, -math.inf
-    motion = _motion(ability, path, width, row, period_s, 0.0 if effort.flips else 1.0)
-    heading_rad = ability.heading_rad + ability.yaw_rate_rad_s * period_s * effort.rows
-    for side in range(1 if effort.flips else 2):
-        recent = effort.recent_m_s2[side]
-        aside_rad = 0.0 if effort.flips else heading_rad + (2 * side - 1) * _HEADING_DOUBT_RAD
-        for slot in range(1 if effort.rows else _BRIEF_ROWS):
-            _write_lifts(ability, motion, aside_rad, recent[(effort.rows + slot) % _BRIEF_ROWS])
-        doubt = recent[(effort.rows + 1 + _BRIEF_ROWS // 2) % _BRIEF_ROWS, 4]
-        for module in range(4):
-            lift, top = 0.0, ability.tops_m_s2[module]
-            for slot in range(_BRIEF_ROWS):
-                lift += recent[slot, module] / _BRIEF_ROWS
-            effort.lowest = min((lift - doubt) / top, effort.lowest)
-            highest = max((lift + doubt) / top, highest)
+    ability, recent, highest = effort.ability, effort.recent_m_s2, -math.inf
+    doubt_rad = 0.0 if effort.flips else _HEADING_DOUBT_RAD
+    motion = _motion(ability, path, width, row, period_s)
+    turned_rad = ability.yaw_rate_rad_s * period_s * effort.rows
+    heading_rad = 0.0 if effort.flips else ability.heading_rad + turned_rad
+    for slot in range(1 if effort.rows else _BRIEF_ROWS):
+        newest = recent[(effort.rows + slot) % _BRIEF_ROWS]
+        _write_lifts(ability, motion, heading_rad, doubt_rad, newest)
+    doubt = recent[(effort.rows + 1 + _BRIEF_ROWS // 2) % _BRIEF_ROWS, 4]
+    for module in range(4):
+        lift, top = 0.0, ability.tops_m_s2[module]
+        for slot in range(_BRIEF_ROWS):
+            lift += recent[slot, module]
+        effort.lowest = min((lift / _BRIEF_ROWS - doubt) / top, effort.lowest)
+        highest = max((lift / _BRIEF_ROWS + doubt) / top, highest)
     effort.rows, effort.highest = effort.rows + 1, max(highest, effort.highest)
     effort.lost_m_s += max(highest - 1.0, 0.0) * 4.0 * min(quaternion(ability.tops_m_s2)) * period_s
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.agile.ability import Ability, identify
+from softfly_control.kernels.agile.ability import identify
 from softfly_control.kernels.agile.feasibility import Check, begin_check, is_feasible, take_row
 from softfly_control.kernels.agile.plan_rows import (
     PIVOT,
@@ -66,7 +66,6 @@ class Guide(Record):
     row: int
     last_row: int
     task: Task
-    ability: Ability
     check: Check
     checked_row: int
     chase: Chase
@@ -170,19 +169,26 @@ def is_at_rest(stack: StackRecord, guide: Guide) -> bool:
 
 
 @kernel
-def _check_row(guide: Guide, rows: np.ndarray, period_s: float) -> None:
+def _check_row(stack: StackRecord, guide: Guide, rows: np.ndarray) -> None:
     """A piece begins after each rest, and with each flip."""
-    row, check, ability = guide.checked_row, guide.check, guide.ability
+    row, check, period_s = guide.checked_row, guide.check, stack.outer.period_s
     before, now = rows[(row - 1) * PLAN_ROW :], rows[row * PLAN_ROW :]
     flips = now[TURN_ROW] >= 0.0
     rested = norm(vector(before[VELOCITY:])) < _AT_REST_M_S and not flips
     if rested or now[TURN_ROW] != before[TURN_ROW] or row == guide.task.held_row:
-        onward_m = plus(vector(now), vector(ability.anchor_m), -1.0)
+        ability, model = check.likely.ability, stack.model
+        identify(ability, stack.airframe, model.mass_kg, model.linear_drag_n_s_m)
+        place_m = plus(vector(now), vector(guide.origin_m), 1.0)
+        onward_m = plus(place_m, vector(stack.airframe.position_m), -1.0)
         store(
             ability.force_m_s2, plus(vector(ability.force_m_s2), onward_m, -ability.spring_per_s2)
         )
-        store(ability.anchor_m, vector(now))
         begin_check(check, ability, flips, True, False)
+        # The table's rows do not count from the piece's start.
+        store(
+            ability.force_m_s2, plus(vector(ability.force_m_s2), vector(now), ability.spring_per_s2)
+        )
+        store(check.worst.ability.force_m_s2, vector(ability.force_m_s2))
     take_row(check.worst, rows, PLAN_ROW, row, period_s)
     take_row(check.likely, rows, PLAN_ROW, row, period_s)
     guide.checked_row, guide.declined = row + 1, not is_feasible(check)
@@ -191,15 +197,11 @@ def _check_row(guide: Guide, rows: np.ndarray, period_s: float) -> None:
 @kernel
 def _check_task(stack: StackRecord, guide: Guide, table: np.ndarray, index: float) -> None:
     """Let the task go on once all of it has passed, for the robot as the probes have shown it."""
-    task, model, period_s = guide.task, stack.model, stack.outer.period_s
+    task, period_s = guide.task, stack.outer.period_s
     last_row = (task.end - task.first) // PLAN_ROW - 1
     due = task.held_row + (index - task.checked_from_row) * period_s * CHECKED_ROWS_PER_S
     while guide.last_row < last_row and guide.checked_row < due and not guide.declined:
-        if guide.checked_row == task.held_row:
-            identify(guide.ability, stack.airframe, model.mass_kg, model.linear_drag_n_s_m)
-            seen_m = plus(vector(stack.airframe.position_m), vector(guide.origin_m), -1.0)
-            store(guide.ability.anchor_m, seen_m)
-        _check_row(guide, table[task.first : task.end], period_s)
+        _check_row(stack, guide, table[task.first : task.end])
         if guide.checked_row > last_row and not guide.declined:
             guide.last_row = last_row
 

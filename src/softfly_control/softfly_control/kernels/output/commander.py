@@ -43,7 +43,7 @@ class Commander(Record):
     can_lift: bool
     arming: bool  # a take-off was accepted, and no tick has brought it yet
     hopping: bool
-    answer: int  # to the last command
+    answer: UInt32  # to the last command
     now_s: float  # the time from which the last command is to be planned
     stream_s: float  # the time of the last command that could take off
     pause_s: float  # the gap that would end its stream, or 0 if it was in none
@@ -96,9 +96,14 @@ def pre_arm_check(commander: Commander, state: StateRecord) -> int:
 def _is_of_an_old_stream(commander: Commander, idle: bool) -> bool:
     """Note a command that could take off, and tell whether its stream has had a flight already."""
     gap_s = abs(commander.now_s - commander.stream_s)
-    commander.stream_flew = (commander.stream_flew and gap_s < commander.pause_s) or not idle
-    commander.stream_s, pause_s = commander.now_s, max(_SHORTEST_PAUSE_S, _PAUSE_PERIODS * gap_s)
-    commander.pause_s = pause_s if gap_s < _SLOWEST_STREAM_S else 0.0
+    goes_on = gap_s < commander.pause_s
+    commander.stream_flew = (commander.stream_flew and goes_on) or not idle
+    pause_s = max(
+        _PAUSE_PERIODS * min(gap_s, _SLOWEST_STREAM_S),
+        commander.pause_s if goes_on else _SHORTEST_PAUSE_S,
+    )
+    commander.pause_s = pause_s if goes_on or gap_s < _SLOWEST_STREAM_S else 0.0
+    commander.stream_s = commander.now_s
     return commander.stream_flew
 
 
@@ -118,7 +123,8 @@ def check(
     elif not commander.arming:
         commander.now_s = out.time_s
     commander.answer = _refusal(commander, mode, command)
-    streamed = command <= Command.FOLLOW.value and _is_of_an_old_stream(commander, idle)
+    streams = command == Command.TAKE_OFF.value or command == Command.FOLLOW.value
+    streamed = streams and _is_of_an_old_stream(commander, idle)
     if commander.answer == ACCEPTED and not commander.arming:
         commander.answer = Cause.STREAMING.value if idle and streamed else unfit
         if idle and commander.answer != ACCEPTED:

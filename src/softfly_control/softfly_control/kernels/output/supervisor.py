@@ -51,7 +51,7 @@ from softfly_description.robot import GRAVITY_M_S2
 
 _OFF_THE_FLOOR_M = 5e-4
 _CLEAR_M = 0.003
-"""Rattling on the floor moves a robot less than this."""
+"""Rattling on the floor moves a robot less than this, and hanging on a tether more."""
 _LANDING_GRACE_S = 1.0
 _LIFTED_FOR_S = 0.1
 """A robot has left the floor once it stays off it this long. One that only rattles has not."""
@@ -82,8 +82,9 @@ class Supervisor(Record):
     at_ceiling_s: float
     grounded_s: float
     lifted_s: float
+    still_at_m: float
     has_lifted: bool
-    repeated_ticks: int
+    repeated_ticks: UInt32
     mean_tick_s: float
     land_by_s: float
     ticks: UInt32
@@ -94,7 +95,7 @@ class Supervisor(Record):
 @kernel
 def _begin_flight(supervisor: Supervisor, state: StateRecord) -> None:
     store(supervisor.home_m, vector(state.position_m))
-    supervisor.at_ceiling_s = supervisor.grounded_s = supervisor.lifted_s = 0.0
+    supervisor.at_ceiling_s = supervisor.grounded_s = supervisor.still_at_m = 0.0
     supervisor.land_by_s, supervisor.contact.felt_s = math.nan, 0.0
     supervisor.has_lifted = supervisor.contact.likely = supervisor.contact.flew = False
 
@@ -130,10 +131,12 @@ def _relieved_n(model: Model, wrench: WrenchRecord) -> float:
 
 @kernel
 def _detect_ground(model: Model, supervisor: Supervisor, wrench: WrenchRecord, dt: float) -> None:
-    """Count the time on the floor: as low as at the take-off, or not answering to the thrust."""
+    """Count the time on the floor: at the take-off's height, or still whatever the thrust."""
     height_m = wrench.state.position_m[2] - supervisor.home_m[2]
     supervisor.has_lifted |= height_m > _CLEAR_M
     is_low = height_m <= _OFF_THE_FLOOR_M and (height_m > -_CLEAR_M or not supervisor.has_lifted)
+    if abs(height_m - supervisor.still_at_m) > _CLEAR_M and not is_low:
+        supervisor.still_at_m, supervisor.grounded_s = height_m, 0.0
     unexplained_n = max(_relieved_n(model, wrench), -wrench.state.force_n[2])
     if is_low or unexplained_n > supervisor.contact.bearing_n:
         supervisor.grounded_s, supervisor.lifted_s = supervisor.grounded_s + dt, 0.0

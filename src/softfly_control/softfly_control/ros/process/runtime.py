@@ -56,6 +56,7 @@ def run_nodes(classes: Sequence[str], argv: list[str]) -> int:
         sys.setswitchinterval(_LONGEST_TURN_S)
         _start_ros(argv)
         logging.basicConfig(format="[WARN] [%(name)s]: %(message)s")  # as a node's own warnings
+        logging.getLogger("softfly").setLevel(logging.INFO)
         for kind in kinds:
             if not signals:
                 nodes.append(kind())

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.agile.plan_frame import PREVIEWED
+from softfly_control.kernels.agile.plan_frame import BEYOND_HORIZON, NOW, PREVIEWED
 from softfly_control.kernels.board.chase import PEAK
 from softfly_control.kernels.board.pilot import SOONEST, Board
 from softfly_control.kernels.estimation.fusion import MAX_FILTER_LAG_S, Estimator
@@ -40,12 +40,13 @@ def capacities(stack: Stack, board: Board) -> dict[str, int]:
     tuner, network = record.estimator.tuner, record.outer.network
     kept_s = robot.actuator_delay_s + robot.mocap_latency_s + tuner.extra_delays_s.max()
     commands = (kept_s + MAX_FILTER_LAG_S + _LATE_FRAME_S) / (SOONEST * board.tick_s)
+    seen_rows = NOW + max(PREVIEWED) + 1 - BEYOND_HORIZON
     fits = FITS if tuner.surveys else 3
     return {
         "DEPTH": min(2 ** math.ceil(math.log2(commands)), len(record.estimator.history.acts_at_s)),
         "FITS": fits,
         "SUM_ROWS": NOISES * int(np.sum(2 + tuner.fits["effect_count"][:fits])),
-        "MAX_HORIZON": stack.profile.expert.horizon,
+        "MAX_HORIZON": seen_rows if stack.profile.agile else stack.profile.expert.horizon,
         "MAX_INPUTS": int(network.sizes[0]),
         "MAX_LAYERS": network.layers,
         "MAX_WIDTH": int(network.sizes[1:].max()),
