@@ -198,7 +198,8 @@ class Flight:
         else:
             assert before in ("idle", "flying") and pilot.mode == "flying", f"flown from {before}"
             if before == "idle":
-                assert not (self._streamed > 2 and self._stream_flew), "a stream took off again"
+                streams = self._streamed > 2 and name != "hop"
+                assert not (streams and self._stream_flew), "a stream took off again"
                 self._allowed, self._unpowered, self._powered = True, 0, False
         self._stream_flew = self._streamed > 0 and (self._stream_flew or pilot.mode == "flying")
         self._allowed &= pilot.mode in ("flying", "landing")

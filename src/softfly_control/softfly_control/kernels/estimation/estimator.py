@@ -19,7 +19,7 @@ from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.output.mixer import felt
 from softfly_control.kernels.physics.geometry import ZERO, clip, store, vector
 from softfly_control.kernels.physics.rigid_body import Model, load_body, sideslip_torque, store_body
-from softfly_control.kernels.tuning import learning, survey
+from softfly_control.kernels.tuning import calm, learning, survey
 from softfly_control.kernels.tuning.retuning import solve_in_turn
 from softfly_control.kernels.tuning.tuner import TUNING_PERIOD_S, trim_for_take_off
 from softfly_control.records import (
@@ -78,6 +78,7 @@ def _tune(model: Model, estimator: Estimator, sent: VoltagesRecord, time_s: floa
         if estimator.was_reset and tuning.flown_s > 0.0:
             forget_tuning(model, estimator)
         trim_for_take_off(model, tuner)
+        calm.wait_on_the_floor(tuner.calm, time_s)
     if tuner.surveys:
         survey.describe(model, tuner, estimator.filter, sent, estimator.airborne)
     if estimator.predicts:

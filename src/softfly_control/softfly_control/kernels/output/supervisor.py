@@ -19,6 +19,7 @@ from softfly_control.kernels.output.mixer import (
 from softfly_control.kernels.physics.bend import is_identified
 from softfly_control.kernels.physics.geometry import (
     body_z,
+    clip,
     magnitude,
     norm,
     plus,
@@ -52,9 +53,11 @@ from softfly_description.robot import GRAVITY_M_S2
 _OFF_THE_FLOOR_M = 5e-4
 _CLEAR_M = 0.003
 """Rattling on the floor moves a robot less than this, and hanging on a tether more."""
+_STILL_MEAN_S = 1.0
+_DRAGGED_M = 0.004
+_FORGETTING = 2.0
+"""Time in the air takes this many times its length from the time on the floor."""
 _LANDING_GRACE_S = 1.0
-_LIFTED_FOR_S = 0.1
-"""A robot has left the floor once it stays off it this long. One that only rattles has not."""
 _AVERAGED_TICKS = 10
 _HOPEFUL_DEVIATIONS = 2.0
 _NEARLY = 0.75
@@ -81,8 +84,7 @@ class Supervisor(Record):
     contact: Contact
     at_ceiling_s: float
     grounded_s: float
-    lifted_s: float
-    still_at_m: float
+    mean_height_m: float
     has_lifted: bool
     repeated_ticks: UInt32
     mean_tick_s: float
@@ -95,7 +97,7 @@ class Supervisor(Record):
 @kernel
 def _begin_flight(supervisor: Supervisor, state: StateRecord) -> None:
     store(supervisor.home_m, vector(state.position_m))
-    supervisor.at_ceiling_s = supervisor.grounded_s = supervisor.still_at_m = 0.0
+    supervisor.at_ceiling_s = supervisor.grounded_s = supervisor.mean_height_m = 0.0
     supervisor.land_by_s, supervisor.contact.felt_s = math.nan, 0.0
     supervisor.has_lifted = supervisor.contact.likely = supervisor.contact.flew = False
 
@@ -124,26 +126,21 @@ def _time_tick(supervisor: Supervisor, dt: float) -> None:
 
 
 @kernel
-def _relieved_n(model: Model, wrench: WrenchRecord) -> float:
-    """The share of the weight that something else than the wings seems to bear."""
-    return max(model.mass_kg * GRAVITY_M_S2 - wrench.thrust_n, wrench.state.force_n[2])
-
-
-@kernel
 def _detect_ground(model: Model, supervisor: Supervisor, wrench: WrenchRecord, dt: float) -> None:
     """Count the time on the floor: at the take-off's height, or still whatever the thrust."""
-    height_m = wrench.state.position_m[2] - supervisor.home_m[2]
+    state = wrench.state
+    # The state is predicted, and so promises a rise even where the thrust never comes.
+    height_m = state.position_m[2] - state.velocity_m_s[2] * state.lead_s - supervisor.home_m[2]
     supervisor.has_lifted |= height_m > _CLEAR_M
+    # The mean is dragged along by a fast move, so that it is near again soon after.
+    moved_m = clip(height_m - supervisor.mean_height_m, -_DRAGGED_M, _DRAGGED_M)
+    supervisor.mean_height_m = height_m - moved_m * max(1.0 - dt / _STILL_MEAN_S, 0.0)
+    lift_n = wrench.thrust_n * body_z(quaternion(state.orientation_xyzw))[2]
+    unexplained_n = max(abs(lift_n - model.mass_kg * GRAVITY_M_S2), abs(state.force_n[2]))
+    is_held = abs(moved_m) < _CLEAR_M and unexplained_n > supervisor.contact.bearing_n
     is_low = height_m <= _OFF_THE_FLOOR_M and (height_m > -_CLEAR_M or not supervisor.has_lifted)
-    if abs(height_m - supervisor.still_at_m) > _CLEAR_M and not is_low:
-        supervisor.still_at_m, supervisor.grounded_s = height_m, 0.0
-    unexplained_n = max(_relieved_n(model, wrench), -wrench.state.force_n[2])
-    if is_low or unexplained_n > supervisor.contact.bearing_n:
-        supervisor.grounded_s, supervisor.lifted_s = supervisor.grounded_s + dt, 0.0
-    else:
-        supervisor.lifted_s += dt
-    if supervisor.lifted_s >= _LIFTED_FOR_S:
-        supervisor.grounded_s = 0.0
+    change_s = dt if is_low or is_held else -_FORGETTING * dt
+    supervisor.grounded_s = max(supervisor.grounded_s + change_s, 0.0)
 
 
 @kernel
@@ -227,7 +224,8 @@ def _finish_landing(
         height_m, depth_m = state.position_m[2] - supervisor.home_m[2], supervisor.fence_m[2]
         descent_s = descent_time_s(height_m, depth_m, supervisor.landing_speed_m_s)
         supervisor.land_by_s = state.time_s + descent_s + _LANDING_GRACE_S
-    relieved_n, requested = _relieved_n(model, wrench), out.cause == Cause.LAND_REQUEST.value
+    relieved_n = max(model.mass_kg * GRAVITY_M_S2 - wrench.thrust_n, state.force_n[2])
+    requested = out.cause == Cause.LAND_REQUEST.value
     touches = feel_for_contact(supervisor.contact, relieved_n, state.position_m[2], dt)
     if touches or not state.airborne:
         end_landing(supervisor.commander, out)

@@ -9,6 +9,8 @@ from softfly_control.kernels.structs import Floats2, Floats3, Record, UInt32
 _SWING_RAD_S, _LONGEST_SWING_S = 2.5, 0.2
 _SWINGS, _DYING = 5.0, 0.8
 _CALM_FOR_S = 0.5
+_FIRST_TRIAL_S = 0.3
+"""After the take-off. By then the tuner has seen the robot answer."""
 
 
 class Setting(Record):
@@ -66,6 +68,11 @@ def is_rocking(calm: Calm, rate_rad_s: Vector, time_s: float) -> bool:
     if swings >= 2.0:
         calm.has_trial, calm.trial_s = False, time_s
     return swings >= _SWINGS
+
+
+@kernel
+def wait_on_the_floor(calm: Calm, time_s: float) -> None:
+    calm.trial_s = time_s - (_CALM_FOR_S - _FIRST_TRIAL_S)
 
 
 @kernel
