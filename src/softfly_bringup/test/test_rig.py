@@ -124,10 +124,9 @@ def test_a_body_that_was_never_seen_cannot_take_off(lab, start, probe):
     lab.sees = False
     start(lab.graph())
     statuses = probe.listen(Status, "status")
-    probe.until(lambda: len(statuses) > 20 and lab.digital[-1:] == [0])
+    probe.until(lambda: len(statuses) > 20 and 1 in lab.digital and not any(lab.digital[-99:]))
     answer = probe.call(Takeoff, "takeoff")
     assert not answer.success and statuses[-1].state.frames == 0 and not np.any(lab.samples)
-    assert lab.digital[0] == 1
 
 
 @pytest.mark.parametrize("last", ["autopilot", "drive", "guard"])

@@ -25,8 +25,8 @@ from softfly_rtmpc_expert.planner import Planner, make_expert
 _REQUESTS = {
     cause: cause
     for cause in (Cause.LAND_REQUEST, Cause.STOP_REQUEST, Cause.RESET, Cause.STALL, Cause.SHUTDOWN)
-} | {Cause.CALLED_OFF: Cause.LAND_REQUEST}
-"""The request that each cause in a bag tells of."""
+} | {Cause.CALLED_OFF: Cause.LAND_REQUEST, Cause.LANDED: Cause.LAND_REQUEST}
+"""The request that each cause in a bag tells of. A landing on the floor ends on its first tick."""
 _SAME_WITHIN_V = 1e-3
 
 

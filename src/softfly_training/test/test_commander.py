@@ -160,6 +160,11 @@ def test_under_a_mocap_whose_y_is_up_the_power_ends_within_seconds():
     assert len(causes) == 6 and causes.count(Cause.GROUNDED.text) >= 2
 
 
+@pytest.mark.parametrize("seed", [95, 252])
+def test_sequences_that_once_left_the_power_on_on_the_floor(seed):
+    assert not any("BROKEN" in ending for ending in SCRIPT["search"](range(seed, seed + 1)))
+
+
 @on_each_route
 def test_a_robot_whose_amplifiers_fail_in_flight_is_not_left_powered(route):
     flight = started(route, HOVERING)

@@ -193,7 +193,8 @@ def request(commander: Commander, out: VoltagesRecord, cause: int) -> int:
     if cause == Cause.LAND_REQUEST.value:
         commander.answer = _refusal(commander, mode, Command.LAND.value)
         out.cause = Cause.CALLED_OFF.value if commander.arming else out.cause
-        _call_off(commander, out)
+        if out.mode == Mode.IDLE.value:
+            _call_off(commander, out)
         land(out, Cause.LAND_REQUEST)
     elif cause == Cause.RESET.value:
         commander.answer = _refusal(commander, mode, Command.RESET.value)

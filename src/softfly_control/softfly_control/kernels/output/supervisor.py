@@ -126,7 +126,9 @@ def _time_tick(supervisor: Supervisor, dt: float) -> None:
 
 
 @kernel
-def _detect_ground(model: Model, supervisor: Supervisor, wrench: WrenchRecord, dt: float) -> None:
+def _detect_ground(
+    model: Model, supervisor: Supervisor, wrench: WrenchRecord, tuned: bool, dt: float
+) -> None:
     """Count the time on the floor: at the take-off's height, or still whatever the thrust."""
     state = wrench.state
     # The state is predicted, and so promises a rise even where the thrust never comes.
@@ -136,8 +138,9 @@ def _detect_ground(model: Model, supervisor: Supervisor, wrench: WrenchRecord, d
     moved_m = clip(height_m - supervisor.mean_height_m, -_DRAGGED_M, _DRAGGED_M)
     supervisor.mean_height_m = height_m - moved_m * max(1.0 - dt / _STILL_MEAN_S, 0.0)
     lift_n = wrench.thrust_n * body_z(quaternion(state.orientation_xyzw))[2]
-    unexplained_n = max(abs(lift_n - model.mass_kg * GRAVITY_M_S2), abs(state.force_n[2]))
-    is_held = abs(moved_m) < _CLEAR_M and unexplained_n > supervisor.contact.bearing_n
+    # Once it is tuned, a hover takes just the weight, whatever steady force there is.
+    most_n = supervisor.contact.bearing_n * (0.5 if tuned else 1.0)
+    is_held = abs(moved_m) < _CLEAR_M and abs(lift_n - model.mass_kg * GRAVITY_M_S2) > most_n
     is_low = height_m <= _OFF_THE_FLOOR_M and (height_m > -_CLEAR_M or not supervisor.has_lifted)
     change_s = dt if is_low or is_held else -_FORGETTING * dt
     supervisor.grounded_s = max(supervisor.grounded_s + change_s, 0.0)
@@ -268,7 +271,7 @@ def supervise(
     _time_tick(supervisor, dt)
     supervisor.ticks += 1
     if powered:
-        _detect_ground(model, supervisor, wrench, dt)
+        _detect_ground(model, supervisor, wrench, tuning.flown_s > 0.0, dt)
         _watch(supervisor, wrench, dt, out)
     if wrench.flags & FLAG_FLIP_AHEAD and out.mode == Mode.FLYING.value:
         _judge_flip(model, supervisor, airframe, state, out)
