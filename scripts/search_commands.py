@@ -234,7 +234,7 @@ class Flight:
             assert not any(volts), f"volts while {mode}"
             assert self.pilot.cause != Cause.ARMED.text, "a flight ended without a cause"
             self.endings[self.pilot.cause] += 1
-            self._allowed = False
+            self._allowed, self._stream_flew = False, self._stream_flew and self._powered
             return
         if not self._powered:
             self._pose_was_fresh &= self._unpowered > 0

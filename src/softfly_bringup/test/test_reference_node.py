@@ -52,7 +52,7 @@ class Stage:
         topic.callback(message)
 
     def tell(self, cause):
-        self.node._on_mode(msg.Mode(cause=cause.text))
+        self.node._on_mode(msg.Mode(cause=cause.text, time_s=self.status.state.time_s))
         return self
 
     def drop(self, cause=Cause.STALE_REQUEST):
@@ -200,6 +200,24 @@ def test_a_task_whose_robot_stays_tilted_ends_the_launch_with_that_cause(stage, 
     monkeypatch.setattr(reference, "steady_ns", lambda: 11_000_000_000)
     with pytest.raises(SoftFlyError, match=r"no take-off: .* not level"):
         stage.run(0.02).node.poll(0)
+
+
+def test_a_reset_does_not_start_a_task_that_was_stopped_while_it_waited(stage):
+    stage.node._task, stage.node._task_due_s = Trajectory.load("hover"), 1.0
+    assert not stage.tell(Cause.STOP_REQUEST).tell(Cause.RESET).run(2.0).sent
+    with pytest.raises(SoftFlyError, match="called off"):
+        stage.node.poll(0)
+
+
+def test_a_command_replaces_a_task_that_waits(stage):
+    stage.node._task, stage.node._task_due_s = Trajectory.load("hover"), 1.0
+    assert len(stage.take_off().sent) == 1
+
+
+def test_a_take_off_between_a_reset_and_its_status_is_sent(stage):
+    stage.status.voltages.mode = Mode.STOPPED
+    assert stage.run(0.02).tell(Cause.RESET).call(Takeoff, "takeoff").success
+    assert [each.arm for each in stage.sent] == [True]
 
 
 def test_a_task_whose_take_off_is_given_up_ends_the_launch(stage):

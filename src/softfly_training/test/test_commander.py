@@ -189,6 +189,32 @@ def test_a_landing_outlasts_a_stream_of_goals_until_that_has_paused(route, every
 
 
 @on_each_route
+@pytest.mark.parametrize(("apart_s", "hops"), [(0.01, 1), (0.5, 20)])
+def test_hops_may_be_repeated_but_not_streamed(route, apart_s, hops):
+    flight = started(route, STANDING)
+    flight.amplifiers(False)
+    for _ in range(20):
+        flight.command("hop", "now")
+        flight.run(apart_s)
+    assert flight.endings == {"landed": hops}
+
+
+@on_each_route
+def test_a_stream_whose_take_off_met_a_gap_in_the_poses_takes_off_after_it(route):
+    flight = started(route, STANDING)
+    for _ in range(3):
+        flight.command("goal", "now")
+    flight.frames("none")
+    flight.jump(0.1)
+    flight.run(0.01)
+    assert flight.pilot.cause == Cause.NO_POSE.text
+    flight.frames("good")
+    flight.stream(4)
+    flight.run(0.3)
+    assert flight.pilot.mode == "flying"
+
+
+@on_each_route
 @pytest.mark.parametrize("time", ["0", "ms", "nan"])
 @pytest.mark.parametrize("name", ["default", "agile"])
 def test_a_command_in_flight_with_a_wrong_time_is_taken_as_now(route, name, time):

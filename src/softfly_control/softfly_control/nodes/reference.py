@@ -171,6 +171,9 @@ class ReferenceNode(BaseNode):
         for cause in REQUESTS.values():
             if message.cause == cause.text:
                 self._request(cause.value)
+                is_news = self._heard_ns and message.time_s > self._state.time_s - WINDOW_S
+                if self._task and is_news and cause != Cause.RESET:
+                    self._task, self._refusal = None, Cause.CALLED_OFF.text
 
     def _on_status(self) -> None:
         status, record, self._heard_ns = self._status, self._stack.record, steady_ns()
@@ -188,7 +191,9 @@ class ReferenceNode(BaseNode):
 
     def _start(self, task: Trajectory) -> None:
         """On the wall clock, wait for poses and for the compiler, and then for a steady loop."""
-        if not self.lockstep and (not self._state.frames or is_compiling()):
+        if self._status.voltages.mode == Mode.STOPPED:
+            self._task, self._refusal = None, Cause.IS_STOPPED.text
+        elif not self.lockstep and (not self._state.frames or is_compiling()):
             self._task_due_s = None
         elif self._task_due_s is None:
             self._task_due_s = self._now_s + WINDOW_S
@@ -199,8 +204,8 @@ class ReferenceNode(BaseNode):
                 if self.lockstep or self._now_s > self._task_due_s + _PATIENCE_S:
                     self._refusal = str(error)
             else:
-                assert self._take_off
-                self._task, self._take_off.is_task = None, True
+                if self._take_off:
+                    self._take_off.is_task = True
 
     def _on_airframe(self) -> None:
         """Fit the next piece of an agile plan, once it is due."""
@@ -258,7 +263,11 @@ class ReferenceNode(BaseNode):
 
     def _give(self, command: Command, plan: Plan, watches_frames: bool = True) -> Reference:
         """Put a command to the commander, and send its reference. A refusal raises InputError."""
-        out, commander, current = self._status.voltages, self._commander, self._guidance.current
+        out, commander, current = (
+            self._stack.record.voltages,
+            self._commander,
+            self._guidance.current,
+        )
         if out.mode == Mode.FLYING and not current.id:
             raise InputError("this node did not start the present flight; land first")
         on_floor = out.mode == Mode.IDLE and not commander.arming
@@ -276,6 +285,7 @@ class ReferenceNode(BaseNode):
             )
             self._take_off = _TakeOff(reference, ends_ns, self._now_s < commander.call_off_until_s)
         self._accept(command.value)
+        self._task = None  # which a command given while it waits replaces
         if on_floor or out.mode == Mode.FLYING:  # or else it could overtake the take-off
             self._publish()
         self._warn_if_shaped(reference)

@@ -21,9 +21,13 @@ _SHORTEST_PAUSE_S = 0.5
 """A stream has ended after this long, as PX4's offboard setpoints have."""
 _PAUSE_PERIODS = 1.5
 """A slow stream has ended only once a command is overdue."""
+_HOPS_APART_S = 0.25
+"""A hop and its fall are over in this time, so slower hops are each deliberate."""
 
 
 class Command(IntEnum):
+    """The first three can take off."""
+
     TAKE_OFF = 0
     HOP = 1
     FOLLOW = 2
@@ -93,9 +97,11 @@ def pre_arm_check(commander: Commander, state: StateRecord) -> int:
 
 
 @kernel
-def _is_of_an_old_stream(commander: Commander, idle: bool) -> bool:
+def _is_of_an_old_stream(commander: Commander, idle: bool, hop: bool) -> bool:
     """Note a command that could take off, and tell whether its stream has had a flight already."""
-    gap_s = abs(commander.now_s - commander.stream_s)
+    gap_s, commander.stream_s = abs(commander.now_s - commander.stream_s), commander.now_s
+    if hop and gap_s >= _HOPS_APART_S:
+        return False
     goes_on = gap_s < commander.pause_s
     commander.stream_flew = (commander.stream_flew and goes_on) or not idle
     pause_s = max(
@@ -103,7 +109,6 @@ def _is_of_an_old_stream(commander: Commander, idle: bool) -> bool:
         commander.pause_s if goes_on else _SHORTEST_PAUSE_S,
     )
     commander.pause_s = pause_s if goes_on or gap_s < _SLOWEST_STREAM_S else 0.0
-    commander.stream_s = commander.now_s
     return commander.stream_flew
 
 
@@ -123,8 +128,8 @@ def check(
     elif not commander.arming:
         commander.now_s = out.time_s
     commander.answer = _refusal(commander, mode, command)
-    streams = command == Command.TAKE_OFF.value or command == Command.FOLLOW.value
-    streamed = streams and _is_of_an_old_stream(commander, idle)
+    hop, may_take_off = command == Command.HOP.value, command <= Command.FOLLOW.value
+    streamed = may_take_off and _is_of_an_old_stream(commander, idle, hop)
     if commander.answer == ACCEPTED and not commander.arming:
         commander.answer = Cause.STREAMING.value if idle and streamed else unfit
         if idle and commander.answer != ACCEPTED:
@@ -147,6 +152,7 @@ def arm(commander: Commander, out: VoltagesRecord, state: StateRecord, fresh: bo
         out.cause = Cause.CALLED_OFF.value
     else:
         out.cause = pre_arm_check(commander, state) if fresh else Cause.STALE_REQUEST.value
+        commander.stream_flew &= out.cause == ACCEPTED
     commander.arming, commander.call_off_until_s = False, -math.inf
     if out.cause == ACCEPTED:
         out.mode = Mode.FLYING.value

@@ -52,8 +52,10 @@ class StatusOutput:
         self._modes.publish(ModeMessage(time_s=out.time_s, mode=mode, cause=cause.text))
 
     def _serve(self, cause: Cause, _: Any, response: Any) -> Any:
+        was_idle = self.status.voltages.mode == Mode.IDLE
         answer, out = self._ask(cause)
-        if answer == Cause.IS_IDLE:  # The reference node may have a take-off on its way.
+        # On the floor these change no mode, but the reference node's commander must hear of them.
+        if answer == Cause.IS_IDLE or (was_idle and cause == Cause.RESET and answer == ACCEPTED):
             self._tell(out, cause)
         response.success = answer == ACCEPTED
         response.message = f"{Mode(out.mode).name.lower()}: {Cause(out.cause).text}"
