@@ -52,7 +52,9 @@ def test_the_benchmarks_figures(agile, task, scale, world, rmse_cm, max_cm):
 
 
 def test_the_saccade_reaches_the_sequels_peaks(agile):
-    velocity = fly(Trajectory.load("saccade"), agile, LAB).log.truth["velocity_m_s"][:, 0]
+    flights = [fly(Trajectory.load("saccade"), agile, LAB, seed) for seed in range(30)]
+    assert sum("slowed" in flight.log.shaped for flight in flights) <= 2
+    velocity = flights[0].log.truth["velocity_m_s"][:, 0]
     assert (
         np.abs(velocity).max() > 1.97 and np.abs(velocity[8:] - velocity[:-8]).max() / 0.02 > 11.7
     )

@@ -13,6 +13,7 @@ from softfly_control.paths.flatness import flat_path
 
 SLOWEST = 8.0
 _HALVINGS = 8
+_REST_ROWS = 4
 _NODES = np.arange(-2, 4)
 _LAGRANGE = np.linalg.inv(np.vander(_NODES))
 
@@ -32,9 +33,10 @@ def begun(ability: Ability, flips: bool, probed: bool, dashed: bool) -> Check:
 
 
 def measure(effort: Effort, positions_m: np.ndarray, period_s: float) -> Work[Effort]:
-    """Take a whole piece into `effort`, and return that."""
-    effort.rows, path = 0, flat_path(positions_m)
-    for rows, _ in parts(len(positions_m)):
+    """Take a whole piece into `effort`, with the rests before and after it, and return that."""
+    held_m = np.pad(positions_m, ((_REST_ROWS, _REST_ROWS), (0, 0)), "edge")
+    effort.rows, path = 0, flat_path(held_m)
+    for rows, _ in parts(len(held_m)):
         yield
         compiled()[1](effort.array[0], path, rows.start, rows.stop, float(period_s))
     return effort

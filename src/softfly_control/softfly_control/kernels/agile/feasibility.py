@@ -131,11 +131,10 @@ def _write_lifts(
         left = cross(up, ahead)
         roll, roll_doubt = _swing(ability, 0, motion, ahead)
         pitch, pitch_doubt = _swing(ability, 1, motion, left)
-        # A small turn about the thrust brings in what the other axis would take.
-        crossed = abs(_swing(ability, 0, motion, left)[0]) + abs(
-            _swing(ability, 1, motion, ahead)[0]
-        )
-        doubt = math.hypot(roll_doubt, pitch_doubt) + heading_doubt_rad * crossed
+        # A small turn about the thrust trades one swing for the other in the busiest module.
+        to_roll, to_pitch = _swing(ability, 0, motion, left), _swing(ability, 1, motion, ahead)
+        traded = abs(abs(to_roll[0]) - abs(to_pitch[0]))
+        doubt = math.hypot(roll_doubt, pitch_doubt) + heading_doubt_rad * traded
     front, back = mean - pitch, mean + pitch
     store(out, (front - roll, front + roll, back + roll, back - roll, doubt))
 
