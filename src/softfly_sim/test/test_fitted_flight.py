@@ -191,3 +191,15 @@ def test_a_strong_roll_under_a_slow_mocap_does_not_rock_after_the_take_off(agile
     world, hover = replace(ROUGH, roll=roll, mocap=mocap), Trajectory([0, 1], np.zeros((2, 3)))
     rates = [fly(hover, agile, world, n).log.truth["angular_velocity_rad_s"] for n in range(60)]
     assert np.quantile([np.sqrt(np.mean(each[-200:, 0] ** 2)) for each in rates], 0.9) < 2.5
+
+
+def test_a_flip_whose_climb_lags_is_given_up_before_its_turn(agile):
+    task = two_flips(0.4)
+    references = fly(task, agile, LAB).log.references
+    reference = next(each for each in references if find_flips(each.rows[:, :3], 0.01))
+    flip = find_flips(reference.rows[:, :3], 0.01)[0]
+    at_s = reference.start_s + 0.01 * flip.first - references[0].start_s
+    held = Push(at_s, 0.01 * (flip.turn - flip.first), (0.0, 0.0, -0.7))
+    flight = fly(task, agile, replace(LAB, pushes=(held,)))
+    x, y = flight.log.truth["orientation_xyzw"][:, :2].T
+    assert flight.score.outcome == "landed" and (x**2 + y**2).max() < 0.25  # under 60° of tilt
