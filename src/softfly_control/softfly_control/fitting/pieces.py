@@ -8,12 +8,12 @@ from softfly_control.kernels.agile.ability import (
     Ability,
     ability_of,
 )
+from softfly_control.kernels.agile.feasibility import AT_REST_M_S
 from softfly_control.paths.flatness import lift_shares
 from softfly_control.paths.flips import find_flips, rows_at_rest
 from softfly_control.paths.reference_rows import Piece
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
-_AT_REST_M_S = 5e-4
 _SURE_WEIGHTS = 1.35
 
 
@@ -39,7 +39,7 @@ def hard_pieces(
 
     A piece begins on the row after a rest, so that a plan which is cut there still ends in one.
     """
-    rests = np.append(rows_at_rest(positions_m, _AT_REST_M_S * period_s), len(positions_m) - 1)
+    rests = np.append(rows_at_rest(positions_m, AT_REST_M_S * period_s), len(positions_m) - 1)
     pieces = [Piece(flip.first + 1, flip.last, True) for flip in find_flips(positions_m, period_s)]
     hard = hard_rows(positions_m, period_s, ability)
     for flip in pieces:

@@ -263,11 +263,8 @@ class ReferenceNode(BaseNode):
 
     def _give(self, command: Command, plan: Plan, watches_frames: bool = True) -> Reference:
         """Put a command to the commander, and send its reference. A refusal raises InputError."""
-        out, commander, current = (
-            self._stack.record.voltages,
-            self._commander,
-            self._guidance.current,
-        )
+        out, commander = self._stack.record.voltages, self._commander
+        current = self._guidance.current
         if out.mode == Mode.FLYING and not current.id:
             raise InputError("this node did not start the present flight; land first")
         on_floor = out.mode == Mode.IDLE and not commander.arming
@@ -300,10 +297,8 @@ class ReferenceNode(BaseNode):
         return self._give(Command.GO_TO, lambda _: go_to(goal, self._now_s))
 
     def _fly(self, task: Trajectory, watches_frames: bool = True) -> Reference:
-        command, follow = (
-            Command.HOP if isinstance(task, Hop) else Command.FOLLOW,
-            self._guidance.follow,
-        )
+        command = Command.HOP if isinstance(task, Hop) else Command.FOLLOW
+        follow = self._guidance.follow
         return self._give(command, lambda at: follow(task, self._now_s, at), watches_frames)
 
     def _go_to(self, request: Any) -> Reference:

@@ -12,7 +12,7 @@ from softfly_description.robot import GRAVITY_M_S2, MODULE_SIGNS, Robot
 SIGN_X, SIGN_Y = np.transpose(MODULE_SIGNS)
 MOST_DAMPING_PER_S = 30.0
 MOST_SIDESLIP_RAD_M_S = 1000.0
-"""These two are about the most that any robot has shown in flight."""
+"""No doubt is taken to be larger than these two."""
 _DEVIATIONS = 2.0
 """A plan allows for this many standard deviations of the damping and the sideslip."""
 _BIASED_FROM_PER_S = 3.0
@@ -66,10 +66,8 @@ def identify(ability: Ability, airframe: AirframeRecord, mass_kg: float, drag_n_
         ability.force_m_s2[i] = airframe.force_m_s2[i]
     ability.drag_per_s = (drag_n_s_m + airframe.linear_drag_n_s_m) / mass_kg
     ability.spring_per_s2 = airframe.spring_n_m / mass_kg
-    ability.top_deviation_m_s2, ability.shake_m_s2 = (
-        airframe.top_deviation_m_s2,
-        airframe.shake_m_s2,
-    )
+    ability.top_deviation_m_s2 = airframe.top_deviation_m_s2
+    ability.shake_m_s2 = airframe.shake_m_s2
     ability.heading_rad, ability.yaw_rate_rad_s = airframe.heading_rad, airframe.yaw_rate_rad_s
 
 

@@ -32,6 +32,8 @@ from softfly_control.kernels.physics.geometry import (
 )
 from softfly_control.kernels.structs import Record, UInt32
 
+AT_REST_M_S = 5e-4
+"""A piece of a plan runs from one row that is slower than this to the next."""
 _BRIEF_ROWS = 7
 """Lifts are averaged over so many rows, since a briefer lack moves the robot by hardly a mm."""
 _HEADING_DOUBT_RAD = 0.08

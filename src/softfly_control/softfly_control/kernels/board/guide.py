@@ -5,7 +5,13 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.agile.ability import identify
-from softfly_control.kernels.agile.feasibility import Check, begin_check, is_feasible, take_row
+from softfly_control.kernels.agile.feasibility import (
+    AT_REST_M_S,
+    Check,
+    begin_check,
+    is_feasible,
+    take_row,
+)
 from softfly_control.kernels.agile.plan_rows import (
     PIVOT,
     PLAN_ROW,
@@ -27,7 +33,6 @@ KEPT_NUMBERS = 640
 CHECKED_ROWS_PER_S = 2000.0
 """The check of a task keeps this pace at any rate of ticks, so that it always ends in time."""
 _MOST_ROWS_A_TICK = 16
-_AT_REST_M_S = 5e-4
 _AT_REST_M = 1e-4
 
 
@@ -174,7 +179,7 @@ def _check_row(stack: StackRecord, guide: Guide, rows: np.ndarray) -> None:
     row, check, period_s = guide.checked_row, guide.check, stack.outer.period_s
     before, now = rows[(row - 1) * PLAN_ROW :], rows[row * PLAN_ROW :]
     flips = now[TURN_ROW] >= 0.0
-    rested = norm(vector(before[VELOCITY:])) < _AT_REST_M_S and not flips
+    rested = norm(vector(before[VELOCITY:])) < AT_REST_M_S and not flips
     if rested or now[TURN_ROW] != before[TURN_ROW] or row == guide.task.held_row:
         ability, model = check.likely.ability, stack.model
         identify(ability, stack.airframe, model.mass_kg, model.linear_drag_n_s_m)
