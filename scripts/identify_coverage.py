@@ -13,23 +13,23 @@ from softfly_control.trajectory import Trajectory
 from softfly_description.errors import SoftFlyError
 from softfly_description.robot import Robot
 from softfly_sim.direct import Controller, fly
-from softfly_sim.room import Room
+from softfly_sim.episode import Episode
 from softfly_sim.world import World
 from softfly_training.identification.identify import identify
 
 NAMES = ("roll_gain", "pitch_gain", "total_delay_s")
 
 
-def truth(room: Room, robot: Robot, volts: np.ndarray) -> list[float]:
+def truth(episode: Episode, robot: Robot, volts: np.ndarray) -> list[float]:
     """Return NAMES for the simulator's robot, with its lift's slope at these voltages."""
-    plant, dt = room.record.plant, room.record.tick_ns / 1e9
+    plant, dt = episode.record.plant, episode.record.tick_ns / 1e9
     slopes_n_v = plant.model.lift_gain_n_v
     if power := plant.lift_exponent:
         slopes_n_v = power * plant.hover_lift_n * (volts / plant.hover_v) ** power / volts
     inertias = np.divide(plant.model.inertia_kg_m2, robot.inertia_kg_m2)[:2]
     ticks = plant.delay_ticks + plant.lag_share / (1 - plant.lag_share)
     gains = slopes_n_v.mean() / np.mean(robot.lift_gain_n_v) / inertias
-    return [*gains, dt * (ticks + room.record.mocap.latency_ticks)]
+    return [*gains, dt * (ticks + episode.record.mocap.latency_ticks)]
 
 
 def trial(world: World, seed: int, task: str, start_s: float, length_s: float) -> np.ndarray:
@@ -44,8 +44,8 @@ def trial(world: World, seed: int, task: str, start_s: float, length_s: float) -
     )
     findings = identify([FlightLog(frames=frames, voltages=voltages)], robot, profile)
     found = {each.name: (each.value, each.half_width) for each in findings.estimates}
-    room = Room(world, robot, seed, profile.tick_ns)
-    true = truth(room, robot, np.median(voltages["amplitude_v"], axis=0))
+    episode = Episode(world, robot, seed, profile.tick_ns)
+    true = truth(episode, robot, np.median(voltages["amplitude_v"], axis=0))
     return np.array([found[name] for name in NAMES]) / np.array(true)[:, None] - (1, 0)
 
 

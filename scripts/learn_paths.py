@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from softfly_control import Policy, Profile, Trajectory
-from softfly_control.paths.feasibility import check_feasible
+from softfly_control.guidance.feasibility import check_feasible
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.design import tightened_limits

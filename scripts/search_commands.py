@@ -152,7 +152,7 @@ class Flight:
 
     @property
     def _is_down(self) -> bool:
-        return self.simulator._room.record.plant.on_floor
+        return self.simulator._episode.record.plant.on_floor
 
     def frames(self, kind: str) -> None:
         self._frames = kind

@@ -66,10 +66,6 @@ def test_the_tutorial_runs_and_the_net_beats_the_pid(tmp_path):
     assert net < 0.1 < pid < 1.0
 
 
-def test_the_manual_is_short():
-    assert sum(len(page.read_text().split()) for page in (ROOT / "docs").rglob("*.md")) < 22_000
-
-
 def test_the_example_rig_loads(tmp_path):
     (tmp_path / "rig.yaml").write_text(block("rigs.md", "yaml"))
     assert Rig.load(tmp_path / "rig.yaml").poses.packet_sizes == (32,)

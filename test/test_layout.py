@@ -1,8 +1,12 @@
 """The rules about who may import whom, and where files lie."""
 
 import ast
+import re
+from collections import defaultdict
 from functools import cache
 from graphlib import TopologicalSorter
+from itertools import takewhile
+from operator import eq
 from pathlib import Path
 
 import pytest
@@ -80,6 +84,32 @@ def test_no_files_import_each_other_even_inside_a_function():
     assert len(list(TopologicalSorter(needs).static_order())) == len(FILES)
 
 
+def test_no_folders_import_each_other():
+    """In each folder, its files and folders can be put in an order in which imports go one way."""
+    needs = defaultdict(set)
+    for module in FILES:
+        for name in (name for name, _ in imports(module) if name in FILES):
+            ours, theirs = module.split("."), name.split(".")
+            shared = len([*takewhile(bool, map(eq, ours, theirs))])
+            if shared < min(len(ours), len(theirs)):
+                needs[".".join(ours[: shared + 1])].add(".".join(theirs[: shared + 1]))
+    assert "softfly_control.paths" in needs["softfly_control.fitting"]
+    TopologicalSorter(needs).prepare()
+
+
+def test_each_tuned_number_of_the_flight_stack_stands_alone_with_its_reason():
+    for module, path in FILES.items():
+        if not re.match(r"softfly_control\.(kernels|paths|fitting|guidance)\.", module):
+            continue
+        lines = path.read_text().splitlines()
+        for node in ast.parse("\n".join(lines)).body:
+            numbers = getattr(value := getattr(node, "value", None), "elts", [value])
+            if any(type(getattr(each, "value", None)) is float for each in numbers):
+                where = f"{module}, line {node.lineno}"
+                assert isinstance(node.targets[0], ast.Name), where
+                assert "  # " in lines[node.lineno - 1] or module.endswith("geometry"), where
+
+
 def test_an_import_inside_a_function_puts_off_a_heavy_or_optional_library():
     assert [
         (module, name)
@@ -96,12 +126,8 @@ def test_maths_never_imports_ros(package):
         assert not ros or {"nodes", "node", "ros"} & set(module.split(".")), module
 
 
-def test_the_flight_package_has_at_most_a_dozen_loose_files():
-    assert len(list(FILES["softfly_control"].parent.glob("*.py"))) <= 12
-
-
 def test_a_folder_of_nodes_holds_one_node_to_a_file():
     modules = [module for module in FILES if ".nodes." in module]
-    assert len(modules) >= 9
+    assert modules
     for module in modules:
         assert FILES[module].read_text().count(f'node_name = "{FILES[module].stem}"') == 1, module

@@ -8,6 +8,7 @@ import numpy as np
 from softfly_bags.scoring import DOWN_M, Ending, Failure, Score, joined_scores, score_flight
 from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
+from softfly_control.kernels.frames.screening import NORM_TOLERANCE
 from softfly_control.paths.plan import Plan
 from softfly_control.paths.reference_rows import Reference, merged_notes
 from softfly_control.records import (
@@ -61,7 +62,7 @@ class FlightLog:
             return self.truth
         frames = self.frames
         seen = np.isfinite(frames["position_m"]).all(axis=1) & (
-            np.abs(np.linalg.norm(frames["orientation_xyzw"], axis=1) - 1) < 0.1
+            np.abs(np.linalg.norm(frames["orientation_xyzw"], axis=1) - 1) < NORM_TOLERANCE
         )
         path = np.zeros(int(seen.sum()), TruthRecord.dtype)
         for name in ("time_s", "position_m", "orientation_xyzw"):

@@ -20,6 +20,7 @@ from softfly_bags.tally import (
     note_all,
 )
 from softfly_control.kernels.jit import bound
+from softfly_control.outer_loops import outer_loop_of
 from softfly_control.paths.flips import at_headings, find_flips, heading_rad
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import TAKEOFF_S
@@ -273,7 +274,7 @@ def score_flight(
     scored = (times_s > first.start_s + first.arm * TAKEOFF_S + 1e-9) & (
         times_s < ending.left_flying_s
     )
-    tilt_limit_rad = math.pi / 2 if profile.agile else profile.limits.tilt_rad
+    tilt_limit_rad = outer_loop_of(profile).tilt_limit_rad
     tally = Tally().start(first.start_s, first.rows[0, 2], tilt_limit_rad)
     if errors_m is not None:
         samples = (tally.array, path, errors_m, scored)

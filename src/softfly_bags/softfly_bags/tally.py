@@ -7,7 +7,7 @@ import numpy as np
 from softfly_bags.truth import TruthRecord
 from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.physics.geometry import Vector, body_z, norm, quaternion, vector
-from softfly_control.kernels.structs import Floats3, Record
+from softfly_control.structs import Floats3, Record
 
 ON_PATH_M = 0.05
 """A flight succeeds only if it stays this near its reference on every axis."""

@@ -1,6 +1,6 @@
 """What a simulator knows of the robot, which only scoring may read."""
 
-from softfly_control.kernels.structs import Floats3, Floats4, Record, UInt32
+from softfly_control.structs import Floats3, Floats4, Record, UInt32
 
 
 class TruthRecord(Record):

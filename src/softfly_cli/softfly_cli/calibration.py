@@ -2,7 +2,7 @@
 
 import math
 
-from softfly_control.records import RETREAT_TEXT, CalibrationRecord
+from softfly_control.records import CalibrationRecord
 
 
 def marker_facts(found: CalibrationRecord) -> dict[str, str]:
@@ -16,10 +16,8 @@ def mocap_facts(found: CalibrationRecord) -> dict[str, str]:
     noise = (
         f"{1e3 * found.position_noise_m:.2g} mm and {math.degrees(found.attitude_noise_rad):.2g}°"
     )
-    facts = {"mocap noise": f"{noise} or less; {found.doubted_frames} frames doubted"}
+    facts = {"mocap noise": f"{noise} or less; {found.doubted_frames} frames held back"}
     if found.frame_period_s > 0:
         rate_hz, late_ms = 1 / found.frame_period_s, 1e3 * found.jitter_s
         facts["mocap frames"] = f"{rate_hz:.0f} Hz, held up by {late_ms:.1f} ms on average"
-    if found.retreats:
-        facts["rocking"] = f"{found.retreats} × {RETREAT_TEXT}"
     return facts

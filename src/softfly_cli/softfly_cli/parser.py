@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from softfly_cli.options import CONTROLLER_HELP, TASK_HELP, add_options, controller, count
 from softfly_description.errors import InputError
-from softfly_training.recipe import AGILE_RECIPE, Recipe
+from softfly_training.recipe import AGILE, Recipe
 
 BENCHMARKS = {
     "step": "step",
@@ -100,7 +100,7 @@ def _dataset(parser: argparse.ArgumentParser) -> None:
 
 
 def _usual(name: str) -> str:
-    default, agile = getattr(Recipe, name), getattr(AGILE_RECIPE, name)
+    default, agile = getattr(Recipe, name), getattr(AGILE.recipe, name)
     return f"default: {default}" + f"; for agile, {agile}" * (agile != default)
 
 

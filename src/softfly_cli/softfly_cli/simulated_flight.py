@@ -14,7 +14,7 @@ from softfly_bags.logs import read_log, write_log
 from softfly_bags.scoring import Score
 from softfly_bringup.graph import SimGraph
 from softfly_bringup.graph_runner import RunningGraph, private_domain, private_environment
-from softfly_control.paths.feasibility import check_feasible
+from softfly_control.guidance.feasibility import check_feasible
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S, files_in
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
@@ -73,12 +73,7 @@ class SimulatedFlight:
         else:
             limits = tightened_limits(self.robot, self.profile)
         # The training family goes up to the limits on purpose, and on some robots past them.
-        if (
-            self.policy
-            or self.profile.agile
-            or "varied" not in graph.task
-            or Path(graph.task).exists()
-        ):
+        if self.policy or not limits or "varied" not in graph.task or Path(graph.task).exists():
             check_feasible(self.trajectory, self.robot, self.profile, limits)
 
     def fly(self, via: str) -> FlightSummary:

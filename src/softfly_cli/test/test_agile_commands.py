@@ -10,7 +10,7 @@ from softfly_bags.logs import read_log
 from softfly_cli.report.figures import _euler_deg
 from softfly_cli.report.timeline import Timeline
 from softfly_control import Profile
-from softfly_control.kernels.agile.ability import ability_of
+from softfly_control.kernels.feasibility.limits import actuators_of
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_training.agile_samples import label
@@ -94,7 +94,7 @@ def test_tune_writes_what_aerobatics_have_shown_and_plan_makes_use_of_it(cli, tm
     assert cli("fly", "flips", *direct, "--record", bag)[0] == 0
     assert cli("tune", bag, "--out", mine)[1]["roll_damping_per_s"] == pytest.approx(28, abs=4)
     robot = Robot.load(mine)
-    found = ability_of(robot)
+    found = actuators_of(robot)
     assert found.damping_per_s[0] == pytest.approx(28, abs=4)
     assert found.sideslip_rad_m_s[0] == pytest.approx(700, abs=120)
     assert found.drag_per_s == pytest.approx(3, abs=0.4)

@@ -47,7 +47,7 @@ def test_the_server_is_on_loopback_and_answers_only_to_its_own_name(robot):
             )
             for path, host, code in (
                 ("", "other.invalid", 403),
-                ("news?samples=x", "localhost", 404),
+                ("update?samples=x", "localhost", 404),
             ):
                 with pytest.raises(HTTPError, match=str(code)):
                     fetch(Request(server.url + path, headers={"Host": host}))

@@ -7,18 +7,18 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softfly_control.guidance.agile import AgileGuidance, guidance_for
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command
-from softfly_control.kernels.structs import Attached
-from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import ACCEPTED, FLAG_FALLBACK, RETREAT_TEXT, Cause, Mode
+from softfly_control.records import ACCEPTED, FLAG_FALLBACK, Cause, Mode
 from softfly_control.self_tuning import tuned_robot
 from softfly_control.stack import Stack
 from softfly_control.stamps import StampClock
+from softfly_control.structs import Attached
 from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
@@ -43,10 +43,9 @@ class Autopilot(Attached):
         self._stack = stack = Stack(Robot.load(robot), Profile.load(profile))
         loaded = Policy.load(policy, stack.robot, stack.profile)
         stack.use_policy(loaded)
-        envelope, taught = loaded.envelope(stack.profile), loaded.trained_for.robot
-        self._guidance = Guidance(stack.profile, envelope, robot=stack.robot, taught=taught)
+        self._guidance = guidance_for(stack.profile, stack.robot, loaded)
         self._guidance.learns, self._due_s = stack.profile.self_tuning.enabled, math.inf
-        self._last_warning, self._refusal, self._retreats_told = "", "", 0
+        self._last_warning = self._refusal = ""
         self._stamps, self._timed, self._frame_number = StampClock(), False, math.nan
         self.attach()
 
@@ -63,7 +62,6 @@ class Autopilot(Attached):
         self._accept = bound(stages.accept, stack.array, 0)
         self._commander = stack.record.supervisor.commander
         self._mode_and_cause = bound(stages.mode_and_cause, stack.array)
-        self._retreats = stack.array["estimator"]["calibration"]["retreats"]
 
     def observe(
         self,
@@ -77,7 +75,7 @@ class Autopilot(Attached):
         """Take in a mocap frame that arrived at `t`: metres, z up, body to world.
 
         Its `stamp`, in seconds on any clock, or its `frame_number` tells how long it was held up on
-        its way. With neither, that is judged from the cadence of the arrivals.
+        its way. With neither, that is judged from the times of the arrivals.
         """
         frame = self._frame
         try:
@@ -90,9 +88,6 @@ class Autopilot(Attached):
         if stamp is not None or frame_number is not None or self._timed:
             self._time_frame(stamp, frame_number)
         self._observe(self._array)
-        if self._retreats.item() != self._retreats_told:
-            self._retreats_told = self._retreats.item()
-            _log.warning("%s", RETREAT_TEXT)
 
     def step(self, t: float) -> np.ndarray:
         """Return the four amplitudes for this tick: zeros unless flying or landing."""
@@ -130,7 +125,7 @@ class Autopilot(Attached):
 
         Returns False, changing nothing, unless it flies with the height, room and lift for that.
         """
-        if not self._stack.profile.agile:
+        if not isinstance(self._guidance, AgileGuidance):
             raise InputError("a flip needs the agile profile")
         try:
             return self._give(Command.FLIP, t, self._guidance.flip)
@@ -226,12 +221,12 @@ class Autopilot(Attached):
 
     def _fit_a_little(self) -> None:
         airframe, state = self._stack.record.airframe, self._stack.record.state
-        if self._output.mode != Mode.FLYING:
+        if self._output.mode != Mode.FLYING or not isinstance(self._guidance, AgileGuidance):
             self._due_s = math.inf
         elif airframe.time_s >= self._due_s and (
             reference := self._guidance.fit(airframe, lambda: state.time_s + state.lead_s, False)
         ):
-            self._stack.take(reference, self._guidance.programme.flown_rows)
+            self._stack.take(reference, self._guidance.sequencer.flown_rows)
             self._note(reference)
 
     def _note(self, reference: Reference) -> None:

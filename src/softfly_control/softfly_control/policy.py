@@ -12,7 +12,7 @@ from softfly_description.robot import Robot
 
 SHIPPED = Path(__file__).parent / "policies"
 
-_RANGE_MARGIN = 1.25
+_RANGE_MARGIN = 1.25  # The net is nearly linear, so it holds a little beyond its training.
 _AGILE_WEIGHTS = {"expert.turning_weight": (1e-4, 3e-5), "expert.yaw_rate_weight": (0.15, 0.07)}
 """What these have been in each release of `agile`. A net taught with one flies with the other."""
 

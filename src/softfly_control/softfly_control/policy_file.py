@@ -12,9 +12,8 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from softfly_control.capacity import MAX_LAYERS, MAX_WIDTH
-from softfly_control.kernels.agile.plan_frame import FEATURES
-from softfly_control.paths.feasibility import TightenedLimits
-from softfly_control.profile import Profile
+from softfly_control.outer_loops import outer_loop_of
+from softfly_control.profile import Profile, TightenedLimits
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike, check_version, read_bytes
 from softfly_description.files.settings import settings_from, within
@@ -43,7 +42,7 @@ class TrainedFor:
     def __post_init__(self) -> None:
         if (len(self.gain), len(self.error_range)) != (30, 10):
             raise InputError("gain needs 30 numbers and error_range 10")
-        if (self.tightened is None) != self.profile.agile:
+        if (self.tightened is None) == outer_loop_of(self.profile).commands_attitude:
             raise InputError("tightened limits belong to every policy but an agile one")
 
 
@@ -55,11 +54,6 @@ class StoredPolicy:
     biases: tuple[np.ndarray, ...]
     output_limit: np.ndarray
     trained_for: TrainedFor
-
-
-def window_size(profile: Profile) -> int:
-    """Return how many numbers of the reference a net takes, after the ten of the state."""
-    return FEATURES if profile.agile else 6 * profile.expert.horizon
 
 
 def _nodes(layers: int) -> list[tuple[str, list[str], list[str], dict[str, int]]]:
@@ -106,7 +100,7 @@ def to_onnx(policy: StoredPolicy) -> Any:
         graph, producer_name="softfly", opset_imports=[helper.make_opsetid("", 17)], ir_version=8
     )
     metadata = {
-        "format_version": 1 + policy.trained_for.profile.agile,
+        "format_version": outer_loop_of(policy.trained_for.profile).format_version,
         **asdict(policy.trained_for),
     }
     text = json.dumps(metadata)
@@ -143,7 +137,7 @@ def read_stored_policy(path: PathLike) -> StoredPolicy:
         raise InputError(f"{path}: graph: is not the kind of net that softfly train writes")
     tensors = {tensor.name: tensor for tensor in model.graph.initializer}
     weights, biases = [], []
-    columns = 10 + window_size(trained_for.profile)
+    columns = 10 + outer_loop_of(trained_for.profile).window_size
     for layer in range(1, layers + 1):
         biases.append(_tensor(path, tensors, f"biases_{layer}", (3,) if layer == layers else None))
         weights.append(_tensor(path, tensors, f"weights_{layer}", (len(biases[-1]), columns)))

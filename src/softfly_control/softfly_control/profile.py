@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from softfly_control.capacity import MAX_HORIZON
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
@@ -25,6 +27,8 @@ class EstimatorTuning:
     initial_force_m_s2: float = within(0.0, 10.0)
     initial_torque_rad_s2: float = within(0.0, 1e3)
     torque_follows_thrust: bool = False
+    innovation_gate: float = within(6.0, 1e3, 24.0)
+    lift_off_m: float = within(1e-5, 0.005, 3e-4)
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,15 @@ class Limits:
 
 
 @dataclass(frozen=True)
+class TightenedLimits:
+    """What is left for following the reference once the tube has taken its share."""
+
+    tilt_rad: float
+    tilt_rate_rad_s: float
+    thrust_change_m_s2: float
+
+
+@dataclass(frozen=True)
 class GuidanceTuning:
     max_speed_m_s: float = within(0.01, 5.0)
     max_acceleration_m_s2: float = within(0.05, 20.0)
@@ -104,6 +117,11 @@ class SafetyTuning:
     lasting_change_s: float = within(0.005, 0.5)
     lift_off_s: float = within(0.5, 60.0, 2.5)
 
+    @property
+    def reach_m(self) -> np.ndarray:
+        """How far a reference may go from the take-off point, on each axis."""
+        return np.array(self.fence_m) - self.fence_margin_m
+
 
 @dataclass(frozen=True)
 class SelfTuning:
@@ -113,6 +131,7 @@ class SelfTuning:
     delay_deviation_s: float = within(1e-4, 0.02, 0.006)
     caution_s: float = within(0.0, 5.0, 0.2)
     probe_m_s2: float = within(0.0, 5.0, 1.5)
+    oscillation_rad_s: Pair = within(0.1, 100.0, (0.8, 4.6))
 
 
 @dataclass(frozen=True)

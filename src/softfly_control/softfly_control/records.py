@@ -8,7 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.structs import Floats2, Floats3, Floats4, Record, UInt32, UInt64
+from softfly_control.structs import Floats2, Floats3, Floats4, Record, UInt32, UInt64
 
 
 class Mode(IntEnum):
@@ -124,14 +124,13 @@ _CAUSE_TEXTS = {
 }
 
 ACCEPTED = Cause.ARMED.value
-"""The answer to a command that is not refused."""
+"""The answer to a command that is not refused, and so the cause of a flight that it begins."""
 
 CDR_HEADER = b"\x00\x01\x00\x00"
 """With this before it, a record is its serialised message."""
 
-STATUS_PERIOD_S = 0.02
+STATUS_PERIOD_S = 0.02  # quick enough for rviz and for commands
 
-RETREAT_TEXT = "the robot began to rock, so the tuning went back to the last that flew calmly"
 
 THRUST, ROLL, PITCH = range(3)
 """The order of a tuning's triples."""
@@ -145,7 +144,7 @@ FLAG_TILT_PLANNED = 32
 FLAG_LIFT_PLANNED = 64
 FLAG_ASTRAY = 128
 
-BEND_POINTS = 17
+CURVE_POINTS = 17  # of the thrust curve, in the Airframe message
 
 
 class FrameRecord(Record):
@@ -247,7 +246,7 @@ class CalibrationRecord(Record):
 class AirframeRecord(Record):
     time_s: float
     until_s: float
-    bends_n: Annotated[np.ndarray, np.float64, BEND_POINTS]
+    bends_n: Annotated[np.ndarray, np.float64, CURVE_POINTS]
     sideslip_n_s: Floats2
     linear_drag_n_s_m: float
     spring_n_m: float

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from softfly_control.kernels.estimation.markers import (
+from softfly_control.kernels.filter.markers import (
     HEADING_DEVIATION_RAD,
     OFFSET_DEVIATION_M,
     Markers,
 )
-from softfly_control.kernels.physics import bend
+from softfly_control.kernels.physics import thrust_curve
 from softfly_control.kernels.tuning.gain_fit import DELAYS, GainFit, NoiseModel
 from softfly_control.kernels.tuning.tuner import DELAY_STEP_S, LEAST_FLIGHT_S, Tuner
+from softfly_control.outer_loops import outer_loop_of
 from softfly_control.profile import Profile
 from softfly_control.records import (
     PITCH,
@@ -27,24 +28,25 @@ from softfly_control.records import (
 from softfly_description.errors import SoftFlyError
 from softfly_description.robot import MODULE_SIGNS, LiftTable, Robot
 
-# What the tuner allows for, from a still robot in still air to a shaken one: white noise in the
-# acceleration, and the drift of its bias, in the units of the profile's estimator.
+# The noise models, from a still robot in still air to a shaken one. Each is the white noise of
+# the acceleration and the drift of its bias, in the units of the profile's estimator.
 _TILT_NOISES = ((0.05, 2.0), (0.5, 8.0), (1.5, 50.0), (4.0, 200.0))
 _LIFT_NOISES = ((0.001, 0.1), (0.003, 0.3), (0.01, 1.0), (0.04, 5.0))
-# How large the other effects may be: damping per second, sideslip or a wrong weight, and torque
-# from thrust.
-_TILT_EFFECTS, _LIFT_EFFECTS = (20.0, 200.0, 10.0), (2.0, 0.3)
-# A survey allows for more sideslip, for a force that is fixed in the body, for a tether's
-# spring, and for the bend's shapes.
-_SURVEYED_TILT_EFFECTS = (20.0, 500.0, 10.0)
-_SURVEYED_LIFT_EFFECTS = (*_LIFT_EFFECTS, 1.0, 3.0, 0.15, 0.6, 0.1)
-_LEVEL_EFFECTS = (*_LIFT_EFFECTS, 1.0, 3.0, 1.0)
-_LEVEL_NOISES = ((0.003, 0.3), (0.01, 1.0), (0.03, 3.0), (0.1, 10.0))
-_INITIAL_LIFT_M_S2, _LEAST_BEND, _SPREAD_S = 2.0, 0.02, 0.0005
-# The drag that may be learnt, and cancelled, as shares of the attitude loop's own damping.
-_LEARNT_DAMPING, _CANCELLED_DAMPING = 0.5, 0.25
-# Positions are rounded far more coarsely than they scatter, and motion within a step misleads.
-_LEAST_TILT_EXCITATION, _LEAST_LIFT_EXCITATION = 0.02, 8.0
+_HORIZONTAL_NOISES = ((0.003, 0.3), (0.01, 1.0), (0.03, 3.0), (0.1, 10.0))
+# The prior deviations of c0, c1, ... in kernels/tuning/regressors.py, about the sizes that the
+# logged robots show. To identify the airframe there are more, and a wider one for the sideslip.
+_TILT_PRIORS = (20.0, 200.0, 10.0)
+_LIFT_PRIORS = (2.0, 0.3)
+_AIRFRAME_TILT_PRIORS = (20.0, 500.0, 10.0)
+_AIRFRAME_LIFT_PRIORS = (*_LIFT_PRIORS, 1.0, 3.0, 0.15, 0.6, 0.1)
+_HORIZONTAL_PRIORS = (*_LIFT_PRIORS, 1.0, 3.0, 1.0)
+_INITIAL_LIFT_M_S2 = 2.0  # the deviation of the lift's bias at the take-off: a fifth of the weight
+_LEAST_TILT_EXCITATION = 0.02  # Below this, only the mocap's noise moves the command.
+_LEAST_LIFT_EXCITATION = 8.0  # more, since positions are rounded far more than they scatter
+_SOLVE_EVERY_S = 0.0005  # The airframe's five fits take a tick each.
+_LEARNT_DAMPING = 0.5  # of the attitude loop's own damping, which is the most drag that is learnt,
+_CANCELLED_DAMPING = 0.25  # and the most that is cancelled, since that is positive feedback.
+_LEAST_CURVE = 0.02  # of a hover's lift; a flatter thrust curve is not worth a table
 
 
 def _loop_damping_n_m_s(robot: Robot, profile: Profile) -> float:
@@ -53,7 +55,9 @@ def _loop_damping_n_m_s(robot: Robot, profile: Profile) -> float:
 
 def cancelled_drag_n_m_s(robot: Robot, profile: Profile) -> float:
     """A plan's quick turns count on the drag being gone, so `agile` cancels all that it learns."""
-    return math.inf if profile.agile else _CANCELLED_DAMPING * _loop_damping_n_m_s(robot, profile)
+    if outer_loop_of(profile).identifies_airframe:
+        return math.inf
+    return _CANCELLED_DAMPING * _loop_damping_n_m_s(robot, profile)
 
 
 def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:
@@ -63,28 +67,29 @@ def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:
     tuner.given_delay_s = robot.actuator_delay_s + robot.mocap_latency_s
     shortest_s = -min(robot.actuator_delay_s, DELAY_STEP_S * (DELAYS // 2))
     tuner.extra_delays_s[::-1] = shortest_s + DELAY_STEP_S * np.arange(DELAYS)
-    tuner.seen_s = -math.inf
+    tuner.pose_s = -math.inf
     tuner.most_drag_n_m_s = _LEARNT_DAMPING * _loop_damping_n_m_s(robot, profile)
-    tuner.surveys = settings.enabled and profile.agile
-    # A survey's fits are too much for one tick of a microcontroller.
-    tuner.spread_s = _SPREAD_S * tuner.surveys
-    lifting = _SURVEYED_LIFT_EFFECTS if tuner.surveys else _LIFT_EFFECTS
-    tilting = _SURVEYED_TILT_EFFECTS if tuner.surveys else _TILT_EFFECTS
+    whole = settings.enabled and outer_loop_of(profile).identifies_airframe
+    tuner.identifies_airframe, tuner.solve_every_s = whole, _SOLVE_EVERY_S * whole
+    lifting = _AIRFRAME_LIFT_PRIORS if whole else _LIFT_PRIORS
+    tilting = _AIRFRAME_TILT_PRIORS if whole else _TILT_PRIORS
     rows, kinds = 0, [(lifting, _LIFT_NOISES), *[(tilting, _TILT_NOISES)] * 2]
-    for axis, (effects, noises) in enumerate([*kinds, *[(_LEVEL_EFFECTS, _LEVEL_NOISES)] * 2]):
+    for axis, (priors, noises) in enumerate(
+        [*kinds, *[(_HORIZONTAL_PRIORS, _HORIZONTAL_NOISES)] * 2]
+    ):
         fit, tilts = GainFit(tuner.fits[axis : axis + 1]), axis in (ROLL, PITCH)
         fit.memory_s = settings.memory_s
         fit.least_excitation = (
             _LEAST_TILT_EXCITATION if tilts else _LEAST_LIFT_EXCITATION * (axis == THRUST)
         )
         fit.prior_gain, fit.prior_precision = 1.0, settings.gain_deviation**-2
-        fit.effect_count = len(effects)
-        fit.effect_precisions[: len(effects)] = np.power(effects, -2.0)
+        fit.regressor_count = len(priors)
+        fit.prior_precisions[: len(priors)] = np.power(priors, -2.0)
         scatter = noise.attitude_noise_rad if tilts else noise.position_noise_m
         start = noise.initial_torque_rad_s2 if tilts else _INITIAL_LIFT_M_S2
         for index, (white, drift) in enumerate(noises):
             model = NoiseModel(fit.models[index : index + 1])
-            model.first_row, rows, each = rows, rows + 2 + len(effects), model.filter
+            model.first_row, rows, each = rows, rows + 2 + len(priors), model.filter
             each.measurement_variance, each.initial_bias_variance = scatter**2, start**2
             each.acceleration_density, each.drift_density = white**2, drift**2
     assert rows <= len(tuner.workspace.sums)
@@ -94,9 +99,8 @@ def fill_tuner(tuner: Tuner, robot: Robot, profile: Profile) -> None:
 
 def fill_markers(markers: Markers, robot: Robot) -> None:
     heading_rad = math.radians(robot.marker_heading_deg)
-    markers.given_heading_rad = markers.prior_heading_rad = markers.heading_rad = heading_rad
-    for offset_m in (markers.given_offset_m, markers.prior_offset_m, markers.offset_m):
-        offset_m[:] = robot.marker_position_m
+    markers.given_heading_rad = markers.heading_rad = heading_rad
+    markers.given_offset_m[:] = markers.offset_m[:] = robot.marker_position_m
     markers.to_body_xyzw[2:] = math.sin(-heading_rad / 2), math.cos(heading_rad / 2)
     markers.rest_xyzw[3] = 1.0
     markers.heading_deviation_rad = HEADING_DEVIATION_RAD
@@ -131,7 +135,7 @@ def tuned_robot(
     sideslip_n_s = np.array(robot.sideslip_n_s)
     if airframe:
         drag_n_s_m = _digits(robot.linear_drag_n_s_m + airframe.linear_drag_n_s_m)
-        robot = replace(_bent(robot, airframe.bends_n), linear_drag_n_s_m=drag_n_s_m)
+        robot = replace(_with_curve(robot, airframe.bends_n), linear_drag_n_s_m=drag_n_s_m)
         sideslip_n_s += airframe.sideslip_n_s
     drags_n_m_s = _digits(heavier[:2] * (robot.rotational_drags_n_m_s[:2] + tuning.drag_n_m_s))
     lift = _tables if robot.lift_tables else _lines
@@ -151,12 +155,14 @@ def _digits(values: ArrayLike) -> Any:
     return rounded if np.ndim(values) else rounded[0]
 
 
-def _bent(robot: Robot, bends_n: np.ndarray) -> Robot:
-    """Give each module a table with the bend in it, unless there is hardly any."""
+def _with_curve(robot: Robot, bends_n: np.ndarray) -> Robot:
+    """Give each module a table with the thrust curve in it, unless there is hardly any."""
     share_n = robot.weight_n / 4
-    if np.abs(bends_n).max() < _LEAST_BEND * share_n:
+    if np.abs(bends_n).max() < _LEAST_CURVE * share_n:
         return robot
-    lifts_n = share_n * (1 + bend.STEP * (np.arange(len(bends_n)) - bend.HOVER_POINT))
+    lifts_n = share_n * (
+        1 + thrust_curve.STEP * (np.arange(len(bends_n)) - thrust_curve.HOVER_POINT)
+    )
     volts = np.transpose([robot.amplitudes_v(lift_n) for lift_n in lifts_n])
     tables = (
         LiftTable(tuple(own[own >= 0.0]), tuple((lifts_n + bends_n)[own >= 0.0]))

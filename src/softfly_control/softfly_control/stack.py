@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from softfly_control.capacity import MAX_WIDTH
-from softfly_control.kernels.agile.agile_loop import MUCH_LIFT
-from softfly_control.kernels.estimation.fusion import Estimator
-from softfly_control.kernels.estimation.kalman import Axis
-from softfly_control.kernels.frames.credence import AXES
+from softfly_control.kernels.estimator.fusion import Estimator
+from softfly_control.kernels.filter.gate import AXES
+from softfly_control.kernels.filter.kalman import Axis
+from softfly_control.kernels.outer.agile.agile_loop import MUCH_LIFT
 from softfly_control.kernels.outer.network import LANES
-from softfly_control.kernels.outer.outer_loop import Agile, OuterLoop
+from softfly_control.kernels.outer.state import Agile, OuterLoop
 from softfly_control.kernels.output.inner_loop import InnerLoop, observer_gains
 from softfly_control.kernels.output.supervisor import Supervisor
 from softfly_control.kernels.physics.rigid_body import Model
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.paths.flatness import plan_rows
-from softfly_control.paths.flips import find_flips
+from softfly_control.outer_loops import AgileLoop, outer_loop_of
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
@@ -25,11 +24,9 @@ from softfly_control.trajectory import MAX_HOP_WEIGHTS
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 
-_CACHE_LINE = 64
-_LEAST_LIFT_WEIGHTS = 1.05
-"""A robot with less cannot fly the take-off's climb, even in still air."""
-_BORNE_SHARE = 0.75
-"""Of the most weight that the controller can put on a surface, by lowering its thrust."""
+_CACHE_LINE = 64  # bytes; the net's weights begin on one
+_LEAST_LIFT_WEIGHTS = 1.05  # A robot with less cannot fly the take-off's climb, even in still air.
+_BORNE_SHARE = 0.75  # of the most weight that the controller can put on a surface
 
 
 def fill_model(model: Model, robot: Robot) -> None:
@@ -58,12 +55,12 @@ class Stack:
     """
 
     def __init__(self, robot: Robot, profile: Profile) -> None:
-        self.robot, self.profile = robot, profile
+        self.robot, self.profile, self.outer_loop = robot, profile, outer_loop_of(profile)
         memory = np.zeros(StackRecord.dtype.itemsize + _CACHE_LINE, np.uint8)
         start = -memory.ctypes.data % _CACHE_LINE
         aligned = memory[start : start + StackRecord.dtype.itemsize]
         self.record = StackRecord(aligned.view(StackRecord.dtype))
-        self.rows = self._flown_rows(np.zeros((1, 6)))
+        self.rows = self.outer_loop.flown_rows(np.zeros((1, 6)), robot)
         fill_model(self.record.model, robot)
         self.record.model.torque_follows_thrust = profile.estimator.torque_follows_thrust
         self._fill_agile(self.record.outer.agile)
@@ -122,7 +119,7 @@ class Stack:
             raise InputError(f"a hop's thrust must be 0 to {MAX_HOP_WEIGHTS:g} weights")
         if reference.hop_weights and not reference.arm:
             raise InputError("a hop starts on the floor; land first")
-        return self._flown_rows(np.array(rows, dtype=np.float64))
+        return self.outer_loop.flown_rows(np.array(rows, dtype=np.float64), self.robot)
 
     def take(self, reference: Reference, flown_rows: np.ndarray) -> None:
         """As `load`, for a reference whose rows are ready for the outer loop."""
@@ -132,16 +129,10 @@ class Stack:
         outer.arm = reference.arm
         outer.hop_weights = reference.hop_weights
 
-    def _flown_rows(self, rows: np.ndarray) -> np.ndarray:
-        if not self.profile.agile:
-            return rows.ravel()
-        period_s = self.profile.expert.period_s
-        flips = find_flips(rows[:, :3], period_s)
-        return plan_rows(rows, period_s, self.robot.drag_per_s, flips).ravel()
-
     def _fill_agile(self, agile: Agile) -> None:
         profile, settings = self.profile, self.profile.aerobatics
-        agile.enabled, agile.stray_m, agile.turn_s = profile.agile, settings.stray_m, -math.inf
+        agile.enabled = isinstance(self.outer_loop, AgileLoop)
+        agile.stray_m, agile.turn_s = settings.stray_m, -math.inf
         agile.error_caps[:], agile.fallback_gains[:] = settings.error_caps, settings.fallback_gains
         agile.leap_m = settings.leap_m
         agile.damping_per_s[:] = profile.attitude.damping_per_s
@@ -162,18 +153,19 @@ class Stack:
                 axis.acceleration_density = tuning.angular_acceleration_noise**2
                 axis.drift_density = tuning.torque_drift**2
                 axis.initial_bias_variance = tuning.initial_torque_rad_s2**2
-        credence = estimator.credence
-        credence.least_variances[:] = (tuning.position_noise_m**2, tuning.attitude_noise_rad**2)
-        credence.variances[:] = credence.least_variances
-        credence.jump_m, credence.jump_rad = safety.jump_m, math.radians(safety.jump_deg)
-        credence.lasting_change_s = safety.lasting_change_s
-        estimator.cadence.slack_s = self.profile.tick_ns / 1e9
+        gate = estimator.gate
+        gate.threshold, estimator.lift_off_m = tuning.innovation_gate, tuning.lift_off_m
+        gate.least_variances[:] = (tuning.position_noise_m**2, tuning.attitude_noise_rad**2)
+        gate.variances[:] = gate.least_variances
+        gate.jump_m, gate.jump_rad = safety.jump_m, math.radians(safety.jump_deg)
+        gate.lasting_change_s = safety.lasting_change_s
+        estimator.timing.slack_s = self.profile.tick_ns / 1e9
         estimator.screen.last_time_s = estimator.calibration.time_s = -math.inf
         fill_markers(estimator.markers, robot)
         lead_s = robot.actuator_delay_s if tuning.predict_over_delay else -robot.mocap_latency_s
         estimator.latency_s = robot.mocap_latency_s
         estimator.lead_s, estimator.predicts = lead_s, tuning.predict_over_delay
-        estimator.objections.frame_s = estimator.objections.heard_s = math.nan
+        estimator.checks.frame_s = estimator.checks.tick_s = math.nan
         estimator.accepted_s = -math.inf
         estimator.tick_s = -math.inf
         estimator.history.delay_s = robot.actuator_delay_s
@@ -190,7 +182,8 @@ class Stack:
         outer.max_speed_m_s = guidance.max_speed_m_s
         tuning = self.profile.self_tuning
         outer.probe_m_s2 = tuning.probe_m_s2 if tuning.enabled else 0.0
-        outer.wariness.enabled = tuning.enabled
+        outer.oscillation.enabled = tuning.enabled
+        outer.oscillation.thresholds_rad_s[:] = tuning.oscillation_rad_s
         outer.cancel_force = self.profile.cancel_force
         outer.landing.speed_m_s = guidance.landing_speed_m_s
 
@@ -203,8 +196,8 @@ class Stack:
         inner.stiffness_nm[:] = inertia * (*attitude.stiffness_per_s2, 0.0)
         inner.damping_nm_s[:] = inertia * (*attitude.damping_per_s, 0.0)
         tuning = self.profile.self_tuning
-        inner.caution_s = tuning.caution_s if tuning.enabled else 0.0
-        inner.knows_the_air = self.profile.agile
+        inner.soft_start_s = tuning.caution_s if tuning.enabled else 0.0
+        inner.cancels_air_torque = self.outer_loop.identifies_airframe
         inner.rate_gain_per_s = rate_gain
         inner.torque_gain_per_s2 = torque_gain if observer.enabled else 0.0
 

@@ -1,7 +1,7 @@
 """Bringing a mocap's stamps onto our clock."""
 
-_WINDOW_NS = 250_000_000
-_MAX_LAG_NS = 50_000_000
+_WINDOW_NS = 250_000_000  # of the least offset; short enough that the clocks do not drift apart
+_MAX_LAG_NS = 50_000_000  # A frame that seems later than this has a stamp on a stepped clock.
 
 
 class StampClock:

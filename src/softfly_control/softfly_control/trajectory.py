@@ -25,9 +25,11 @@ from softfly_control.paths.tasks import (
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 
-_PAUSE_S, _RETURN_SPEED_M_S = 0.5, 0.08
-MAX_HOP_WEIGHTS = 2.0
-_HOP_EXCESS_WEIGHTS, _HOP_AND_FALL_S = 0.3, 0.4
+_PAUSE_S = 0.5  # between chained tasks, in which the robot settles
+_RETURN_SPEED_M_S = 0.08  # to the hover point, within the limits of every profile
+MAX_HOP_WEIGHTS = 2.0  # more than any robot file so far has been wrong by
+_HOP_EXCESS_WEIGHTS = 0.3  # which lifts a robot that is 20 % weaker than its file
+_HOP_AND_FALL_S = 0.4  # after which it is at rest again
 
 
 class Trajectory:

@@ -13,21 +13,21 @@ from scipy.spatial.transform import Rotation
 
 from softfly_control import Autopilot, Profile, Trajectory
 from softfly_control.fitting import flip_search, pace
-from softfly_control.fitting.fitter import Fitter, Room
+from softfly_control.fitting.fitter import Clearance, Fitter
 from softfly_control.fitting.work import finished
-from softfly_control.kernels.agile.ability import SIGN_Y, ability_of
-from softfly_control.kernels.agile.plan_frame import FEATURES, half_turn, write_features
-from softfly_control.kernels.agile.righting import upright_rate
-from softfly_control.kernels.physics import bend
+from softfly_control.guidance.agile import guidance_for
+from softfly_control.kernels.feasibility.limits import SIGN_Y, actuators_of
+from softfly_control.kernels.outer.agile.plan_frame import FEATURES, half_turn, write_features
+from softfly_control.kernels.outer.agile.recovery import upright_rate
+from softfly_control.kernels.physics import thrust_curve
 from softfly_control.paths.flatness import lifts_m_s2, thrusts_m_s2, tilting
 from softfly_control.paths.flips import find_flips
-from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.manoeuvres import stored
 from softfly_control.stack import Stack
 from softfly_description.errors import InputError
 
 AGILE = Profile.load("agile")
-ANYWHERE = Room(np.inf, np.inf)
+ANYWHERE = Clearance(np.inf, np.inf)
 
 
 def damped(robot, weights=1.55, damping_per_s=28.0, sideslip_rad_m_s=700.0):
@@ -41,19 +41,19 @@ def damped(robot, weights=1.55, damping_per_s=28.0, sideslip_rad_m_s=700.0):
     )
 
 
-def along_x(path, ability):
-    return lifts_m_s2(path, 0.01, ability.changed(heading_rad=0.0))[0]
+def along_x(path, actuators):
+    return lifts_m_s2(path, 0.01, actuators.changed(heading_rad=0.0))[0]
 
 
 def flip_for(robot, room=ANYWHERE):
-    return finished(Fitter(robot, AGILE).flip(ability_of(robot), room, 0.01))
+    return finished(Fitter(robot, AGILE).flip(actuators_of(robot), room, 0.01))
 
 
 @pytest.mark.parametrize("traits", [(1.55, 28, 700), (1.45, 12, 1000), (1.9, 33, 0)])
 def test_the_lifts_of_a_fitted_flip_turn_the_robot_once_and_bring_it_home(robot, traits):
     weak = damped(robot, *traits)
     path = np.pad(flip_for(weak).positions_m, ((2, 2), (0, 0)), "edge")
-    lifts = weak.mass_kg * along_x(path, ability_of(weak))
+    lifts = weak.mass_kg * along_x(path, actuators_of(weak))
     times = 0.01 * np.arange(len(path))
     lift_at = CubicSpline(times, lifts)
 
@@ -80,23 +80,25 @@ def test_a_weaker_robot_flips_for_longer_and_the_weakest_is_told_the_limit(robot
 
 def test_a_flip_is_no_higher_than_the_room_allows(robot):
     assert flip_for(robot).positions_m[:, 2].max() > 0.13
-    assert flip_for(robot, Room(1.0, 0.13)).positions_m[:, 2].max() <= 0.13
+    assert flip_for(robot, Clearance(1.0, 0.13)).positions_m[:, 2].max() <= 0.13
 
 
 def test_a_flip_that_only_the_fence_rules_out_says_so(robot):
-    assert "8 cm below the fence" in flip_for(damped(robot), Room(1.0, 0.08)).note
+    assert "8 cm below the fence" in flip_for(damped(robot), Clearance(1.0, 0.08)).note
 
 
 def test_knowledge_that_is_no_number_flies_nothing(robot):
-    lost = ability_of(robot).changed(tops_m_s2=np.nan)
+    lost = actuators_of(robot).changed(max_thrust_m_s2=np.nan)
     for name, flips in (("flip", True), ("saccade-out", False)):
         with np.errstate(invalid="ignore"):
-            fitted = finished(Fitter(robot, AGILE).fit(stored(name), flips, lost, Room(1.0, 1.0)))
+            fitted = finished(
+                Fitter(robot, AGILE).fit(stored(name), flips, lost, Clearance(1.0, 1.0))
+            )
         assert fitted.positions_m is None
 
 
 def test_sideslip_slows_a_dash_across_the_body_and_not_one_along_it(robot):
-    known, leg = ability_of(damped(robot, 1.9, 10, 1000)), stored("saccade-out")
+    known, leg = actuators_of(damped(robot, 1.9, 10, 1000)), stored("saccade-out")
     along, across = (
         finished(pace.slowing(leg, 0.01, known.changed(heading_rad=each), (0.0, 1.0)))
         for each in (0.0, np.pi / 2)
@@ -117,10 +119,12 @@ def test_any_bend_rises_and_has_an_inverse(robot, sizes, lift_n):
     stack = Stack(robot, AGILE).array[0]
     model, airframe = stack["model"], stack["airframe"]
     airframe["authority"] = 1.0
-    bend.move_towards(model, airframe, sizes, 1.0)
-    bent_n = bend.bent_n(model, airframe, lift_n)
-    assert bend.unbent_n(model, airframe, bent_n) == pytest.approx(lift_n, abs=1e-12)
-    assert bend.bent_n(model, airframe, lift_n + 1e-4) > bent_n + 1e-5
+    thrust_curve.move_towards(model, airframe, sizes, 1.0)
+    real_lift_n = thrust_curve.real_lift_n(model, airframe, lift_n)
+    assert thrust_curve.file_lift_n(model, airframe, real_lift_n) == pytest.approx(
+        lift_n, abs=1e-12
+    )
+    assert thrust_curve.real_lift_n(model, airframe, lift_n + 1e-4) > real_lift_n + 1e-5
 
 
 @pytest.mark.parametrize(
@@ -137,13 +141,13 @@ def test_a_robot_on_its_side_takes_the_quicker_way_to_get_upright(rate, goes_on)
 
 
 def test_where_nothing_is_learnt_a_plan_is_fitted_to_the_robot_file_at_once(robot):
-    whole = Guidance(AGILE, robot=damped(robot, 1.46)).follow(
+    whole = guidance_for(AGILE, robot=damped(robot, 1.46)).follow(
         Trajectory.load("flips"), 0.0, (0, 0, 0)
     )
     assert whole.waiting is None and whole.arm and "flip fitted to this robot" in whole.shaped
     with pytest.raises(InputError, match="no flip keeps within the lift limit"):
         hopeless = damped(robot, 1.42, 120)
-        Guidance(AGILE, robot=hopeless).follow(Trajectory.load("flips"), 0.0, (0, 0, 0))
+        guidance_for(AGILE, robot=hopeless).follow(Trajectory.load("flips"), 0.0, (0, 0, 0))
 
 
 @pytest.mark.parametrize("task", ["saccade,flips", "swift-3"])
@@ -189,17 +193,22 @@ def test_the_searchs_spline_is_scipys(derivative):
 
 @pytest.mark.parametrize("spring_per_s2", [0.0, 2.8, 4.0])
 def test_a_flip_on_a_tether_keeps_within_the_lift_with_its_pull(robot, spring_per_s2):
-    ability = ability_of(damped(robot, 1.5)).changed(spring_per_s2=spring_per_s2)
-    path = finished(Fitter(robot, AGILE).flip(ability, ANYWHERE, 0.01)).positions_m
+    actuators = actuators_of(damped(robot, 1.5)).changed(spring_per_s2=spring_per_s2)
+    path = finished(Fitter(robot, AGILE).flip(actuators, ANYWHERE, 0.01)).positions_m
     path = np.pad(path, ((2, 2), (0, 0)), "edge")
-    shares = along_x(path, ability)
-    assert 0.04 < (shares / ability.tops_m_s2).min() < (shares / ability.tops_m_s2).max() < 0.96
+    shares = along_x(path, actuators)
+    assert (
+        0.04
+        < (shares / actuators.max_thrust_m_s2).min()
+        < (shares / actuators.max_thrust_m_s2).max()
+        < 0.96
+    )
     assert path[-1] == pytest.approx([0, 0, 0], abs=1e-9)
 
 
 def lopsided(robot, way):
-    tops_m_s2 = ability_of(robot).tops_m_s2 * (1 + 0.1 * (way * SIGN_Y > 0))
-    return ability_of(robot).changed(tops_m_s2=tops_m_s2)
+    max_thrust_m_s2 = actuators_of(robot).max_thrust_m_s2 * (1 + 0.1 * (way * SIGN_Y > 0))
+    return actuators_of(robot).changed(max_thrust_m_s2=max_thrust_m_s2)
 
 
 def way_of(positions_m):
@@ -219,27 +228,27 @@ def test_a_flips_way_is_the_sign_of_the_rates_about_its_axis(robot, degrees):
 @pytest.mark.parametrize("way", [-1, 1])
 @pytest.mark.parametrize("weights", [1.42, 2.2])
 def test_the_stronger_side_pushes_the_roll_on(robot, weights, way):
-    ability = lopsided(damped(robot, weights), way)
-    fitted = finished(Fitter(robot, AGILE).fit(stored("flip"), True, ability, ANYWHERE))
+    actuators = lopsided(damped(robot, weights), way)
+    fitted = finished(Fitter(robot, AGILE).fit(stored("flip"), True, actuators, ANYWHERE))
     assert way_of(fitted.positions_m) == way and ("fitted" in fitted.note) == (weights < 2)
     assert ("other way" in fitted.note) == (weights > 2 and way < 0)
     path = np.pad(fitted.positions_m, ((2, 2), (0, 0)), "edge")
-    lifts = along_x(path, ability)
-    assert (lifts / ability.tops_m_s2).max() < 0.96
+    lifts = along_x(path, actuators)
+    assert (lifts / actuators.max_thrust_m_s2).max() < 0.96
 
 
 def test_an_even_robot_rolls_each_flip_as_it_is_given(robot):
-    fitter, known = Fitter(robot, AGILE), ability_of(robot)
+    fitter, known = Fitter(robot, AGILE), actuators_of(robot)
     for way in (1, -1, 1):
         flip = stored("flip") * (way, way, 1)
         fitted = finished(fitter.fit(flip, True, known, ANYWHERE))
         assert np.array_equal(fitted.positions_m, flip) and not fitted.note
 
 
-@pytest.mark.parametrize("doubt", [{"shake_m_s2": 0.8}, {"top_deviation_m_s2": 0.38}])
-def test_a_flip_is_declined_where_shaking_or_doubt_takes_the_spare_lift(robot, doubt):
-    known = ability_of(damped(robot, 1.48)).changed(heading_rad=0.0)
-    for knowledge, flies in ((known, True), (known.changed(**doubt), False)):
+@pytest.mark.parametrize("uncertainty", [{"shake_m_s2": 0.8}, {"thrust_deviation_m_s2": 0.38}])
+def test_a_flip_is_declined_where_shaking_or_uncertainty_takes_the_spare_lift(robot, uncertainty):
+    known = actuators_of(damped(robot, 1.48)).changed(heading_rad=0.0)
+    for knowledge, flies in ((known, True), (known.changed(**uncertainty), False)):
         fitter, fitted = Fitter(robot, AGILE), None
         while not fitted or fitted.is_probe:
             fitted = finished(fitter.fit(stored("flip"), True, knowledge, ANYWHERE))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from softfly_control import Trajectory
-from softfly_control.paths.feasibility import check_feasible
-from softfly_control.paths.guidance import Guidance
+from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.guidance.guidance import Guidance
 from softfly_control.paths.reference_rows import motion
 from softfly_description.errors import InputError
 

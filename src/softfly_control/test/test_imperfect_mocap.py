@@ -1,6 +1,5 @@
 """Autopilot under wrong and late frames, on a plant that shares no code with the simulator."""
 
-import logging
 from collections import deque
 from itertools import count
 
@@ -9,7 +8,6 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from softfly_control import Autopilot, Trajectory
-from softfly_control.kernels.tuning.retuning import TRUSTED_DELAY_S, TRUSTED_FACTOR
 from softfly_description.errors import InputError
 
 DT = 0.0005
@@ -213,10 +211,9 @@ def test_the_markers_heading_and_offset_are_learnt_and_saved(make_rig):
 
 
 def mistuned(rig, gain, delay_s):
-    """Make the tilt gains and the delay wrong, and keep the fits from mending them."""
+    """Make the tilt gains and the delay wrong."""
     estimator = rig.pilot._stack.record.estimator
-    tuner, tuning = estimator.tuner, estimator.tuner.tuning
-    tuner.fits["least_excitation"], tuner.counted_s[:] = np.inf, 0.0
+    tuning = estimator.tuner.tuning
     tuning.offsets[1:] += (1 - gain) * tuning.gains[1:] * tuning.hover[1:]
     tuning.gains[1:] *= gain
     estimator.history.extra_delay_s += delay_s
@@ -224,36 +221,20 @@ def mistuned(rig, gain, delay_s):
     return rig
 
 
-@pytest.mark.parametrize("delay_s", [-TRUSTED_DELAY_S, TRUSTED_DELAY_S])
-@pytest.mark.parametrize("gain", [1 / TRUSTED_FACTOR, TRUSTED_FACTOR])
-def test_no_tuning_within_the_bounds_is_unstable(make_rig, caplog, gain, delay_s):
-    rig = mistuned(hover(make_rig), gain, delay_s).run(3.0)
-    assert worst_tilt_deg(rig, 0.5) < 2 and not caplog.records
-
-
-@pytest.mark.parametrize("set_back", [False, True])
-def test_a_fit_that_goes_wild_moves_the_tuning_only_to_the_bounds(make_rig, set_back):
-    rig = hover(make_rig, clock=100.0)
-    if set_back:
-        rig.pilot.stop()
-        rig.run(0.01).pilot.reset()
-        rig = make_rig(rig.pilot)
-        assert rig.pilot.go_to(ALOFT, rig.t) and rig.run(2.0)
+@pytest.mark.parametrize("delay_s", [-0.003, 0.003])
+@pytest.mark.parametrize("gain", [1 / 1.3, 1.3])
+def test_a_tuning_that_is_a_little_wrong_is_stable(make_rig, caplog, gain, delay_s):
+    rig = mistuned(hover(make_rig), gain, delay_s)
     tuner = rig.pilot._stack.record.estimator.tuner
-    tuner.fits["prior_gain"], tuner.fits["prior_precision"] = 0.1, 1e9
-    gains = rig.run(0.1).pilot._stack.record.tuning.gains
-    assert gains[1:] == pytest.approx([1 / TRUSTED_FACTOR] * 2, rel=0.05)
+    tuner.fits["least_excitation"], tuner.unsolved_s[:] = np.inf, 0.0  # so that it stays wrong
+    assert worst_tilt_deg(rig.run(3.0), 0.5) < 2 and not caplog.records
 
 
 @pytest.mark.parametrize(("gain", "delay_s"), [(0.4, 0.0), (1.0, 0.014), (0.6, -0.01)])
-def test_a_tuning_that_rocks_gives_way_to_the_last_calm_one_and_says_so(
-    make_rig, caplog, gain, delay_s
-):
+def test_a_tuning_that_rocks_is_mended_by_the_fits(make_rig, gain, delay_s):
     rig = hover(make_rig)
-    calm = rig.pilot.tuned_robot()
-    with caplog.at_level(logging.WARNING, "softfly"):
-        after = mistuned(rig, gain, delay_s).run(2.0).pilot.tuned_robot()
-    assert len(caplog.records) == 1 and "went back to the last that flew calmly" in caplog.text
+    right = rig.pilot.tuned_robot()
+    after = mistuned(rig, gain, delay_s).run(2.0).pilot.tuned_robot()
     assert worst_tilt_deg(rig, 0.5) < 2 and rig.pilot.mode == "flying"
-    assert after.inertia_kg_m2 == pytest.approx(calm.inertia_kg_m2, rel=0.1)
-    assert after.actuator_delay_s == pytest.approx(calm.actuator_delay_s, abs=1e-3)
+    assert after.inertia_kg_m2 == pytest.approx(right.inertia_kg_m2, rel=0.1)
+    assert after.actuator_delay_s == pytest.approx(right.actuator_delay_s, abs=1e-3)

@@ -8,11 +8,11 @@ from scipy.linalg import expm, solve_continuous_are
 from scipy.spatial.transform import Rotation
 
 from softfly_control.kernels import stages
-from softfly_control.kernels.estimation import kalman
-from softfly_control.kernels.outer.outer_loop import desired_body_rate, turn_tilt
+from softfly_control.kernels.filter import kalman
+from softfly_control.kernels.outer.hover_loop import desired_body_rate, turn_tilt
 from softfly_control.kernels.output.inner_loop import attitude_torque, observer_gains
-from softfly_control.kernels.output.mixer import mix
 from softfly_control.kernels.physics import geometry
+from softfly_control.kernels.physics.mixer import mix
 from softfly_control.records import Mode
 from softfly_control.stack import Stack
 
@@ -114,7 +114,7 @@ def test_the_one_axis_filter_is_the_textbook_kalman_filter():
         gain = P[0] / (P[0, 0] + 0.1)
         P -= np.outer(gain, P[0])
         kalman.predict(axis, dt)
-        assert kalman.correct(axis, 1.0) == pytest.approx(gain)
+        assert kalman.correct(axis) == pytest.approx(gain)
 
 
 def mixing(stack):

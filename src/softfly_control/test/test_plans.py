@@ -7,12 +7,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from softfly_control import Policy, Profile, Trajectory
-from softfly_control.kernels.agile.ability import ability_of
-from softfly_control.kernels.agile.plan_frame import tilt_from, tilting
+from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.guidance.smoothing import Smoother, smoothed
+from softfly_control.kernels.feasibility.limits import actuators_of
+from softfly_control.kernels.outer.agile.plan_frame import tilt_from, tilting
 from softfly_control.paths import flatness, manoeuvres
-from softfly_control.paths.feasibility import check_feasible
 from softfly_control.paths.flips import at_headings, find_flips
-from softfly_control.paths.smoothing import Smoother, smoothed
 from softfly_description.errors import InputError
 
 AGILE = Profile.load("agile")
@@ -69,7 +69,7 @@ def test_a_coarse_table_of_a_fast_path_becomes_a_plan_near_it(robot, rate_hz, de
     table = Trajectory(times, swift.sample(times)[:, :3].round(decimals))
     grid = np.arange(-50, 500) / 100
     rows, _ = Smoother(robot, AGILE).plan(table.sample(grid)[:, :3], 1, np.array([0, 0, -0.01]))
-    lowest, highest = flatness.lift_shares(rows[:, :3], 0.01, ability_of(robot))
+    lowest, highest = flatness.lift_shares(rows[:, :3], 0.01, actuators_of(robot))
     assert rows[:550, :3] == pytest.approx(swift.sample(grid)[:, :3], abs=3e-3)
     assert lowest.min() > 0.06 and highest.max() < 0.94
 

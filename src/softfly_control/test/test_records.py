@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mypy import api
 
-from softfly_control.kernels.structs import Floats3, Record, UInt32
+from softfly_control.structs import Floats3, Record, UInt32
 
 
 class Inner(Record):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from softfly_control import Trajectory
-from softfly_control.paths.feasibility import check_feasible
-from softfly_control.paths.guidance import Guidance
+from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.guidance.guidance import Guidance
 from softfly_description.errors import InputError
 
 ROWS = [(0, 0, 0, 0), (0.5, 0.01, -0.0025, 0.005), (1.25, 0.03, 0.0007, 0.02), (2, 0.03, 0, 0.02)]

@@ -7,6 +7,6 @@ float64[3] position_deviation_m
 float64 position_noise_m          # what the frames have shown, but no less than the profile says
 float64 attitude_noise_rad
 float64 frame_period_s
-float64 jitter_s                  # the mean delay of a frame behind that cadence
+float64 jitter_s                  # the mean delay of a frame behind that period
 uint32 doubted_frames             # that were held back or had an offset taken out, since the start
-uint32 retreats                   # how often rocking has sent the tuning back to a calm one
+uint32 retreats                   # always 0; in bags of earlier releases, rollbacks of the tuning

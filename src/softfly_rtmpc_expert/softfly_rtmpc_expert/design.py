@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from softfly_control.paths.feasibility import TightenedLimits
-from softfly_control.profile import Profile
+from softfly_control.profile import Profile, TightenedLimits
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 from softfly_rtmpc_expert.model import (

@@ -49,11 +49,9 @@ def build_solver(design: Design, options: dict[str, Any], bound_ancillary_law: b
     bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(3), -design.input_bounds, design.input_bounds
     bounds.idxbx, bounds.lbx, bounds.ubx = tilts, -design.tilt_bounds, design.tilt_bounds
     bounds.idxbx_e, bounds.lbx_e, bounds.ubx_e = tilts, -design.tilt_bounds, design.tilt_bounds
-    bounds.idxbx_0, bounds.lbx_0, bounds.ubx_0 = (
-        np.arange(10),
-        -design.half_widths,
-        design.half_widths,
-    )
+    bounds.idxbx_0 = np.arange(10)
+    bounds.lbx_0 = -design.half_widths
+    bounds.ubx_0 = design.half_widths
     if bound_ancillary_law:
         bounds.C, bounds.D = np.zeros((3, 10)), np.zeros((3, 3))
         bounds.lg, bounds.ug = -np.ones(3), np.ones(3)

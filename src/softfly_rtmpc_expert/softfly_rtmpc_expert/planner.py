@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from softfly_control.kernels.agile.plan_frame import BEYOND_HORIZON, NOW
+from softfly_control.kernels.outer.agile.plan_frame import NOW
+from softfly_control.kernels.outer.state import BEYOND_HORIZON
 from softfly_control.paths.plan import Plan
 from softfly_control.profile import Profile
 from softfly_control.records import Mode
@@ -75,7 +76,7 @@ class Planner:
         outer.plan.states[:], outer.plan.inputs[:] = state, expert.action
         if self._in_control:
             outer.gain[:] = expert.gain()
-        # A Plan has a row for each period, and positions in the room.
+        # A Plan has a row for each period, and positions in the world frame.
         states, inputs = (np.repeat(rows, 2, axis=0) for rows in expert.solution())
         safe = np.hstack([states[:-1, :6], np.zeros((len(states) - 1, 4))])
         safe[:, :3] = Rotation.from_quat(outer.agile.frame_xyzw).apply(safe[:, :3])

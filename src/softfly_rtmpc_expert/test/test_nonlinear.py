@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from softfly_control import Profile
-from softfly_control.kernels.agile.plan_frame import NOW, UP, YAW_RATE
+from softfly_control.kernels.outer.agile.plan_frame import NOW, VERTICAL, YAW_RATE
 from softfly_control.paths.manoeuvres import stored
 from softfly_description.robot import MODULE_SIGNS
 from softfly_rtmpc_expert import toolchain
@@ -30,7 +30,7 @@ def expert(robot):
 
 def window_at(expert, plan, row, yaw_rate=0.0):
     thrusts = np.pad(tube.plan_thrusts(expert, plan), ((NOW, 40), (0, 0)), "edge")[row : row + 36]
-    thrusts[UP] = (0, 0, 1)
+    thrusts[VERTICAL] = (0, 0, 1)
     window = Rotation.align_vectors([0, 0, 1], thrusts[NOW])[0].apply(thrusts)
     window[YAW_RATE] = (0, 0, yaw_rate)
     return window

@@ -4,20 +4,19 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
-from softfly_bags.truth import TruthRecord
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.kernels.outer.outer_loop import desired_body_rate
+from softfly_control.kernels.outer.hover_loop import desired_body_rate
 from softfly_control.kernels.physics.geometry import euler_angles, from_euler
 from softfly_control.profile import Profile
 from softfly_control.records import Mode
 from softfly_control.stack import Stack
 from softfly_description.robot import Robot
-from softfly_sim.kernels import room as room_kernels
-from softfly_sim.room import Room
+from softfly_sim.episode import Episode
 from softfly_sim.world import World
 
-_STEP_RAD, _RESPONSE_S = 0.05, 0.4
+_STEP_RAD = 0.05  # small enough that no module saturates
+_RESPONSE_S = 0.4  # in which the loop settles
 
 
 def fit_first_order(commanded: np.ndarray, actual: np.ndarray, dt: float) -> tuple[float, float]:
@@ -41,32 +40,26 @@ def simulated_response(robot: Robot, profile: Profile) -> tuple[float, float]:
 
     The command is what the expert gives: a roll and pitch rate held for one of its periods.
     """
-    stack, room = Stack(robot, profile), Room(World.load("ideal"), robot, 0, profile.tick_ns)
-    room.record.plant.body.position_m[2] = 10.0
-    setpoint, truth, dt = (
-        stack.record.setpoint,
-        np.zeros(1, TruthRecord.dtype),
-        profile.tick_ns / 1e9,
-    )
+    stack, episode = Stack(robot, profile), Episode(World.load("ideal"), robot, 0, profile.tick_ns)
+    episode.record.plant.body.position_m[2] = 10.0
+    setpoint, dt = stack.record.setpoint, profile.tick_ns / 1e9
     stack.record.supervisor.fence_m[:] = np.inf
-    stack.record.inner.torque_gain_per_s2 = 0.0
-    stack.record.voltages.mode = room.record.voltages.mode = Mode.FLYING
-    start_tick = bound(room_kernels.start_tick, room.array, truth)
+    stack.record.inner.torque_gain_per_s2 = stack.record.inner.soft_start_s = 0.0
+    stack.record.voltages.mode = episode.record.voltages.mode = Mode.FLYING
     steps = [bound(kernel, stack.array) for kernel in (stages.inner_loop, stages.mixer)]
-    end_tick = bound(room_kernels.end_tick, room.array)
 
     period_s = profile.expert.period_s
     commanded = _STEP_RAD * np.minimum(np.arange(round(_RESPONSE_S / dt)) * dt / period_s, 1.0)
     actual = []
     for angle in commanded:
-        start_tick(room.array, truth)
-        actual.append(euler_angles(tuple(truth["orientation_xyzw"][0]))[:2])
+        episode.begin_tick()
+        actual.append(euler_angles(tuple(episode.record.truth.orientation_xyzw))[:2])
         rate = _STEP_RAD / period_s if angle < _STEP_RAD else 0.0
-        setpoint.state, setpoint.thrust_n = room.record.state, robot.weight_n
+        setpoint.state, setpoint.thrust_n = episode.record.state, robot.weight_n
         setpoint.orientation_xyzw[:] = from_euler(angle, angle, 0.0)
         setpoint.angular_velocity_rad_s[:] = desired_body_rate(angle, rate, rate)
         for step in steps:
             step(stack.array)
-        room.record.voltages = stack.record.voltages
-        end_tick(room.array)
+        episode.record.voltages = stack.record.voltages
+        episode.end_tick()
     return fit_first_order(np.column_stack([commanded, commanded]), np.array(actual), dt)

@@ -1,5 +1,6 @@
 """Flying in the simulator without ROS 2: the same kernels, hundreds of times faster."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,11 +11,11 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.scoring import Ending, Score, score_flight
 from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
+from softfly_control.guidance.agile import AgileGuidance, guidance_for
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.paths.guidance import Guidance
 from softfly_control.paths.plan import Plan
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
@@ -25,10 +26,10 @@ from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.planner import AnyExpert, Planner
+from softfly_sim.episode import Episode
 from softfly_sim.kernels import loop
-from softfly_sim.kernels.room import NOISE_TICKS, TRUTH_EVERY_TICKS, RoomRecord
-from softfly_sim.piloted import LONGEST_LANDING_S
-from softfly_sim.room import Room
+from softfly_sim.kernels.cameras import NOISE_TICKS
+from softfly_sim.kernels.episode import TRUTH_EVERY_TICKS, EpisodeRecord
 from softfly_sim.world import World
 
 
@@ -61,7 +62,7 @@ def compiled_loop() -> Any:
     arrays = (np.zeros(0, kind) for kind in (loop.Audit.dtype, TruthRecord.dtype, loop.Trace.dtype))
     return bound(
         loop.run,
-        np.zeros(0, RoomRecord.dtype),
+        np.zeros(0, EpisodeRecord.dtype),
         np.zeros(0, StackRecord.dtype),
         np.zeros(6),
         0,
@@ -82,16 +83,13 @@ class _Run:
     def __init__(self, controller: Controller, world: World, seed: int, trace: bool) -> None:
         robot, profile, policy = controller.robot, controller.profile, controller.policy
         self._stack, self._tick_s = Stack(robot, profile), profile.tick_ns / 1e9
-        self._room = Room(world, robot, seed, profile.tick_ns)
+        self._episode = Episode(world, robot, seed, profile.tick_ns)
         self._planner = None
         if policy:
             self._stack.use_policy(policy)
         if controller.expert:
             self._planner = Planner(controller.expert, self._stack, in_control=policy is None)
-        envelope, taught = (
-            (policy.envelope(profile), policy.trained_for.robot) if policy else (None, None)
-        )
-        self._guidance = Guidance(profile, envelope, robot=robot, taught=taught)
+        self._guidance = guidance_for(profile, robot, policy)
         self._guidance.learns = profile.self_tuning.enabled and world.mocap is not None
         self._references: list[Reference] = []
         self._configuration = Configuration.of(robot, profile, policy)
@@ -100,52 +98,35 @@ class _Run:
         self._trace = trace
         self._truths, self._traces = np.zeros(0, TruthRecord.dtype), np.zeros(0, loop.Trace.dtype)
         self._plans: list[Plan] = []
-        self._tick = 0
+        self._tick, self._ended = 0, False
 
     def fly(self, trajectory: Trajectory) -> None:
-        record = self._stack.record
-        end_tick = self._ticks(PREROLL_S + PATH_STARTS_S + trajectory.duration_s) + 1
-        self._reserve(end_tick)
-        self._advance(self._ticks(PREROLL_S) + 1)
+        record, guidance = self._stack.record, self._guidance
         state, asked = record.state, (self._stack.array, Command.FOLLOW.value, ACCEPTED)
-        reference = self._guidance.follow(trajectory, state.time_s, state.position_m)
-        self._references.append(reference)
+        self._reserve(self._ticks(PREROLL_S + PATH_STARTS_S + trajectory.duration_s + 1.0))
+        self._advance(self._ticks(PREROLL_S) + 1)
+        self._follow(guidance.follow(trajectory, state.time_s, state.position_m))
         if bound(stages.check, *asked, 0.0)(*asked, state.time_s) == ACCEPTED:
-            self._stack.load(reference)
-        # A reference that had to be slowed down ends later than its path.
-        if reference.shaped:
-            end_tick = max(end_tick, self._ticks(reference.start_s + reference.duration_s))
-        self._advance(self._tick + 1)
-        if reference.hop_weights:  # The fall, with the power off, is part of a hop.
-            self._advance(self._ticks(reference.start_s + reference.duration_s))
-        # A crash ends the flight only once it is on record, or the score would not see it.
-        while not self._truth()["crashed"][-1]:
-            mode, due_s = record.voltages.mode, reference.due_s
-            if mode == Mode.FLYING and record.airframe.time_s >= due_s:
-                fitted = self._guidance.fit(record.airframe, lambda: state.time_s)
-                assert fitted
-                self._stack.load(reference := fitted)
-                self._references.append(reference)
-                continue
-            if self._stack.profile.agile:  # whose plan settles after its path
-                end_tick = self._ticks(reference.end_s - reference.period_s) + 1
-            last_tick = end_tick + self._ticks(LONGEST_LANDING_S)
-            limit = end_tick if mode == Mode.FLYING else last_tick if mode == Mode.LANDING else 0
-            if mode == Mode.FLYING and reference.waiting:
-                limit = max(self._ticks(due_s), self._tick + 1)
-            if self._tick >= limit:
-                return
-            self._advance(min(limit, self._tick + self._stride()))
+            self._stack.load(guidance.current)
+        while not self._ended:
+            due_s, ticks = guidance.current.due_s, NOISE_TICKS
+            if record.voltages.mode != Mode.LANDING and due_s < math.inf:
+                if record.voltages.mode == Mode.FLYING and record.airframe.time_s >= due_s:
+                    assert isinstance(guidance, AgileGuidance)
+                    guidance.fit(record.airframe, lambda: state.time_s)
+                    self._follow(guidance.current)
+                    self._stack.load(guidance.current)
+                    continue
+                ticks = max(self._ticks(due_s) - self._tick, 1)
+            if self._planner:
+                ticks = min(ticks, self._ticks(self._planner.period_s) if self._plans else 1)
+            self._advance(self._tick + ticks)
             if self._planner and (plan := self._planner.update()):
                 self._plans.append(plan)
 
-    def _truth(self) -> np.ndarray:
-        return self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1]
-
-    def _stride(self) -> int:
-        if self._planner is None:
-            return NOISE_TICKS - self._tick % NOISE_TICKS
-        return self._ticks(self._planner.period_s) if self._plans else 1
+    def _follow(self, reference: Reference) -> None:
+        self._references.append(reference)
+        self._episode.follow(reference)
 
     def _ticks(self, time_s: float) -> int:
         return round(time_s / self._tick_s)
@@ -163,12 +144,15 @@ class _Run:
 
     def _advance(self, end_tick: int) -> None:
         self._reserve(end_tick)
-        room, stack, logs = self._room, self._stack, (self._audit.array, self._truths, self._traces)
-        while self._tick < end_tick:
+        episode = self._episode
+        stack = self._stack
+        logs = (self._audit.array, self._truths, self._traces)
+        while self._tick < end_tick and not self._ended:
+            until = min(end_tick, self._tick + NOISE_TICKS - self._tick % NOISE_TICKS)
+            self._ended = compiled_loop()(episode.array, stack.array, stack.rows, until, *logs)
+            self._tick = episode.record.tick
             if self._tick % NOISE_TICKS == 0:
-                room.draw_noise()
-            self._tick = min(end_tick, self._tick + NOISE_TICKS - self._tick % NOISE_TICKS)
-            compiled_loop()(room.array, stack.array, stack.rows, self._tick, *logs)
+                episode.draw_noise()
 
     def result(self) -> Flight:
         out, counts = self._stack.record.voltages, self._stack.record.supervisor
@@ -181,7 +165,7 @@ class _Run:
             setpoints=ticked["setpoint"],
             wrenches=ticked["wrench"],
             voltages=ticked["voltages"],
-            truth=self._truth(),
+            truth=self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1],
             references=self._references,
             plans=self._plans,
             tunings=ticked["tuning"][np.diff(ticked["tuning"]["until_s"], prepend=0.0) != 0],

@@ -1,5 +1,7 @@
 """A task flown by a controller that Python calls on each tick."""
 
+from dataclasses import replace
+from itertools import count
 from typing import Protocol
 
 import numpy as np
@@ -7,15 +9,14 @@ import numpy as np
 from softfly_bags.flight_log import FlightLog
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
-from softfly_control.records import FrameRecord, Mode, VoltagesRecord
+from softfly_control.records import FrameRecord, VoltagesRecord
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
+from softfly_sim.episode import Episode
+from softfly_sim.kernels.episode import TRUTH_EVERY_TICKS
 from softfly_sim.kernels.faults import Kind
-from softfly_sim.kernels.room import TRUTH_EVERY_TICKS
-from softfly_sim.simulator import Frame, Simulator
-from softfly_sim.world import World
-
-LONGEST_LANDING_S = 60.0
+from softfly_sim.simulator import Frame, frame_of
+from softfly_sim.world import Mocap, World
 
 
 class Piloting(Protocol):
@@ -32,41 +33,31 @@ class Piloting(Protocol):
     def step(self, time_s: float) -> np.ndarray: ...
 
 
-def _is_over(pilot: Piloting, time_s: float) -> bool:
-    if not pilot.references:
-        return True
-    last = pilot.references[-1]
-    if pilot.mode == Mode.LANDING:
-        return time_s > last.end_s + LONGEST_LANDING_S
-    # The fall, with the power off, is part of a hop.
-    return time_s > last.end_s - last.period_s or not (
-        pilot.mode == Mode.FLYING or last.hop_weights
-    )
-
-
 def fly_piloted(
     pilot: Piloting, trajectory: Trajectory, robot: Robot, world: World, seed: int, rate_hz: float
 ) -> FlightLog:
-    """The simulator is told that each tick may be a landing: the judge decides if it was one."""
-    simulator = Simulator(robot, world.for_task(trajectory.name), seed, rate_hz=rate_hz)
-    frames, sent, truths = [], [], []
-    active, truth = simulator._array["faults"]["active"], simulator._truths
-    volts, tick, take_off_tick = np.zeros(4), 0, round(PREROLL_S * rate_hz)
-    while True:
-        time_s, faults = simulator.time_s, active.item()
-        if tick % TRUTH_EVERY_TICKS == 0:
-            truths.append(truth.copy())
-            if truth["crashed"].item() or (tick > take_off_tick + 1 and _is_over(pilot, time_s)):
-                break
+    """Any touchdown may be a landing here: the score decides whether it was one."""
+    world = replace(world.for_task(trajectory.name), mocap=world.mocap or Mocap())
+    episode, frames, sent, truths = Episode(world, robot, seed, round(1e9 / rate_hz)), [], [], []
+    record, take_off_tick = episode.record, round(PREROLL_S * rate_hz)
+    for tick in count():
+        if episode.begin_tick():
+            frames.append(frame_of(episode))
+            pilot.observe(frames[-1])
+        time_s, faults = record.truth.time_s, record.faults.active
         for _ in range(0 if faults & Kind.TICK_LATE else 2 if faults & Kind.TICK_TWICE else 1):
             volts = pilot.step(time_s)
             sent.append((time_s, volts, 0.0, (0.0, 0.0), pilot.mode, pilot.cause))
+            record.voltages.amplitude_v[:] = volts.clip(0.0, robot.voltage_ceiling_v)
         if tick == take_off_tick:
             pilot.follow(trajectory, time_s)
-        for frame in simulator.step(volts, landing=True):
-            frames.append(frame)
-            pilot.observe(frame)
-        tick += 1
+        if tick % TRUTH_EVERY_TICKS == 0:
+            truths.append(record.truth.array.copy())
+            if pilot.references:
+                episode.follow(pilot.references[-1])
+            if episode.has_ended(pilot.mode):
+                break
+        episode.end_tick()
     return FlightLog(
         frames=np.array([tuple(frame) for frame in frames], FrameRecord.dtype),
         voltages=np.array(sent, VoltagesRecord.dtype),

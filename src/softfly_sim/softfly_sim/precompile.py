@@ -6,14 +6,14 @@ from softfly_bags.tally import Tally, note_all
 from softfly_bags.truth import TruthRecord
 from softfly_control.autopilot import Autopilot
 from softfly_control.drive import loop as drive_loop
+from softfly_control.fused.fused_stack import FusedStack
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.profile import Profile
-from softfly_control.realtime.fused_stack import FusedStack
 from softfly_control.stack import Stack
 from softfly_description.robot import Robot
 from softfly_sim.direct import compiled_loop
-from softfly_sim.kernels import room
+from softfly_sim.episode import compiled
 
 if __name__ == "__main__":
     print("the simulator and the controller")
@@ -21,8 +21,7 @@ if __name__ == "__main__":
     Autopilot("agile")
     bound(stages.check, np.zeros(1, stages.StackRecord.dtype), 0, 0, 0.0)
     truths = np.zeros(1, TruthRecord.dtype)
-    bound(room.start_tick, np.zeros(1, room.RoomRecord.dtype), truths)
-    bound(room.end_tick, np.zeros(1, room.RoomRecord.dtype))
+    compiled()
     bound(note_all, Tally().array, truths, np.zeros((1, 3)), np.zeros(1, bool))
     print("the real-time loops")
     FusedStack(Stack(Robot.load(), Profile.load()))

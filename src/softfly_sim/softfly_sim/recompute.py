@@ -12,7 +12,7 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.holes import REMEDY, find_holes
 from softfly_bags.logs import read_log
 from softfly_control.kernels import stages
-from softfly_control.kernels.estimation.estimator import feed_back
+from softfly_control.kernels.estimator.prediction import feed_back
 from softfly_control.kernels.jit import bound
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile

@@ -7,14 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from softfly_bags.truth import TruthRecord
-from softfly_control.kernels.jit import bound
-from softfly_control.kernels.structs import Attached
+from softfly_control.structs import Attached
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
-from softfly_sim.kernels.room import NOISE_TICKS, end_tick, start_tick
-from softfly_sim.room import Room
+from softfly_sim.episode import Episode
 from softfly_sim.world import Mocap, World
 
 
@@ -56,25 +53,19 @@ class Simulator(Attached):
         if not 200.0 <= rate_hz <= 10_000.0:
             raise InputError(f"the rate must be 200 to 10000 Hz, not {rate_hz:g}")
         robot, world = Robot.load(robot), World.load(world)
-        self._tick, self._tick_ns, self._ceiling_v = (
-            0,
-            round(1e9 / rate_hz),
-            robot.voltage_ceiling_v,
+        self._tick = 0
+        self._tick_ns = round(1e9 / rate_hz)
+        self._ceiling_v = robot.voltage_ceiling_v
+        self._episode = Episode(
+            replace(world, mocap=world.mocap or Mocap()), robot, seed, self._tick_ns
         )
-        self._room = Room(replace(world, mocap=world.mocap or Mocap()), robot, seed, self._tick_ns)
-        self._truth = TruthRecord()
         self.attach()
         self._waiting = self._begin_tick()
 
     def _attach(self) -> None:
-        self._array, self._truths = self._room.array, self._truth.array
-        self._volts = self._room.record.voltages.amplitude_v
-        self._must_stay_up = self._array["plant"]["must_stay_up"]
-        self._frame = self._array["frame"].view(np.float64)
-        self._start, self._end = (
-            bound(start_tick, self._array, self._truths),
-            bound(end_tick, self._array),
-        )
+        record = self._episode.record
+        self._volts = record.voltages.amplitude_v
+        self._must_stay_up = record.array["plant"]["must_stay_up"]
 
     @property
     def time_s(self) -> float:
@@ -83,14 +74,14 @@ class Simulator(Attached):
     @property
     def truth(self) -> Truth:
         """For scoring and plotting. A real controller cannot know it."""
-        now = self._truth.copy()
+        now = self._episode.record.truth.copy()
         motion = (
             now.position_m,
             now.velocity_m_s,
             now.orientation_xyzw,
             now.angular_velocity_rad_s,
         )
-        return Truth(now.time_s, *motion, self._room.record.plant.on_floor, bool(now.crashed))
+        return Truth(now.time_s, *motion, self._episode.record.plant.on_floor, bool(now.crashed))
 
     def step(self, volts: ArrayLike, landing: bool = False) -> list[Frame]:
         """Apply amplitudes for one tick, and return the frames that have arrived by its end.
@@ -108,15 +99,15 @@ class Simulator(Attached):
             values = [min(max(each, 0.0), self._ceiling_v) for each in values]
         self._volts[:] = values
         self._must_stay_up[0] = any(values) and not landing
-        self._end(self._array)
+        self._episode.end_tick()
         self._tick += 1
         frames, self._waiting = self._waiting + self._begin_tick(), []
         return frames
 
     def _begin_tick(self) -> list[Frame]:
-        if self._tick % NOISE_TICKS == 0:
-            self._room.draw_noise()
-        if not self._start(self._array, self._truths):
-            return []
-        numbers = self._frame.copy()
-        return [Frame(float(numbers[0]), numbers[1:4], numbers[4:])]
+        return [frame_of(self._episode)] if self._episode.begin_tick() else []
+
+
+def frame_of(episode: Episode) -> Frame:
+    numbers = episode.record.frame.array.view(np.float64).copy()
+    return Frame(float(numbers[0]), numbers[1:4], numbers[4:])

@@ -1,4 +1,4 @@
-"""A world: how the simulated robot and its room differ from what the controller assumes."""
+"""A world: how the simulated robot and its surroundings differ from what the controller assumes."""
 
 import math
 from dataclasses import dataclass, replace

@@ -8,17 +8,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from softfly_bags.logs import read_log, write_log
-from softfly_bags.truth import TruthRecord
 from softfly_control import Autopilot, Policy, Profile, Trajectory
-from softfly_control.kernels.jit import bound
-from softfly_control.paths.guidance import Guidance
+from softfly_control.guidance.agile import guidance_for
 from softfly_control.records import FLAG_IN_FLIP, Cause, Mode
 from softfly_control.self_tuning import tuned_robot
 from softfly_description.errors import InputError
 from softfly_sim.direct import Controller, fly
-from softfly_sim.kernels import room as kernels
+from softfly_sim.episode import Episode
 from softfly_sim.recompute import recompute_bag
-from softfly_sim.room import Room
 from softfly_sim.world import Fault, Push, Tilting, Wind, World
 
 LAB = World.load("lab")
@@ -108,38 +105,40 @@ def test_wind_is_drag_on_the_air_and_gusts_have_their_deviation(robot, agile):
     state = fly(Trajectory.load("hover"), agile, world).log.truth[-400:]
     x, _, z = Rotation.from_quat(state["orientation_xyzw"]).apply([0, 0, 1]).mean(axis=0)
     assert -x / z == pytest.approx(robot.linear_drag_n_s_m / robot.weight_n, rel=0.01)
-    room, winds = Room(replace(world, wind=Wind((1.0, 0.0, 0.0), 0.3, 0.02)), robot, 0, 500_000), []
-    for tick in range(30_000):
-        if tick % kernels.NOISE_TICKS == 0:
-            room.draw_noise()
-        kernels.end_tick(room.array)
-        winds.append(room.record.plant.wind_m_s.copy())
+    episode, winds = (
+        Episode(replace(world, wind=Wind((1.0, 0.0, 0.0), 0.3, 0.02)), robot, 0, 500_000),
+        [],
+    )
+    for _ in range(30_000):
+        episode.end_tick()
+        winds.append(episode.record.plant.wind_m_s.copy())
     assert np.mean(winds, axis=0) == pytest.approx([1, 0, 0], abs=0.05)
     assert np.std(winds, axis=0) == pytest.approx([0.3] * 3, rel=0.1)
 
 
 class Bench:
-    """An Autopilot in the simulated room."""
+    """An Autopilot in the simulator."""
 
     def __init__(self, robot, world=LAB):
         slack = replace(world, tether_spring_n_m=0.0)  # or the fence's top would take too much lift
-        self.pilot, self._room, self.t = Autopilot("agile"), Room(slack, robot, 0, 500_000), 0.0
-        self._truth, self._rows = np.zeros(1, TruthRecord.dtype), []
-        self._start = bound(kernels.start_tick, self._room.array, self._truth)
+        self.pilot, self._episode, self.t = (
+            Autopilot("agile"),
+            Episode(slack, robot, 0, 500_000),
+            0.0,
+        )
+        self._rows = []
         self.run(0.1)
 
     def run(self, seconds):
-        record = self._room.record
+        record = self._episode.record
         for _ in range(round(seconds * 2000)):
-            if record.tick % kernels.NOISE_TICKS == 0:
-                self._room.draw_noise()
             self.t, frame = record.tick / 2000, record.frame
-            if self._start(self._room.array, self._truth):
+            if self._episode.begin_tick():
                 self.pilot.observe(self.t, frame.position_m, frame.orientation_xyzw)
             record.voltages.amplitude_v[:] = self.pilot.step(self.t)
-            kernels.end_tick(self._room.array)
+            self._episode.end_tick()
             if record.tick % 5 == 0:
-                self._rows.append(self._truth.copy())
+                self._rows.append(record.truth.array.copy())
         return np.concatenate(self._rows)
 
 
@@ -212,7 +211,7 @@ def test_every_accepted_flip_is_flown_whatever_is_asked_next(aloft):
 @pytest.mark.parametrize("task", ["saccade", "flips"])
 @pytest.mark.parametrize("lead_s", [0.0, 0.3])
 def test_a_goal_is_taken_at_every_moment_of_a_manoeuvre(agile, task, lead_s):
-    guidance = Guidance(agile.profile, lead_s=lead_s)
+    guidance = guidance_for(agile.profile, lead_s=lead_s)
     flown = guidance.follow(Trajectory.load(task), 0.0, (0, 0, 0))
     for time_s in np.arange(2.0, 4.6, 0.02):
         changed = copy(guidance).go_to((0.0, 0.0, 0.2), time_s)
@@ -222,7 +221,7 @@ def test_a_goal_is_taken_at_every_moment_of_a_manoeuvre(agile, task, lead_s):
 
 
 def test_a_path_that_runs_into_the_fence_says_so(agile):
-    guidance = Guidance(agile.profile)
+    guidance = guidance_for(agile.profile)
     guidance.go_to((1.0, 0.0, 0.2), 0.0, standing_at=(0, 0, 0))
     with pytest.raises(InputError, match="meets the fence"):
         guidance.follow(Trajectory.load("saccade"), 9.0)
@@ -257,6 +256,6 @@ def test_goals_on_every_third_tick_do_not_keep_a_flip_waiting(aloft):
 
 
 def test_a_dash_that_is_asked_for_in_motion_is_slowed_for_a_heavy_robot_too(agile, robot):
-    guidance = Guidance(agile.profile, robot=replace(robot, mass_kg=1.05e-3))
+    guidance = guidance_for(agile.profile, robot=replace(robot, mass_kg=1.05e-3))
     guidance.go_to((0.2, 0.0, 0.2), 0.0, 3.0, standing_at=(0, 0, 0))
     assert "slowed to" in guidance.follow(Trajectory.load("saccade"), 2.0).shaped

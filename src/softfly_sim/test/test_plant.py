@@ -11,27 +11,26 @@ from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 from softfly_sim.attitude_response import fit_first_order, simulated_response
 from softfly_sim.direct import fly
-from softfly_sim.kernels.room import end_tick
-from softfly_sim.room import Room
+from softfly_sim.episode import Episode
 from softfly_sim.world import Tilting, World, Yawing
 
 LAB = World.load("lab")
 
 
-def room_of(robot, world, height_m=0.0, seed=0):
-    room = Room(world, robot, seed, 500_000)
-    room.array[0]["plant"]["body"]["position_m"][2] = height_m
-    return room, room.array[0]["plant"]["body"]
+def episode_of(robot, world, height_m=0.0, seed=0):
+    episode = Episode(world, robot, seed, 500_000)
+    episode.array[0]["plant"]["body"]["position_m"][2] = height_m
+    return episode, episode.array[0]["plant"]["body"]
 
 
-def run(room, volts, ticks):
-    room.array[0]["voltages"]["amplitude_v"] = volts
+def run(episode, volts, ticks):
+    episode.array[0]["voltages"]["amplitude_v"] = volts
     for _ in range(ticks):
-        end_tick(room.array)
+        episode.end_tick()
 
 
 def test_the_plant_follows_scipys_integration_of_newton_and_euler(robot):
-    room, body = room_of(robot, World.load("ideal"), height_m=5.0)
+    episode, body = episode_of(robot, World.load("ideal"), height_m=5.0)
     body["angular_velocity_rad_s"] = (2.0, -1.0, 8.0)
     volts, J = np.array([1600.0, 1610.0, 1605.0, 1590.0]), np.array(robot.inertia_kg_m2)
     lifts = 7.84e-6 * volts - 1.078e-2
@@ -48,7 +47,7 @@ def test_the_plant_follows_scipys_integration_of_newton_and_euler(robot):
 
     start = [0, 0, 5, 0, 0, 0, 2, -1, 8, *np.eye(3).ravel()]
     end = solve_ivp(rates, (0, 0.3), start, rtol=1e-10, atol=1e-12).y[:, -1]
-    run(room, volts, 600)
+    run(episode, volts, 600)
     ours = [*body["position_m"], *body["velocity_m_s"], *body["angular_velocity_rad_s"]]
     assert ours == pytest.approx(end[:9], abs=1e-4)
     assert Rotation.from_quat(body["orientation_xyzw"]).as_matrix().ravel() == pytest.approx(
@@ -57,10 +56,10 @@ def test_the_plant_follows_scipys_integration_of_newton_and_euler(robot):
 
 
 def test_a_free_tumble_conserves_angular_momentum(robot):
-    room, body = room_of(replace(robot, rotational_drag_n_m_s=0.0), World.load("ideal"), 50.0)
+    episode, body = episode_of(replace(robot, rotational_drag_n_m_s=0.0), World.load("ideal"), 50.0)
     body["angular_velocity_rad_s"] = (5.0, 10.0, -3.0)
     before = body["angular_velocity_rad_s"] * robot.inertia_kg_m2
-    run(room, 0.0, 2000)
+    run(episode, 0.0, 2000)
     after = Rotation.from_quat(body["orientation_xyzw"]).apply(
         body["angular_velocity_rad_s"] * robot.inertia_kg_m2
     )
@@ -68,16 +67,18 @@ def test_a_free_tumble_conserves_angular_momentum(robot):
 
 
 def test_the_floor_holds_the_robot_until_the_delayed_lift_exceeds_its_weight(robot):
-    room, body = room_of(robot, LAB)
-    run(room, 1550.0, 200)
-    run(room, 1700.0, 30)
+    episode, body = episode_of(robot, LAB)
+    run(episode, 1550.0, 200)
+    run(episode, 1700.0, 30)
     assert not body["position_m"].any()
-    run(room, 1700.0, 1)
+    run(episode, 1700.0, 1)
     assert body["position_m"][2] > 0
 
 
 def test_the_lab_draws_what_the_benchmark_says(robot):
-    plants = np.array([room_of(robot, LAB, seed=seed)[0].array[0]["plant"] for seed in range(200)])
+    plants = np.array(
+        [episode_of(robot, LAB, seed=seed)[0].array[0]["plant"] for seed in range(200)]
+    )
     for name, spread in (("mass_kg", 0.03), ("inertia_kg_m2", 0.15), ("lift_gain_n_v", 0.03)):
         errors = plants["model"][name] / getattr(robot, name) - 1
         assert (errors.min(), errors.max()) == pytest.approx((-spread, spread), rel=0.05)
@@ -108,7 +109,7 @@ def test_a_users_world_brings_its_own_robot_and_faults(tmp_path):
     path = tmp_path / "world.yaml"
     path.write_text("base: lab\nrobot: true.yaml\nmass_spread: 0\nfaults:\n- {kind: Jump, at_s: 1}")
     world = World.load(path)
-    assert room_of(None, world)[0].array[0]["plant"]["model"]["mass_kg"] == 8e-4
+    assert episode_of(None, world)[0].array[0]["plant"]["model"]["mass_kg"] == 8e-4
     assert world.faults[0].kind == "jump" and world.mocap == LAB.mocap
     path.write_text("base: lab\nfaults:\n- {kind: dropot, at_s: 1}")
     with pytest.raises(InputError, match=r"line 3: faults.kind: .* did you mean 'dropout'"):
@@ -119,7 +120,7 @@ def test_a_users_world_brings_its_own_robot_and_faults(tmp_path):
 def test_a_users_world_may_name_a_built_in_robot(tmp_path, name):
     path = tmp_path / "world.yaml"
     path.write_text(f"base: ideal\nrobot: {name}")
-    model = room_of(None, World.load(path))[0].record.plant.model
+    model = episode_of(None, World.load(path))[0].record.plant.model
     assert tuple(model.inertia_kg_m2) == Robot.load(name).inertia_kg_m2
 
 
@@ -138,7 +139,7 @@ def test_the_profiles_hold_the_identified_attitude_model(robot, name):
 
 
 def plants_of(robot, world, seeds):
-    return [Room(world, robot, seed, 500_000).record for seed in range(seeds)]
+    return [Episode(world, robot, seed, 500_000).record for seed in range(seeds)]
 
 
 def test_the_measured_world_draws_what_the_benchmark_says(robot):
@@ -146,8 +147,8 @@ def test_the_measured_world_draws_what_the_benchmark_says(robot):
         reach = 0.04 * (high - low)
         assert (min(values), max(values)) == pytest.approx((low, high), abs=reach)
 
-    rooms = plants_of(robot, World.load("measured"), 200)
-    plants = [room.plant for room in rooms]
+    episodes = plants_of(robot, World.load("measured"), 200)
+    plants = [episode.plant for episode in episodes]
     inertia = np.array([plant.model.inertia_kg_m2 for plant in plants])
     slopes = np.array([p.lift_exponent * p.hover_lift_n.mean() / 1600 / 7.84e-6 for p in plants])
     assert slopes.mean() == pytest.approx(0.63, abs=0.01)
@@ -156,7 +157,7 @@ def test_the_measured_world_draws_what_the_benchmark_says(robot):
     spans([abs(p.torque_bias_nm[0]) for p in plants] / slopes, 3e-6, 15e-6)
     spans([p.model.rotational_drags_n_m_s[0] for p in plants] / inertia[:, 0], 10, 33)
     spans([np.linalg.norm(p.body_force_n) / p.model.mass_kg for p in plants], 0.5, 0.8)
-    spans([room.white_nm[0] * np.sqrt(5e-4) for room in rooms] / inertia[:, 0], 0.9, 1.8)
+    spans([episode.white_nm[0] * np.sqrt(5e-4) for episode in episodes] / inertia[:, 0], 0.9, 1.8)
     delays_ms = [4 + 0.5 * (p.delay_ticks + p.lag_share / (1 - p.lag_share)) for p in plants]
     assert (min(delays_ms), max(delays_ms)) == pytest.approx((13, 15), abs=0.25)
 
@@ -172,12 +173,12 @@ def test_the_effects_beyond_the_model_follow_scipys_integration(robot):
         pitch=Tilting(damping_per_s=5.0),
         yaw=Yawing(damping_per_s=4.0, spring_per_s2=30.0),
     )
-    room, body = room_of(robot, world, height_m=5.0)
+    episode, body = episode_of(robot, world, height_m=5.0)
     body["angular_velocity_rad_s"], body["velocity_m_s"] = (0.0, 0.0, 3.0), (0.0, 0.05, 0.0)
     volts, J = np.array([1600.0, 1610.0, 1605.0, 1590.0]), np.array(robot.inertia_kg_m2)
     steady = robot.weight_n / 4 * (volts / 1600.2) ** 4.5
     arms = np.array([(-0.012, 0.012, 0.012, -0.012), (-0.022, -0.022, 0.022, 0.022), (0,) * 4])
-    sideways = room.record.plant.body_force_n / robot.mass_kg
+    sideways = episode.record.plant.body_force_n / robot.mass_kg
 
     def rates(t, s):
         v, w, R = s[3:6], s[6:9], s[9:].reshape(3, 3)
@@ -189,7 +190,7 @@ def test_the_effects_beyond_the_model_follow_scipys_integration(robot):
 
     start = [0, 0, 5, 0, 0.05, 0, 0, 0, 3, *np.eye(3).ravel()]
     end = solve_ivp(rates, (0, 0.3), start, rtol=1e-9, atol=1e-12).y[:, -1]
-    run(room, volts, 600)
+    run(episode, volts, 600)
     ours = [*body["position_m"], *body["velocity_m_s"], *body["angular_velocity_rad_s"]]
     assert ours == pytest.approx(end[:9], rel=0.01, abs=2e-3)
 
@@ -197,12 +198,11 @@ def test_the_effects_beyond_the_model_follow_scipys_integration(robot):
 def test_torque_noise_has_its_density(robot):
     roll = Tilting(damping_per_s=20.0, white_noise=1.5)
     pitch = Tilting(damping_per_s=20.0, wander_rad_s2=2.0, wander_time_s=0.1)
-    room, body = room_of(robot, World(roll=roll, pitch=pitch), 1e4)
+    episode, body = episode_of(robot, World(roll=roll, pitch=pitch), 1e4)
     rates = []
     for _ in range(200):
-        room.draw_noise()
         for _ in range(10):
-            run(room, 0.0, 100)
+            run(episode, 0.0, 100)
             rates.append(body["angular_velocity_rad_s"][:2].copy())
     # The stationary deviations of a first-order lag under each kind of noise.
     assert np.std(rates, axis=0) == pytest.approx([1.5 / np.sqrt(40), 2 / np.sqrt(600)], rel=0.1)

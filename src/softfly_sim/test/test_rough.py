@@ -8,41 +8,33 @@ from scipy import stats
 from scipy.spatial.transform import Rotation
 
 from softfly_bags.logs import read_log
-from softfly_bags.truth import TruthRecord
 from softfly_control import Autopilot, Policy, Profile, Trajectory
-from softfly_control.kernels.jit import bound
 from softfly_description.robot import Robot
 from softfly_sim.direct import Controller, fly
-from softfly_sim.kernels import room as kernels
-from softfly_sim.room import Room
+from softfly_sim.episode import Episode
 from softfly_sim.world import Flicker, HeavyNoise, Mocap, Push, World
 
 ROUGH, MEASURED = World.load("rough"), World.load("measured")
 
 
-def run(room, seconds, each_tick=lambda arrived: None):
-    truth = np.zeros(1, TruthRecord.dtype)
-    start, end = bound(kernels.start_tick, room.array, truth), bound(kernels.end_tick, room.array)
-    first = room.record.tick
-    for tick in range(first, first + round(2000 * seconds)):
-        if tick % kernels.NOISE_TICKS == 0:
-            room.draw_noise()
-        each_tick(start(room.array, truth))
-        end(room.array)
+def run(episode, seconds, each_tick=lambda arrived: None):
+    for _ in range(round(2000 * seconds)):
+        each_tick(episode.begin_tick())
+        episode.end_tick()
 
 
 def frames_at_rest(robot, seconds, **keys):
     """Return the times, positions and rotation vectors that a mocap gives of a standing robot."""
-    room, frames = Room(World(mocap=Mocap(**keys)), robot, 1, 500_000), []
-    frame = room.array["frame"]
-    run(room, seconds, lambda arrived: arrived and frames.append(frame.copy()))
+    episode, frames = Episode(World(mocap=Mocap(**keys)), robot, 1, 500_000), []
+    frame = episode.array["frame"]
+    run(episode, seconds, lambda arrived: arrived and frames.append(frame.copy()))
     frames = np.concatenate(frames)
     turns = Rotation.from_quat(frames["orientation_xyzw"]).as_rotvec(degrees=True)
     return frames["time_s"], frames["position_m"], turns
 
 
 def test_each_seed_draws_its_rate_and_its_markers(robot):
-    cameras = [Room(ROUGH, robot, seed, 500_000).record.mocap for seed in range(200)]
+    cameras = [Episode(ROUGH, robot, seed, 500_000).record.mocap for seed in range(200)]
     assert {round(2000 / each.period_ticks) for each in cameras} == {100, 120, 180, 240, 400}
     angles = Rotation.from_quat([each.marker_xyzw for each in cameras]).as_euler("xyz", True)
     for values, most in ((angles, [2, 2, 10]), ([each.marker_m for each in cameras], 0.003)):
@@ -80,7 +72,7 @@ def test_a_flicker_has_its_share_and_its_rate_on_its_share_of_the_seeds(robot):
     assert second.mean() == pytest.approx(0.3, abs=0.01) and 69 <= np.diff(second).sum() <= 70
     assert np.linalg.norm(turns[second], axis=1) == pytest.approx(1.5)
     world = World(mocap=Mocap(flicker=ROUGH.mocap.flicker))
-    assert 45 < sum(Room(world, robot, s, 500_000).record.mocap.flawed for s in range(200)) < 75
+    assert 45 < sum(Episode(world, robot, s, 500_000).record.mocap.flawed for s in range(200)) < 75
 
 
 def test_the_frames_are_of_the_tracked_body(shipped):
@@ -124,8 +116,8 @@ def test_a_tether_that_carries_weight_does_not_carry_the_robot_off(shipped, carr
 
 def asked_to_land(robot, name, world, seed):
     """Return the cause 2 s later. It may never be "landed" in the air."""
-    pilot, room = Autopilot(name), Room(world, robot, seed, 500_000)
-    record, frame = room.record, room.record.frame
+    pilot, episode = Autopilot(name), Episode(world, robot, seed, 500_000)
+    record, frame = episode.record, episode.record.frame
 
     def control(arrived):
         if arrived:
@@ -133,11 +125,11 @@ def asked_to_land(robot, name, world, seed):
         record.voltages.amplitude_v[:] = pilot.step(record.tick / 2000)
         assert pilot.cause != "landed" or record.plant.body.position_m[2] < 1e-3
 
-    run(room, 0.1, control)
+    run(episode, 0.1, control)
     assert pilot.go_to((0.0, 0.0, 0.1), 0.1)
-    run(room, 1.9, control)
+    run(episode, 1.9, control)
     pilot.land()
-    run(room, 2.0, control)
+    run(episode, 2.0, control)
     assert not record.plant.crashed
     return pilot.cause
 

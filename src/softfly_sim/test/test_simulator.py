@@ -15,7 +15,7 @@ from softfly_control import Autopilot, Trajectory
 from softfly_description.errors import InputError
 from softfly_sim import Simulator
 from softfly_sim.direct import fly
-from softfly_sim.room import Room
+from softfly_sim.episode import Episode
 from softfly_sim.world import Fault, Mocap, World
 
 NAME = "softfly_sim:SoftFly-v0"
@@ -93,17 +93,17 @@ def test_each_of_many_is_a_single_one_through_resets_and_threads(action):
 
 
 @pytest.mark.parametrize("world", ["measured", "rough", "windy"])
-def test_its_noise_is_what_numpy_draws_for_that_room(robot, world):
+def test_its_noise_is_what_numpy_draws_for_that_episode(robot, world):
     env = gymnasium.make(NAME, world=world, step_s=0.1).unwrapped
     env.reset(seed=3)
     env.step(-np.ones(4))
-    ours = env._flock._arrays
-    twin = Room(World.load(world), robot, 3, 500_000, np.zeros_like(ours))
-    for twin.record.tick in (0, 200):
-        twin.draw_noise()
+    ours = env._batch._arrays
+    twin = Episode(World.load(world), robot, 3, 500_000, np.zeros_like(ours))
+    twin.record.tick = 200
+    twin.draw_noise()
     for name in ("torque_noise", "gust_noise", "wind_noise", "knocks_rad_s"):
         assert np.array_equal(ours[name], twin.array[name])
-    for name in ("noise", "flaws"):
+    for name in ("noise", "errors"):
         assert np.array_equal(ours["mocap"][name], twin.array["mocap"][name])
     assert ours["gust_noise"].std() == pytest.approx(1, abs=0.2)
 

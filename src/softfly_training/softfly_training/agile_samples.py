@@ -8,7 +8,13 @@ from joblib import Parallel, delayed
 from scipy.spatial.transform import Rotation
 from tqdm import tqdm
 
-from softfly_control.kernels.agile.plan_frame import FEATURES, NOW, UP, YAW_RATE, write_features
+from softfly_control.kernels.outer.agile.plan_frame import (
+    FEATURES,
+    NOW,
+    VERTICAL,
+    YAW_RATE,
+    write_features,
+)
 from softfly_control.paths.flatness import tilting
 from softfly_control.paths.plan import Plan
 from softfly_control.profile import Profile
@@ -17,7 +23,7 @@ from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_rtmpc_expert.toolchain import quietly
 
 VARIANTS = 3
-"""Each step is taken as it was flown, and then as it might be in a room."""
+"""Each step is taken as it was flown, and then with disturbances."""
 _STEPS_AT_ONCE = 50
 _SMALLEST_SHARE, _BEYOND_TUBE = 0.05, 0.3
 _FAR_TILT, _FAR_RATE_RAD_S, _BOTH_CAPS = 1.2, 16.0, 1.15
@@ -34,7 +40,7 @@ def features(window: np.ndarray, period_s: float) -> np.ndarray:
     return out
 
 
-def _in_a_room(window: np.ndarray, period_s: float, random: np.random.Generator) -> np.ndarray:
+def _disturbed(window: np.ndarray, period_s: float, random: np.random.Generator) -> np.ndarray:
     """Vary the heading, the yaw rate and the force, none of which a demonstration does.
 
     A flip that rolls backwards is turned half round, as the net will see it in flight.
@@ -48,11 +54,13 @@ def _in_a_room(window: np.ndarray, period_s: float, random: np.random.Generator)
         heading, force = random.uniform(-np.pi, np.pi), random.standard_normal(3)
         force *= _FORCE_M_S2 * random.random()
         most_m_s2 = np.linalg.norm(thrusts, axis=1).max()
-        thrusts = thrusts - force + window[UP] * (force @ window[UP])
+        thrusts = thrusts - force + window[VERTICAL] * (force @ window[VERTICAL])
         thrusts *= min(1.0, max(1.05 * most_m_s2, 14.0) / np.linalg.norm(thrusts, axis=1).max())
     upright = Rotation.align_vectors([0.0, 0.0, 1.0], thrusts[1])[0]
     yaw_rate = window[YAW_RATE] + (0.0, 0.0, _YAW_RATE_RAD_S * random.standard_normal())
-    turned = (Rotation.from_euler("z", heading) * upright).apply(np.vstack([window[UP], thrusts]))
+    turned = (Rotation.from_euler("z", heading) * upright).apply(
+        np.vstack([window[VERTICAL], thrusts])
+    )
     return np.vstack([turned[0], yaw_rate, turned[1:]])
 
 
@@ -96,7 +104,7 @@ def _some(
     period_s = profile.expert.period_s
     for plan in plans:
         flown = plan.window.reshape(-1, 3)
-        for window in [flown, *(_in_a_room(flown, period_s, random) for _ in range(VARIANTS - 1))]:
+        for window in [flown, *(_disturbed(flown, period_s, random) for _ in range(VARIANTS - 1))]:
             states = np.vstack([plan.state, _deviations(plan, profile, count, random)])
             expert.look_at(window)
             if (actions := label(expert, states)) is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
-from softfly_control.kernels.agile.plan_frame import BEYOND_HORIZON
+from softfly_control.kernels.outer.state import BEYOND_HORIZON
 from softfly_control.paths.reference_rows import motion
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
@@ -15,13 +15,11 @@ from softfly_description.robot import Robot
 from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import ancillary_law
 from softfly_training.agile_samples import VARIANTS, around
+from softfly_training.recipe import AGILE, imitation_of
 from softfly_training.references import solve_varied
 
-SAMPLES_PER_STEP, AGILE_SAMPLES_PER_STEP = 200, 30
 MAX_SAMPLES_PER_STEP = 10_000
 MAX_SAMPLES = 40_000_000
-REFERENCES = 200
-"""Windows added from other paths. The paper adds none."""
 MAX_REFERENCES = 100_000
 
 
@@ -32,7 +30,7 @@ class Dataset:
     `windows` is (S, 6 N): a step's reference stands once. `states` is (S, 1 + n, 10) and `actions`
     (S, 1 + n, 3), the demonstrated pair first. `paths` are the references that were flown, and the
     last `added_steps` are on others.
-    An agile dataset has its own window, states and actions: see kernels/agile/plan_frame.py.
+    An agile dataset has its own window, states and actions: see plan_frame.py in the kernels.
     """
 
     robot: Robot
@@ -48,7 +46,7 @@ class Dataset:
     def error_range(self) -> np.ndarray:
         """Return how far each state got from the reference."""
         wanted = np.zeros((len(self.windows), 10))
-        wanted[:, 3:6] = 0.0 if self.profile.agile else self.windows[:, 3:6]
+        wanted[:, 3:6] = 0.0 if imitation_of(self.profile) is AGILE else self.windows[:, 3:6]
         high, low = self.states.max(axis=1) - wanted, self.states.min(axis=1) - wanted
         return np.maximum(high, -low).max(axis=0)
 
@@ -76,16 +74,15 @@ def augment(
     if samples is not None and not 0 <= samples <= MAX_SAMPLES_PER_STEP:
         raise InputError(f"samples per step must be 0 to {MAX_SAMPLES_PER_STEP}, not {samples}")
     robot, profile = _common_setup(logs)
-    if samples is None:
-        samples = AGILE_SAMPLES_PER_STEP if profile.agile else SAMPLES_PER_STEP
-    if references is None:
-        references = 0 if profile.agile else REFERENCES
-    if references and profile.agile:
+    usual = imitation_of(profile)
+    samples = usual.samples_per_step if samples is None else samples
+    references, solved = usual.references if references is None else references, usual is AGILE
+    if references and solved:
         raise InputError("--references has no use for agile, which varies its own plans")
     if not 0 <= references <= MAX_REFERENCES:
         raise InputError(f"--references must be 0 to {MAX_REFERENCES}, not {references}")
     horizon = profile.expert.horizon
-    window_rows = (horizon + BEYOND_HORIZON) // 2 if profile.agile else horizon
+    window_rows = (horizon + BEYOND_HORIZON) // 2 if solved else horizon
     plans = [plan for log in logs for plan in log.plans]
     good = [
         plan
@@ -100,12 +97,12 @@ def augment(
     if len(good) < 2:
         raise InputError(f"{logs[0].source}: has fewer than two good solves of the expert")
     steps = len(good) + references
-    if steps * samples * (VARIANTS if profile.agile else 1) > MAX_SAMPLES:
+    if steps * samples * (VARIANTS if solved else 1) > MAX_SAMPLES:
         raise InputError(
             f"{steps} steps of {samples} samples pass the limit of {MAX_SAMPLES}; take fewer"
         )
     paths = [reference.rows for log in logs for reference in log.references]
-    if profile.agile:
+    if solved:  # Each sample takes a solve, since that expert has no ancillary law.
         windows, states, actions = around(robot, profile, good, samples, seed, cores)
         counts = (len(plans) - len(good), actions.size // 3)
         return Dataset(robot, profile, windows, states, actions, paths, *counts)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from softfly_control.policy_file import window_size
+from softfly_control.outer_loops import outer_loop_of
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike, check_version
@@ -23,7 +23,7 @@ _ARRAYS = ("windows", "states", "actions", "path_rows", "path_lengths")
 
 def write_dataset(dataset: Dataset, path: PathLike, overwrite: bool = False) -> None:
     metadata = {
-        "format_version": 1 + dataset.profile.agile,
+        "format_version": outer_loop_of(dataset.profile).format_version,
         "robot": asdict(dataset.robot),
         "profile": asdict(dataset.profile),
     }
@@ -56,7 +56,7 @@ def read_dataset(path: PathLike) -> Dataset:
         raise InputError(f"{path}: is cut short, or not from softfly dataset: {error}") from None
     robot = settings_from(Robot, metadata.get("robot"), f"{path}: robot")
     profile = settings_from(Profile, metadata.get("profile"), f"{path}: profile")
-    _check(path, arrays, window_size(profile))
+    _check(path, arrays, outer_loop_of(profile).window_size)
     paths = np.split(arrays["path_rows"].astype(float), np.cumsum(arrays["path_lengths"])[:-1])
     windows, states, actions = (arrays[name].astype(np.float32, copy=False) for name in _ARRAYS[:3])
     return Dataset(robot, profile, windows, states, actions, paths)

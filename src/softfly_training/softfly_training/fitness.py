@@ -12,11 +12,11 @@ from softfly_control.trajectory import Trajectory
 from softfly_rtmpc_expert.planner import make_expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
+from softfly_training.recipe import imitation_of
 
 _LAB_SEEDS = (1001, 1002, 1003)
-_MAX_PATHS, _MAX_PATH_S = 4, 20.0
+_MAX_PATHS = 4
 _MAX_FALLBACK_SHARE = 0.02
-_AGILE_RMSE_CM = 0.8
 _RMSE_FACTOR, _RMSE_SLACK_CM = 1.3, 0.03
 _AS_THE_EXPERT_CM = 0.01
 _FLOWN = ("completed", "declined")
@@ -45,22 +45,23 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
     expert = cache(
         lambda: replace(pilot, policy=None, expert=make_expert(pilot.robot, pilot.profile))
     )
-    rooms = [("ideal", 0), *(("lab", seed) for seed in _LAB_SEEDS)]
+    worlds = [("ideal", 0), *(("lab", seed) for seed in _LAB_SEEDS)]
     trajectories = [
         Trajectory.load("hover"),
         *_demonstrated(paths, trained.profile),
     ]
     problems, worst_cm = [], 0.0
     for trajectory in trajectories:
-        for name, seed in rooms:
+        for name, seed in worlds:
             ours = fly(trajectory, pilot, World.load(name), seed)
             where = f"on {trajectory.name} in {name} (seed {seed})"
             if ours.score.outcome not in _FLOWN or ours.score.rmse_cm is None:
                 problems.append(f"{where} it {ours.score.text}")
                 continue
             rmse = np.array(ours.score.rmse_cm)
-            allowed = np.full(3, _AGILE_RMSE_CM)
-            if not trained.profile.agile:
+            if most_cm := imitation_of(trained.profile).most_rmse_cm:
+                allowed = np.full(3, most_cm)
+            else:
                 theirs = fly(trajectory, bar, World.load(name), seed).score
                 allowed = _RMSE_FACTOR * np.array(theirs.rmse_cm or rmse) + _RMSE_SLACK_CM
                 if (rmse > allowed).any():
@@ -76,14 +77,13 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
                     f"{where} its {'xyz'[axis]} RMSE is {rmse[axis]:.2f} cm, "
                     f"over {allowed[axis]:.2f}"
                 )
-    return Fitness(len(trajectories) * len(rooms), worst_cm, problems)
+    return Fitness(len(trajectories) * len(worlds), worst_cm, problems)
 
 
 def _demonstrated(paths: list[np.ndarray], profile: Profile) -> list[Trajectory]:
     period_s = profile.expert.period_s
-    first, length = round(PATH_STARTS_S / period_s), round(_MAX_PATH_S / period_s)
-    if profile.agile:  # A fast path cannot be cut just anywhere.
-        length = max(map(len, paths))
+    first = round(PATH_STARTS_S / period_s)
+    length = round(imitation_of(profile).longest_test_s / period_s)
     pieces = [rows[first : first + length] for rows in paths[:_MAX_PATHS] if len(rows) > first + 1]
     return [
         Trajectory(np.arange(len(rows)) * period_s, rows[:, :3], rows[:, 3:], f"demonstration {n}")

@@ -1,9 +1,13 @@
 """How a policy is trained. The defaults are the paper's."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from softfly_control.capacity import MAX_LAYERS, MAX_WIDTH
 from softfly_description.errors import InputError
+
+if TYPE_CHECKING:  # The command line reads this file, and must start quickly.
+    from softfly_control.profile import Profile
 
 
 @dataclass(frozen=True)
@@ -33,4 +37,34 @@ class Recipe:
                     raise InputError(f"--{name} must be from {low:g} to {high:g}, not {value:g}")
 
 
-AGILE_RECIPE = Recipe(hidden=(64, 64, 64), epochs=60, learning_rate=3e-3, batch_size=512)
+@dataclass(frozen=True)
+class Imitation:
+    """How the expert of one outer loop is imitated, and how the result is tested."""
+
+    recipe: Recipe
+    family: str  # the built-in path that shows the whole range
+    samples_per_step: int
+    references: int  # windows to add from other paths; the paper adds none
+    window_units: tuple[float, ...]  # bring the window's numbers to one size, and are repeated
+    small_error: float | None  # If given, a sample's weight is 1 / (this + its mean square state).
+    longest_test_s: float  # of a demonstrated path, in the flight test
+    most_rmse_cm: float | None  # in that test; without one, the bounded law sets the bar
+
+
+NEAR_HOVER = Imitation(Recipe(), "varied", 200, 200, (10.0,) * 3 + (1.0,) * 3, None, 20.0, None)
+# Its dataset spans errors from a millimetre to a tumble, and flight has small ones. A fast path
+# cannot be cut just anywhere, and no simple law flies flips.
+AGILE = Imitation(
+    Recipe(hidden=(64, 64, 64), epochs=60, learning_rate=3e-3, batch_size=512),
+    family="aerobatic",
+    samples_per_step=30,
+    references=0,
+    window_units=(0.1, 0.05, 0.05, 0.003, 0.003, 0.1, 0.5, 0.5, 0.5, *[0.1] * 12),
+    small_error=0.02,
+    longest_test_s=3600.0,
+    most_rmse_cm=0.8,
+)
+
+
+def imitation_of(profile: "Profile") -> Imitation:
+    return AGILE if profile.agile else NEAR_HOVER

@@ -6,8 +6,8 @@ nearly all alike. A net that has seen only those answers wrongly to the smallest
 
 import numpy as np
 
-from softfly_control.paths.feasibility import demands
-from softfly_control.paths.guidance import Guidance
+from softfly_control.guidance.feasibility import demands
+from softfly_control.guidance.guidance import Guidance
 from softfly_control.paths.plan import Plan
 from softfly_control.paths.reference_rows import motion
 from softfly_control.profile import Profile
@@ -22,7 +22,7 @@ def _varied_rows(robot: Robot, profile: Profile, design: Design) -> np.ndarray:
     _, needs = demands(Trajectory.load("varied"), robot, profile, design.tightened)
     scale = 1 / max(1.0, *(need.needed.max() / need.allowed for need in needs))
     path = Trajectory.load("varied", scale)
-    return Guidance(profile, robot=robot).follow(path, 0.0, np.zeros(3)).rows
+    return Guidance(profile).follow(path, 0.0, np.zeros(3)).rows
 
 
 def _states_on(rows: np.ndarray, robot: Robot, profile: Profile) -> np.ndarray:

@@ -10,22 +10,17 @@ import numpy as np
 import torch
 from torch import nn
 
-from softfly_control.paths.feasibility import TightenedLimits
 from softfly_control.policy import Policy
 from softfly_control.policy_file import TrainedFor
+from softfly_control.profile import TightenedLimits
 from softfly_description.errors import SoftFlyError
 from softfly_rtmpc_expert.design import make_design
 from softfly_training.dataset import Dataset
 from softfly_training.net import layers_of, make_net
-from softfly_training.recipe import Recipe
+from softfly_training.recipe import NEAR_HOVER, Recipe, imitation_of
 
 _HELD_OUT_RUN = 5
-_POSITION_PER_S = 10.0
-"""Weighs the window's positions against its velocities."""
 _FAINT_M_S, _NEGLIGIBLE_M_S = 0.05, 1e-3
-_AGILE_UNITS = (0.1, 0.05, 0.05, 0.003, 0.003, 0.1, 0.5, 0.5, 0.5, 0.1)
-"""Bring thrust, tilt rate, turning, yaw rate, the room's up and the thrusts ahead to one size."""
-_SMALL_ERROR = 0.02
 _GATHER = 64
 """Batches are gathered this many at a time."""
 
@@ -54,9 +49,7 @@ class Scaling:
 
         A way in which it never varied gets no weight, rather than a random one.
         """
-        units = np.resize([_POSITION_PER_S] * 3 + [1.0] * 3, dataset.windows.shape[1])
-        if dataset.profile.agile:
-            units = np.pad(_AGILE_UNITS, (0, len(units) - len(_AGILE_UNITS)), "edge")
+        units = np.resize(imitation_of(dataset.profile).window_units, dataset.windows.shape[1])
         windows = dataset.windows * units
         variances, axes = np.linalg.eigh(windows.T @ windows / len(windows))
         kept = variances > _NEGLIGIBLE_M_S**2
@@ -107,9 +100,9 @@ class _Samples:
         self._states = tensor(dataset.states[steps].reshape(-1, 10) / np.float32(scaling.state))
         self._actions = tensor(dataset.actions[steps].reshape(-1, 3) / np.float32(scaling.action))
         self.count = len(self._states)
-        # An agile dataset spans errors from a millimetre to a tumble, and flight has small ones.
         sizes = self._states.square().mean(dim=1, keepdim=True)
-        emphasis = 1 / (_SMALL_ERROR + sizes) if dataset.profile.agile else torch.ones_like(sizes)
+        small = imitation_of(dataset.profile).small_error
+        emphasis = 1 / (small + sizes) if small else torch.ones_like(sizes)
         self._emphasis = emphasis / emphasis.mean()
 
     def batches(self, order: torch.Tensor, size: int) -> Iterator[tuple[torch.Tensor, ...]]:
@@ -166,7 +159,7 @@ def train(
 
 def _expert_near_hover(dataset: Dataset) -> tuple[np.ndarray, np.ndarray, TightenedLimits | None]:
     """Return its gain, the limits of its action, and those that are left for a path."""
-    if not dataset.profile.agile:
+    if imitation_of(dataset.profile) is NEAR_HOVER:
         design = make_design(dataset.robot, dataset.profile)
         return design.K, design.limits[4:], design.tightened
     states, actions = dataset.states.reshape(-1, 10), dataset.actions.reshape(-1, 3)

@@ -21,7 +21,7 @@ from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import Robot
 from softfly_sim.direct import Controller, fly
-from softfly_sim.room import Room
+from softfly_sim.episode import Episode
 from softfly_sim.world import World
 from softfly_training.identification.identify import identify
 from softfly_training.identification.motion import Motion
@@ -271,7 +271,7 @@ def test_excite_in_the_measured_world_gives_a_robot_that_flies_better(paper, rob
     world = World.load("measured")
     log = fly(Trajectory.load("excite"), paper, world, seed=1, trace=True).log
     found, _ = identified(log, robot, paper.profile, tmp_path)
-    plant = Room(world, robot, 1, paper.profile.tick_ns).record.plant
+    plant = Episode(world, robot, 1, paper.profile.tick_ns).record.plant
     slope_n_v = np.mean(plant.lift_exponent * plant.hover_lift_n / plant.hover_v)
     assert np.mean(found.lift_gain_n_v) == pytest.approx(slope_n_v, rel=0.1)
     assert found.inertia_kg_m2[:2] == pytest.approx(plant.model.inertia_kg_m2[:2], rel=0.1)

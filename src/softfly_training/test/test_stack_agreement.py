@@ -10,7 +10,7 @@ import pytest
 from softfly_control import Policy, Profile, Trajectory
 from softfly_control.kernels.board import pilot
 from softfly_control.kernels.board.pilot import Board
-from softfly_control.kernels.estimation.history import DEPTH
+from softfly_control.kernels.filter.history import DEPTH
 from softfly_control.records import Cause, Mode
 from softfly_control.stack import Stack
 from softfly_sim.simulator import Simulator

@@ -5,13 +5,13 @@ import numpy as np
 from softfly_bags.importers.plausibility import check_metres, fillers
 from softfly_bags.importers.repeats import dropouts, with_repeats
 from softfly_bags.importers.track import Options, Track, counted, note_bad_rows
+from softfly_control.kernels.frames.screening import NORM_TOLERANCE
 from softfly_control.records import FrameRecord, Mode, VoltagesRecord
 from softfly_description.errors import InputError
 from softfly_description.files.columns import frames_error
 from softfly_description.files.layout import counts_frames
 
 _MAX_DURATION_S = 1e6
-_MOST_NORM_ERROR = 0.1
 _FEW_ROWS = 20
 """A longer log with a row each second has frame numbers: no mocap is that slow."""
 
@@ -58,7 +58,7 @@ def _orientations(track: Track) -> np.ndarray:
         track.taken.orientation, track.taken.rotation = [], ""
         return np.tile([0.0, 0.0, 0.0, 1.0], (len(placed), 1))
     norms = np.linalg.norm(turns, axis=1)
-    for row in np.flatnonzero(placed & (norms > 0) & (np.abs(norms - 1) > _MOST_NORM_ERROR)):
+    for row in np.flatnonzero(placed & (norms > 0) & (np.abs(norms - 1) > NORM_TOLERANCE)):
         track.faults.setdefault(int(row), f"the quaternion's norm is {norms[row]:.3g}")
     if count := int(np.sum(placed & track.positions_m.any(axis=1) & ~(norms > 0))):
         track.taken.notes.append(f"left out {counted(count, 'position')} without an orientation")

@@ -16,12 +16,10 @@ from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
 
-_TICK, _ONNX, _NET, _EXPERT = (
-    "Autopilot.step",
-    "onnxruntime, the net alone",
-    "the net",
-    "the expert",
-)
+_TICK = "Autopilot.step"
+_ONNX = "onnxruntime, the net alone"
+_NET = "the net"
+_EXPERT = "the expert"
 _SOLVES = 6
 
 

@@ -30,10 +30,8 @@ class CondensedQP:
         self._room = np.tile(design.input_bounds, steps), np.tile(design.tilt_bounds, steps)
 
     def data(self, problem: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        targets, first = (
-            np.zeros((self._design.horizon + 1, 10)),
-            first_stage_bounds(self._design, problem.state),
-        )
+        targets = np.zeros((self._design.horizon + 1, 10))
+        first = first_stage_bounds(self._design, problem.state)
         stage_targets(problem.window, targets)
         inputs, tilts = self._room
         low = np.concatenate([first["lbx"], -inputs, first["lg"], -tilts])

@@ -11,7 +11,7 @@ from softfly_bags.reader import open_bag
 from softfly_control.kernels.jit import bound
 from softfly_control.realtime.clock import Clock
 from softfly_control.realtime.pacer import Pacer, run_bare
-from softfly_control.realtime.processor import hurried
+from softfly_control.realtime.processor import real_time_priority
 from softfly_control.realtime.steady import EPOCH_AT_BOOT_NS, steady_ns
 from softfly_control.records import TimingRecord
 from softfly_control.ros.process.parameters import REAL_TIME
@@ -28,7 +28,7 @@ def bare_missed_percent(rate_hz: float) -> float:
     """Run a loop with nothing in it for WATCHED_S, at the priority of the flight's."""
     clock, pacer = Clock(), Pacer()
     clock.epoch_ns, pacer.period_ns = EPOCH_AT_BOOT_NS, round(1e9 / rate_hz)
-    with hurried(REAL_TIME[0].default + 1):
+    with real_time_priority(REAL_TIME[0].default + 1):
         bare_loop()(clock.array, pacer.array, steady_ns() + round(WATCHED_S * 1e9))
     return 100 * pacer.missed / pacer.deadlines
 

@@ -29,7 +29,7 @@ from softfly_cli.bench.failures import ATTEMPTS, BLOWS, TOO_BUSY, cut_after_ms
 from softfly_cli.bench.rehearsal import takes_off
 from softfly_cli.bench.samples import distortion_percent, latencies_ms
 from softfly_control.realtime.addresses import LOOPBACK
-from softfly_control.realtime.processor import hurried
+from softfly_control.realtime.processor import real_time_priority
 from softfly_control.realtime.steady import steady_ns
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import SoftFlyError
@@ -63,7 +63,7 @@ class _Room:
         self.over = False
 
     def live(self, robot: RigRobot) -> None:
-        with hurried(PRIORITY):
+        with real_time_priority(PRIORITY):
             while not self.over:
                 log, packets = robot.live()
                 self.logs.append(log)

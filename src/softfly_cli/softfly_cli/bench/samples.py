@@ -24,10 +24,8 @@ def latencies_ms(log: FlightLog, packets: np.ndarray, count_v: float) -> np.ndar
         if not times_s[0] < arrived_s < times_s[-_SAMPLES]:
             continue
         first = np.searchsorted(times_s, arrived_s)
-        volts, ticks = (
-            packets["volts"][first:][:_SAMPLES],
-            made[tick - _OLD_TICKS : tick + _NEW_TICKS],
-        )
+        volts = packets["volts"][first:][:_SAMPLES]
+        ticks = made[tick - _OLD_TICKS : tick + _NEW_TICKS]
         shares = volts @ ticks.T / np.sum(ticks**2, axis=1)
         fits = np.abs(volts[:, None] - shares[:, :, None] * ticks).max(axis=2) <= count_v
         changed = fits[:, _OLD_TICKS:].any(axis=1) & ~fits[:, :_OLD_TICKS].any(axis=1)

@@ -13,8 +13,8 @@ import numpy as np
 from softfly_bags.logs import read_log, write_log
 from softfly_cli.bench.subjects import shipped
 from softfly_cli.bench.timing import Measurement, seconds, spread
-from softfly_cli.commands import report
-from softfly_cli.parser import make_parser
+from softfly_cli.report.page import render_page
+from softfly_cli.report.timeline import Timeline
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import fly
 from softfly_sim.world import World
@@ -41,13 +41,12 @@ def _jobs(folder: Path, length_s: float) -> dict[str, Callable[[], object]]:
     flight = partial(fly, Trajectory.load(table), shipped()[0], World.load("lab"), trace=True)
     log = flight().log
     write_log(log, bag)
-    arguments = make_parser().parse_args(["report", str(bag), f"--out={bag}.html", "--force"])
     return {
         "read a trajectory": partial(Trajectory.load, table),
         "fly": flight,
         "write its bag": partial(write_log, log, bag, overwrite=True),
         "read its bag": partial(read_log, bag),
-        "report": partial(report.run, arguments),
+        "report": lambda: render_page(Timeline(read_log(bag))),
     }
 
 

@@ -24,10 +24,8 @@ def _actions(robots: int) -> np.ndarray:
 
 def _ours(robots: int) -> Contender:
     """Each turn is the first 0.2 s of a climb, after which robots with no feedback fall over."""
-    env, robot = (
-        gymnasium.make_vec("softfly_sim:SoftFly-v0", robots, world="measured"),
-        Robot.load(),
-    )
+    env = gymnasium.make_vec("softfly_sim:SoftFly-v0", robots, world="measured")
+    robot = Robot.load()
     volts = robot.amplitudes_v(0.28 * robot.weight_n) * _actions(robots)
     actions = 2 * volts / robot.voltage_ceiling_v - 1
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from softfly_cli.options import CONTROLLERS
 from softfly_cli.parser import STUDIES
 from softfly_cli.results import Result, table, to_json
-from softfly_control.paths.feasibility import check_feasible
+from softfly_control.guidance.feasibility import check_feasible
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory

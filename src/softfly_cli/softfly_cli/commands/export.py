@@ -34,11 +34,9 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
     name, file = arguments.profile or "default", arguments.policy
     if file and not Path(file).is_file() and (SHIPPED / f"{file}.onnx").is_file():
         name, file = arguments.profile or file, SHIPPED / f"{file}.onnx"
-    robot, profile, world = (
-        Robot.load(arguments.robot),
-        Profile.load(name),
-        World.load(arguments.world),
-    )
+    robot = Robot.load(arguments.robot)
+    profile = Profile.load(name)
+    world = World.load(arguments.world)
     tasks = [Trajectory.load(task, arguments.scale) for task in arguments.stack]
     export = StackExport(robot, profile, Policy.load(file, robot, profile), tasks)
     folder = Path(arguments.out)

@@ -7,7 +7,7 @@ import numpy as np
 
 from softfly_bags.importers.logged_path import as_task
 from softfly_cli.results import Result
-from softfly_control.paths.feasibility import check_feasible
+from softfly_control.guidance.feasibility import check_feasible
 from softfly_control.paths.files import read_points
 from softfly_control.paths.flips import find_flips
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times

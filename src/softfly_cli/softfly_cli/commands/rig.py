@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from softfly_bags.flight_log import FlightLog, joined_logs
 from softfly_bags.logs import write_log
 from softfly_cli.results import Result
-from softfly_control.realtime.processor import hurried
+from softfly_control.realtime.processor import real_time_priority
 from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output
 from softfly_description.rig import Rig
@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> Result:
     robot = RigRobot(*setup, arguments.drive_address, arguments.pose_address, arguments.body)
     stretches: list[FlightLog] = []
     packets, poses, highest_m, highest_v = 0, 0, 0.0, 0.0
-    with closing(robot), suppress(KeyboardInterrupt), hurried(PRIORITY):
+    with closing(robot), suppress(KeyboardInterrupt), real_time_priority(PRIORITY):
         print(
             f"the simulated robot listens at {arguments.drive_address}, and sends poses to "
             f"{robot.pose_address} while packets come; Ctrl-C ends it",
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> Result:
             highest_v = max(highest_v, log.voltages["amplitude_v"].max())
             if arguments.record and packets:
                 stretches.append(log)
-            for text in robot.news():
+            for text in robot.notices():
                 print(text, flush=True)
     data = {
         "packets": packets,

@@ -8,10 +8,11 @@ from tqdm import tqdm
 from softfly_cli.results import Result
 from softfly_control.policy_file import write_policy
 from softfly_description.errors import InputError
+from softfly_description.files.settings import differences
 from softfly_description.files.writing import check_output
 from softfly_training.dataset_file import read_dataset
 from softfly_training.fitness import check_fitness
-from softfly_training.recipe import AGILE_RECIPE, Recipe
+from softfly_training.recipe import Imitation, Recipe, imitation_of
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -21,8 +22,8 @@ def run(arguments: argparse.Namespace) -> Result:
     Recipe(**given)  # so that a wrong option is refused before a long read
     check_output(arguments.out, arguments.force, [source])
     dataset = read_dataset(source)
-    usual = AGILE_RECIPE if dataset.profile.agile else Recipe()
-    recipe = replace(usual, **given)
+    usual = imitation_of(dataset.profile)
+    recipe = replace(usual.recipe, **given)
 
     from softfly_training.train import train
 
@@ -53,13 +54,12 @@ def run(arguments: argparse.Namespace) -> Result:
     return Result(data | {"policy": arguments.out}, text)
 
 
-def _advice(recipe: Recipe, usual: Recipe) -> str:
-    changed = [name for name, value in asdict(recipe).items() if value != getattr(usual, name)]
+def _advice(recipe: Recipe, usual: Imitation) -> str:
+    changed = [name for name, _, _ in differences(recipe, usual.recipe)]
     flags = [f"--{name.replace('_', '-')}" for name in changed if name != "seed"]
     first = f"Train it without {' and '.join(flags)}, or show" if flags else "Show"
-    family = "aerobatic" if usual is AGILE_RECIPE else "varied"
     return (
-        f"{first} it more: softfly collect {family}, with the same --profile and --robot, "
+        f"{first} it more: softfly collect {usual.family}, with the same --profile and --robot, "
         "and give that bag to softfly dataset beside yours"
     )
 

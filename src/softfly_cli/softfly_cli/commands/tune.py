@@ -41,8 +41,8 @@ def run(arguments: argparse.Namespace) -> Result:
     tuning = TuningRecord(log.tunings[best : best + 1])
     calibrated = log.calibrations[log.calibrations["time_s"] <= tuning.time_s][-1:]
     calibration = CalibrationRecord(calibrated) if len(calibrated) else None
-    surveyed = log.airframes[log.airframes["time_s"] <= tuning.time_s][-1:]
-    airframe = AirframeRecord(surveyed) if len(surveyed) else None
+    identified = log.airframes[log.airframes["time_s"] <= tuning.time_s][-1:]
+    airframe = AirframeRecord(identified) if len(identified) else None
     robot = tuned_robot(log.configuration.robot, tuning, calibration, airframe)
     robot.save(arguments.out, arguments.force)
 

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from softfly_cli.report.svg import Line, TimeAxis, map_chart, time_chart
 from softfly_cli.report.timeline import Timeline
+from softfly_control.outer_loops import outer_loop_of
 from softfly_control.records import THRUST, Mode
 
 
@@ -82,7 +83,7 @@ def _euler_deg(quaternions: np.ndarray) -> np.ndarray:
 def _attitude(flight: Timeline) -> Figure:
     setpoints, configuration = flight.log.setpoints, flight.log.configuration
     powered = np.isin(setpoints["state"]["mode"], (Mode.FLYING, Mode.LANDING))
-    if configuration and configuration.profile.agile:  # which commands rates, and no attitude
+    if configuration and not outer_loop_of(configuration.profile).commands_attitude:
         powered[:] = False
     asked_s = setpoints["state"]["time_s"][powered] - flight.origin_s
     asked = _euler_deg(setpoints["orientation_xyzw"][powered])

@@ -75,12 +75,10 @@ class Timeline:
             return None
         if configuration.controller == "expert":
             return self._expert_tube(configuration.profile.expert.period_s)
-        if configuration.profile.agile:
-            return None  # whose tube takes the expert to find
         try:
             design = make_design(configuration.robot, configuration.profile)
         except InputError:
-            return None  # A policy can fly under a profile that leaves the expert no room.
+            return None  # The tube is empty, or only the nonlinear expert can find it.
         return Tube(self.reference_m, design.half_widths[:3], False)
 
     def _expert_tube(self, period_s: float) -> Tube | None:

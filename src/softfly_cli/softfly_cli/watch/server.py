@@ -1,4 +1,4 @@
-"""The live page and its news, served on loopback."""
+"""The live page and its updates, served on loopback."""
 
 import json
 import threading
@@ -45,7 +45,7 @@ class LiveServer(ThreadingHTTPServer):
         stride = len(reference.rows) // _MOST_REFERENCE_POINTS + 1
         self._reference = (reference.id, (100 * reference.rows[::stride, :3]).round(3).tolist())
 
-    def news(self, known_samples: int, known_reference: int) -> dict[str, Any]:
+    def update(self, known_samples: int, known_reference: int) -> dict[str, Any]:
         outcome, reference = self.outcome, self._reference
         statuses = np.frombuffer(b"".join(self._statuses[known_samples:]), StatusRecord.dtype)
         return {
@@ -71,10 +71,10 @@ class _Handler(BaseHTTPRequestHandler):
         elif address.path == "/":
             self._send("text/html", server.page)
             server.opened.set()
-        elif address.path == "/news" and all(map(str.isdecimal, numbers)):
-            news = server.news(*map(int, numbers))
-            self._send("application/json", json.dumps(news))
-            if news["outcome"]:
+        elif address.path == "/update" and all(map(str.isdecimal, numbers)):
+            update = server.update(*map(int, numbers))
+            self._send("application/json", json.dumps(update))
+            if update["outcome"]:
                 server.caught_up.set()
         else:
             self.send_error(HTTPStatus.NOT_FOUND)

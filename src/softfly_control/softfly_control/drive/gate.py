@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.physics.geometry import clip, quaternion
-from softfly_control.kernels.structs import Floats4, Record
+from softfly_control.kernels.modes import is_powered
+from softfly_control.kernels.physics.geometry import clip, four
 from softfly_control.records import VoltagesRecord
+from softfly_control.structs import Floats4, Record
 from softfly_description.robot import Robot
 
 FRESH_WITHIN_S = 0.1
@@ -62,7 +62,7 @@ def command(gates: np.ndarray, now_ns: int, voltages: VoltagesRecord, trusted: b
     of them with no time at all is a bench test; a single one is the start of a log.
     """
     gate: Gate = gates[0]
-    asked, powered = quaternion(voltages.amplitude_v), is_powered(voltages.mode)
+    asked, powered = four(voltages.amplitude_v), is_powered(voltages.mode)
     age_s, on_bench = now_ns / 1e9 - voltages.time_s, voltages.time_s == 0.0
     live, usable = abs(age_s) <= FRESH_WITHIN_S, trusted and math.isfinite(sum(asked))
     same_flight = now_ns - gate.flown_ns < _NEW_FLIGHT_AFTER_NS
@@ -85,7 +85,7 @@ def command(gates: np.ndarray, now_ns: int, voltages: VoltagesRecord, trusted: b
         gate.withheld_messages += 1
         switch_off(gates, now_ns)
         return
-    if not is_on or max(quaternion(gate.target_v)) == 0.0:
+    if not is_on or max(four(gate.target_v)) == 0.0:
         gate.on_since_ns = now_ns
     for module in range(4):
         ceiling_v = gate.bench_v[module] if on_bench else gate.ceiling_v

@@ -9,13 +9,13 @@ from softfly_control.drive.guard import BEAT_NS, PATIENCE_NS
 from softfly_control.drive.packets import DriveLayout, write_packet
 from softfly_control.drive.waveform import Waveform, sample_v
 from softfly_control.kernels.jit import kernel, thread_kernel
-from softfly_control.kernels.structs import Record
 from softfly_control.realtime.atomic import Flag, load
 from softfly_control.realtime.clock import Clock, now_ns, sleep_until
 from softfly_control.realtime.pacer import Pacer, begin, finish
 from softfly_control.realtime.queue import WRITTEN, Counts, advance, waiting
 from softfly_control.realtime.sockets import Port, receive, send, wait_for
 from softfly_control.records import VoltagesRecord
+from softfly_control.structs import Record
 from softfly_description.rig import LARGEST_PACKET
 
 _HEARTBEAT_NS = 5_000_000

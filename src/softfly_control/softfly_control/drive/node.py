@@ -89,7 +89,7 @@ class DriveNode(BaseNode):
         self._inspection_due_ns = self._stale_messages = self._failed_packets = 0
         self._deadlines = self._missed = self._withheld_messages = 0
         # A simulator that it has not heard of yet must not pass for a robot.
-        self._wary_until_ns = 0 if self._simulated else steady_ns() + _DISCOVERY_TAKES_NS
+        self._discovery_until_ns = 0 if self._simulated else steady_ns() + _DISCOVERY_TAKES_NS
 
     def _on_port(self, port: UInt32) -> None:
         self._output.aim((LOOPBACK, port.data % 2**16))
@@ -123,8 +123,10 @@ class DriveNode(BaseNode):
         unchecked = not self._link.is_linked and self.count_publishers(self._rehearsal_topic)
         aimless = self._address and not self._output.target
         unknown = poses.is_unknown or any(each.node_name == UNNAMED for each in publishers)
-        wary = self._locked or unchecked or aimless or unknown or now_ns < self._wary_until_ns
-        set_flag(self._output.exchange.trusted, int(len(publishers) == 1 and not wary))
+        untrusted = (
+            self._locked or unchecked or aimless or unknown or now_ns < self._discovery_until_ns
+        )
+        set_flag(self._output.exchange.trusted, int(len(publishers) == 1 and not untrusted))
         return bytes(publishers[0].endpoint_gid) if len(publishers) == 1 else b""
 
     def _inspect(self, now_ns: int) -> None:

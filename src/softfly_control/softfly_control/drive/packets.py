@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Floats4, Record
 from softfly_control.rig.fields import Field, fill_fields, read_number, write_number
+from softfly_control.structs import Floats4, Record
 from softfly_description.errors import InputError
 from softfly_description.rig import MODULES, DrivePackets
 from softfly_description.robot import Four, Robot

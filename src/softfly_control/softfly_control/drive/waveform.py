@@ -6,7 +6,7 @@ import numpy as np
 
 from softfly_control.drive.gate import Gate, share
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Floats4, Record
+from softfly_control.structs import Floats4, Record
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 

@@ -12,20 +12,34 @@ from typing import NamedTuple
 import numpy as np
 
 from softfly_control.fitting.work import Work
-from softfly_control.kernels.agile.ability import SIGN_Y, Ability, swing_m_s2
+from softfly_control.kernels.feasibility.limits import SIGN_Y, ActuatorLimits, differential_m_s2
 from softfly_control.kernels.jit import plain
 from softfly_control.paths.flatness import lift_shares
 from softfly_description.robot import GRAVITY_M_S2
 
-SHORTEST_S, LONGEST_S = 1.0, 1.7
-_PIECES, _SAMPLES, _HELD = 20, 80, 3
-"""So many points at each end of a spline are those of a hover, which makes it begin at rest."""
+SHORTEST_S = 1.0  # No robot that can flip is quicker,
+LONGEST_S = 1.7  # and a slower flip is too high for the fence.
+_PIECES = 20  # of each spline, so that one is a few times the delay
+_SAMPLES = 80  # at which the limits are checked: four to a piece
+_HELD = 3  # points at each end are a hover's, so that a flip begins and ends at rest
 _FREE = _PIECES + 3 - 2 * _HELD
-_DIP_M, _MOST_RATE_RAD_S = 0.01, 35.0
-_HOME, _LIMIT, _FLOOR, _RATE = 1e3, 1e2, 3e2, 1.0
-_HURRY, _WIDTH, _HEIGHT, _TORQUE_RATE, _THRUST_RATE = 2.5, 2.0, 0.4, 4.0, 2.0
-_STEP, _MOST_STEPS, _SETTLED, _COLUMNS = 1e-6, 60, 1e-3, 12
-_MOST_EXCESS, _MOST_MISS = 0.02, 2e-3
+_DIP_M = 0.01  # below its start, well within the least height of a flip
+_MOST_RATE_RAD_S = 35.0  # at which a mocap of 100 Hz still sees under 20° a frame
+_HOME = 1e3  # The weights of the residuals: per metre that it ends from its start,
+_LIMIT = 1e2  # per share of a module's thrust beyond its limit,
+_FLOOR = 3e2  # per metre beyond the dip or the height,
+_RATE = 1.0  # per rad/s too fast,
+_HURRY = 2.5  # per second of duration,
+_WIDTH = 2.0  # per metre sideways,
+_HEIGHT = 0.4  # per metre up,
+_TORQUE_RATE = 4.0  # per g of change in the differential thrust,
+_THRUST_RATE = 2.0  # and per g of change in the thrust.
+_STEP = 1e-6  # of the finite differences
+_MOST_STEPS = 60  # of one descent, which bounds the wait for a flip
+_SETTLED = 1e-3  # A descent ends when a step gains less than this share of the cost.
+_COLUMNS = 12  # of the Jacobian, which is as much as fits between two ticks
+_MOST_EXCESS = 0.02  # of a module's thrust, which a penalty method leaves
+_MOST_MISS = 2e-3  # in metres; what `flip_positions` can mend without passing a limit
 
 
 def _basis(s: np.ndarray, derivative: int = 0) -> np.ndarray:
@@ -39,13 +53,13 @@ _VALUES, _RATES, _TURNINGS = (_basis(np.linspace(0, 1, _SAMPLES + 1), n) for n i
 
 
 class FlipLimits(NamedTuple):
-    """For each ability, the shares of its top between which a module stays. The first one flies.
+    """For each robot, the shares of its maximum thrust that a module keeps to. The first flies.
 
     It keeps a further share in `reserve` once it is over the top, to make up for any height lost.
     With a `way` of -1 it rolls against its x axis.
     """
 
-    ranges: Sequence[tuple[Ability, float, float]]
+    ranges: Sequence[tuple[ActuatorLimits, float, float]]
     height_m: float = math.inf
     reserve: float = 0.0
     way: float = 1.0
@@ -73,13 +87,14 @@ def _faded_sum(values: np.ndarray, kept: np.ndarray | complex) -> np.ndarray:
 
 
 def _motion(
-    pushes: np.ndarray, step_s: np.ndarray | float, ability: Ability
+    pushes: np.ndarray, step_s: np.ndarray | float, actuators: ActuatorLimits
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the positions and velocities whose central differences take exactly these pushes.
 
     With drag and a spring that is a recurrence of second order, and so two faded sums.
     """
-    half, middle = 0.5 * ability.drag_per_s * step_s, 1 - 0.5 * ability.spring_per_s2 * step_s**2
+    half = 0.5 * actuators.drag_per_s * step_s
+    middle = 1 - 0.5 * actuators.spring_per_s2 * step_s**2
     apart = np.sqrt(middle**2 - 1 + half**2 + 0j)
     sums = _faded_sum(pushes * step_s**2 / (1 + half), (middle - apart) / (1 + half))
     path = np.zeros((len(pushes), pushes.shape[1] + 2), complex)
@@ -103,14 +118,15 @@ def _faults(shapes: np.ndarray, limits: FlipLimits) -> tuple[np.ndarray, np.ndar
     flown = limits.ranges[0][0]
     position, velocity = _motion(thrust * axis - GRAVITY_M_S2, duration_s / _SAMPLES, flown)
     slip, lift, excess = -(velocity * axis.conj()).imag, thrust / 4, []
-    swings: list[np.ndarray] = []
-    for ability, low, high in limits.ranges:
-        swing, doubt = plain(swing_m_s2)(ability, 0, turning, rate, slip)
-        highest = high if swings else high - reserve
-        swings.append(swing)
+    differentials: list[np.ndarray] = []
+    for actuators, low, high in limits.ranges:
+        differential, uncertainty = plain(differential_m_s2)(actuators, 0, turning, rate, slip)
+        highest = high if differentials else high - reserve
+        differentials.append(differential)
         for side in (-1, 1):
-            top, own = ability.tops_m_s2[limits.way * side == SIGN_Y].min(), lift + side * swing
-            over, under = (own + doubt) / top - highest, (own - doubt) / top - low
+            top = actuators.max_thrust_m_s2[limits.way * side == SIGN_Y].min()
+            own = lift + side * differential
+            over, under = (own + uncertainty) / top - highest, (own - uncertainty) / top - low
             excess.append(np.maximum(over, 0.0) + np.minimum(under, 0.0))
     home = np.hstack([position[:, -1:], 0.2 * velocity[:, -1:]])
     costs = (
@@ -118,7 +134,7 @@ def _faults(shapes: np.ndarray, limits: FlipLimits) -> tuple[np.ndarray, np.ndar
         _RATE * _beyond(rate[:, ::2], -_MOST_RATE_RAD_S, _MOST_RATE_RAD_S),
         _WIDTH * position.imag[:, ::4],
         _HEIGHT * position.real[:, ::4],
-        _TORQUE_RATE / GRAVITY_M_S2 * np.diff(swings[0][:, ::4]),
+        _TORQUE_RATE / GRAVITY_M_S2 * np.diff(differentials[0][:, ::4]),
         _THRUST_RATE / GRAVITY_M_S2 * np.diff(lift[:, ::4]),
         _HURRY * (duration_s - 0.8 * SHORTEST_S),
         _HOME * _beyond(duration_s, SHORTEST_S, LONGEST_S),
@@ -157,14 +173,14 @@ def _descend(shape: np.ndarray, limits: FlipLimits, firmness: float) -> Work[np.
 
 
 def _excess(shape: np.ndarray, limits: FlipLimits) -> float:
-    """Return by what share of a module's top the flip passes its limits, judged as any path is."""
+    """Return by what share of a module's thrust the flip passes its limits, as any path would."""
     flown, period_s, worst = limits.ranges[0][0], shape[-1] / _SAMPLES, 0.0
     path = np.pad(flip_positions(shape, flown, period_s, limits.way), ((2, 2), (0, 0)), "edge")
     reserve = limits.reserve * np.clip(_points(shape[None])[0][0] @ _VALUES / np.pi - 1, 0, 1)
     air = {"drag_per_s": flown.drag_per_s, "spring_per_s2": flown.spring_per_s2, "force_m_s2": 0.0}
-    for ability, low, high in limits.ranges:
-        lowest, highest = lift_shares(path, period_s, ability.changed(heading_rad=0.0, **air))
-        over = highest[2:-2] - high + reserve * (ability is flown)
+    for actuators, low, high in limits.ranges:
+        lowest, highest = lift_shares(path, period_s, actuators.changed(heading_rad=0.0, **air))
+        over = highest[2:-2] - high + reserve * (actuators is flown)
         worst = np.max([worst, over.max(), low - lowest.min()])
     return worst
 
@@ -180,7 +196,9 @@ def search(limits: FlipLimits, start: np.ndarray | None = None) -> Work[np.ndarr
     return shape if is_home and _excess(shape, limits) < _MOST_EXCESS else None
 
 
-def flip_positions(shape: np.ndarray, ability: Ability, period_s: float, way: float) -> np.ndarray:
+def flip_positions(
+    shape: np.ndarray, actuators: ActuatorLimits, period_s: float, way: float
+) -> np.ndarray:
     """Return a shape's positions, one each period, for a robot that heads along x."""
     steps = round(shape[-1] / period_s)
     s = np.linspace(0.0, 1.0, steps + 1)
@@ -188,6 +206,6 @@ def flip_positions(shape: np.ndarray, ability: Ability, period_s: float, way: fl
     pushes = thrusts * np.exp(1j * angles) - GRAVITY_M_S2
     # Two gentle pushes take out what is left of the miss, in position and in velocity.
     mends = np.sin(np.pi * s) ** 4 * np.array([np.ones_like(s), s - 0.5])
-    paths = _motion(np.vstack([pushes, mends]), period_s, ability)[0]
+    paths = _motion(np.vstack([pushes, mends]), period_s, actuators)[0]
     path = paths[0] - np.linalg.solve(paths[1:, -2:].T, paths[0, -2:]) @ paths[1:]
     return np.column_stack([np.zeros_like(s), -way * path.imag, path.real])

@@ -6,7 +6,7 @@ from typing import TypeVar
 T = TypeVar("T")
 Work = Generator[None, None, T]
 
-_ROWS_AT_ONCE = 160
+_ROWS_AT_ONCE = 160  # which take a fraction of a tick
 
 
 def finished(work: Work[T]) -> T:

@@ -7,18 +7,18 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.estimation import estimator
-from softfly_control.kernels.estimation.fusion import Estimator
-from softfly_control.kernels.frames import intake, objections
+from softfly_control.kernels.estimator import intake, prediction
+from softfly_control.kernels.estimator.fusion import Estimator
+from softfly_control.kernels.frames.prearm import check_frames
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.modes import is_powered
 from softfly_control.kernels.outer.network import forward
-from softfly_control.kernels.outer.outer_loop import OuterLoop
+from softfly_control.kernels.outer.state import OuterLoop
 from softfly_control.kernels.outer.tracking import track
 from softfly_control.kernels.output import commander, supervisor
 from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.output.inner_loop import InnerLoop, stabilise
 from softfly_control.kernels.physics.rigid_body import Model, load_body, store_body
-from softfly_control.kernels.structs import Record
 from softfly_control.records import (
     ACCEPTED,
     AirframeRecord,
@@ -31,6 +31,7 @@ from softfly_control.records import (
     VoltagesRecord,
     WrenchRecord,
 )
+from softfly_control.structs import Record
 
 
 class StackRecord(Record):
@@ -61,8 +62,8 @@ def mocap(stacks: np.ndarray, time_s: float) -> None:
     """Write `stack.state`. In flight, a tick that is no later than the last keeps the old state."""
     stack: StackRecord = stacks[0]
     behind_s = stack.estimator.tick_s - time_s
-    if math.isfinite(time_s) and (behind_s < 0.0 or not estimator.is_powered(stack.voltages.mode)):
-        estimator.estimate(stack.model, stack.estimator, stack.voltages, time_s, stack.state)
+    if math.isfinite(time_s) and (behind_s < 0.0 or not is_powered(stack.voltages.mode)):
+        prediction.estimate(stack.model, stack.estimator, stack.voltages, time_s, stack.state)
         stack.tuning = stack.estimator.tuner.tuning
         if stack.airframe.time_s != stack.estimator.tuner.airframe.time_s:
             stack.airframe = stack.estimator.tuner.airframe
@@ -127,11 +128,9 @@ def check_by_frames(stacks: np.ndarray, command: int, time_s: float) -> int:
     if stack.voltages.mode == Mode.IDLE.value:
         intake.take_in(stack.model, stack.estimator)
         store_body(stack.state, load_body(stack.estimator.filter.body))
-        stack.state.frame_age_s = estimator.frame_age_s(stack.estimator, time_s)
+        stack.state.frame_age_s = prediction.frame_age_s(stack.estimator, time_s)
         fresh_s = stack.supervisor.commander.fresh_pose_s
-        unfit = objections.objection(
-            stack.estimator.objections, time_s, stack.state.frame_age_s, fresh_s
-        )
+        unfit = check_frames(stack.estimator.checks, time_s, stack.state.frame_age_s, fresh_s)
     return check(stacks, command, unfit, time_s)
 
 

@@ -3,8 +3,8 @@
 from std_msgs.msg import Empty
 
 from softfly_control.drive.link import StackEnd
+from softfly_control.fused.fused_stack import FusedStack
 from softfly_control.policy import Policy
-from softfly_control.realtime.fused_stack import FusedStack
 from softfly_control.realtime.pacer import Pacer
 from softfly_control.realtime.steady import steady_ns
 from softfly_control.records import STATUS_PERIOD_S, Cause, Mode

@@ -2,7 +2,7 @@
 
 from softfly_msgs.msg import Airframe, Calibration, Frame, State, Tuning, Voltages
 
-from softfly_control.kernels import news, stages
+from softfly_control.kernels import stages, updates
 from softfly_control.kernels.jit import bound
 from softfly_control.realtime.pacer import Pacer, begin, finish
 from softfly_control.realtime.steady import steady_ns
@@ -27,21 +27,24 @@ class MocapNode(BaseNode):
     def __init__(self) -> None:
         super().__init__()
         self.stack = Stack(self.robot, self.profile)
-        array, self._told = self.stack.array, news.nothing_told(news.Told())
+        array, self._published = self.stack.array, updates.nothing_published(updates.Published())
         self._poses, self._frame = PoseInput(self, self._try_lockstep), array["frame"]
-        self._observe, self._estimate = (
-            bound(stages.observe, array),
-            bound(stages.mocap, array, 0.0),
-        )
-        self._gather = bound(news.gather, self._told.array, array)
+        self._observe = bound(stages.observe, array)
+        self._estimate = bound(stages.mocap, array, 0.0)
+        self._collect = bound(updates.collect, self._published.array, array)
         self._publish_frame = record_publisher(self, Frame, "frame", self._frame)
         self._publish_state = record_publisher(self, State, "state", array["state"])
         self._learnt = [
             (flag, record_publisher(self, kind, topic, record))
             for flag, kind, topic, record in (
-                (news.TUNING, Tuning, "tuning", array["tuning"]),
-                (news.AIRFRAME, Airframe, "airframe", array["airframe"]),
-                (news.CALIBRATION, Calibration, "calibration", array["estimator"]["calibration"]),
+                (updates.TUNING, Tuning, "tuning", array["tuning"]),
+                (updates.AIRFRAME, Airframe, "airframe", array["airframe"]),
+                (
+                    updates.CALIBRATION,
+                    Calibration,
+                    "calibration",
+                    array["estimator"]["calibration"],
+                ),
             )
         ]
         self._asked_s, self._answered_s = array["state"]["time_s"], array["voltages"]["time_s"]
@@ -69,7 +72,7 @@ class MocapNode(BaseNode):
             self._observe(array)
             self._publish_frame()
         self._estimate(array, tick_ns / 1e9)
-        flags = self._gather(self._told.array, array)
+        flags = self._collect(self._published.array, array)
         for flag, publish in self._learnt:  # before the state, which they are for
             if flags & flag:
                 publish()

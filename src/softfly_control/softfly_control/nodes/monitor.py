@@ -9,7 +9,7 @@ from softfly_msgs.msg import Calibration, Status, Timing
 from softfly_msgs.msg import Mode as ModeMessage
 from tf2_msgs.msg import TFMessage
 
-from softfly_control.records import RETREAT_TEXT, CalibrationRecord, StatusRecord, TimingRecord
+from softfly_control.records import CalibrationRecord, StatusRecord, TimingRecord
 from softfly_control.ros.messages.conversions import fill, stamp
 from softfly_control.ros.messages.wire import subscribe_record
 from softfly_control.ros.process.base import HISTORY, BaseNode
@@ -52,8 +52,7 @@ class MonitorNode(BaseNode):
         self._health.note_timing(self._timing)
 
     def _on_calibration(self) -> None:
-        if self._health.note_calibration(self._calibration):
-            self.get_logger().warning(RETREAT_TEXT)
+        self._health.note_calibration(self._calibration)
 
     def _on_mode(self, message: ModeMessage) -> None:
         self.get_logger().info(f"{message.mode}: {message.cause}")

@@ -20,11 +20,12 @@ from softfly_msgs.srv import Follow, GoTo, Takeoff
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from softfly_control.guidance.agile import AgileGuidance, guidance_for
+from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.guidance.guidance import hover_point
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command, pre_arm_check
-from softfly_control.paths.feasibility import check_feasible
-from softfly_control.paths.guidance import Guidance, hover_point
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.policy import Policy
@@ -103,13 +104,7 @@ class ReferenceNode(BaseNode):
         settings, self._policy = self.settings, None
         if settings["controller"] == "policy":
             self._policy = Policy.load(settings["policy"], self.robot, self.profile)
-        self._guidance = Guidance(
-            self.profile,
-            self._policy.envelope(self.profile) if self._policy else None,
-            _ON_ITS_WAY_S,
-            self.robot,
-            self._policy.trained_for.robot if self._policy else None,
-        )
+        self._guidance = guidance_for(self.profile, self.robot, self._policy, _ON_ITS_WAY_S)
         self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
         self._task_due_s = PREROLL_S if self.lockstep else None
         self._stack = stack = Stack(self.robot, self.profile)
@@ -119,8 +114,9 @@ class ReferenceNode(BaseNode):
         self._request = partial(bound(stages.request, stack.array, 0), stack.array)
         checked = (self._commander.array[0], stack.record.state.array[0])
         self._pre_arm_check = partial(bound(pre_arm_check, *checked), *checked)
-        if self.profile.agile:
-            subscribe_record(self, Airframe, "airframe", self._airframe.array, self._on_airframe)
+        if isinstance(self._guidance, AgileGuidance):
+            fit = partial(self._on_airframe, self._guidance)
+            subscribe_record(self, Airframe, "airframe", self._airframe.array, fit)
         self._continuations = self.create_publisher(Continuation, "continuation", HISTORY)
         self._status = StatusRecord()
         self._state = self._status.state
@@ -171,8 +167,8 @@ class ReferenceNode(BaseNode):
         for cause in REQUESTS.values():
             if message.cause == cause.text:
                 self._request(cause.value)
-                is_news = self._heard_ns and message.time_s > self._state.time_s - WINDOW_S
-                if self._task and is_news and cause != Cause.RESET:
+                is_recent = self._heard_ns and message.time_s > self._state.time_s - WINDOW_S
+                if self._task and is_recent and cause != Cause.RESET:
                     self._task, self._refusal = None, Cause.CALLED_OFF.text
 
     def _on_status(self) -> None:
@@ -207,7 +203,7 @@ class ReferenceNode(BaseNode):
                 if self._take_off:
                     self._take_off.is_task = True
 
-    def _on_airframe(self) -> None:
+    def _on_airframe(self, guidance: AgileGuidance) -> None:
         """Fit the next piece of an agile plan, once it is due."""
         airframe = self._airframe
 
@@ -217,7 +213,7 @@ class ReferenceNode(BaseNode):
         if airframe.mode in (Mode.LANDING, Mode.STOPPED) and self._guidance.current.waiting:
             self._guidance.current = replace(self._guidance.current, waiting=None)
         if airframe.mode == Mode.FLYING and airframe.time_s >= self._guidance.current.due_s:
-            self._guidance.fit(airframe, earliest_s)
+            guidance.fit(airframe, earliest_s)
             self._publish()
             self._warn_if_shaped(self._guidance.current)
 
@@ -332,7 +328,7 @@ class ReferenceNode(BaseNode):
             return self._move(positions[0], times[0])
         velocities = [xyz(point.velocities[0].linear) for point in points if point.velocities]
         trajectory = Trajectory(times, positions, velocities or None, name="the path")
-        follow = partial(self._guidance.follow_in_room, trajectory, positions[0])
+        follow = partial(self._guidance.follow_in_world, trajectory, positions[0])
         return self._give(Command.GO_TO, lambda _: follow(self._now_s))
 
     def _hearing(self, plan: Callable[[Any], Reference]) -> Callable[[Any], None]:

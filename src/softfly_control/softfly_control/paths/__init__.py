@@ -1,1 +1,1 @@
-"""From tasks, files and commands to the reference that is flown."""
+"""Paths, built-in tasks and references, and the files that they are read from."""

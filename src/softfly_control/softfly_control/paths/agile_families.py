@@ -5,18 +5,23 @@ Both are sized for the built-in robot, and are rows of position and velocity.
 
 import numpy as np
 
-from softfly_control.kernels.agile.ability import ability_of
+from softfly_control.kernels.feasibility.limits import actuators_of
 from softfly_control.paths.flatness import lift_shares
 from softfly_control.paths.manoeuvres import REST_ROWS, climb, joined, stored
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
 from softfly_description.robot import Robot
 
-_MOVES, _FLIP_EVERY, _HEIGHT_M, _MOST_REACH_M = 24, 6, 0.6, np.array([1.2, 1.2, 0.45])
-_SWIFT_S, _SWIFT_SPEED_M_S, _SWIFT_REACH_M = 5.0, 1.5, 1.3
+_MOVES = 24  # which take some 45 s, and the expert minutes to label
+_FLIP_EVERY = 6  # moves
+_HEIGHT_M = 0.6  # so that the moves keep off the floor
+_MOST_REACH_M = np.array([1.2, 1.2, 0.45])  # inside the fence of `agile`
+_SWIFT_S = 5.0  # of a `swift` path,
+_SWIFT_SPEED_M_S = 1.5  # its peak, at three quarters of that of `saccade`,
+_SWIFT_REACH_M = 1.3  # and its size, inside the fence
 
 
 def _fits(positions: np.ndarray, robot: Robot, least: float, most: float) -> bool:
-    lowest, highest = lift_shares(positions, SAMPLE_PERIOD_S, ability_of(robot))
+    lowest, highest = lift_shares(positions, SAMPLE_PERIOD_S, actuators_of(robot))
     return bool(lowest.min() > least and highest.max() < most)
 
 
@@ -40,11 +45,9 @@ def _move(random: np.random.Generator, robot: Robot) -> np.ndarray:
 
 def aerobatic(seed: int) -> np.ndarray:
     """Some 45 s of dashes, weaves and flips, up to the modules' limits."""
-    random, robot, parts = (
-        np.random.default_rng([seed, 3]),
-        Robot.load(),
-        [climb(_HEIGHT_M / 2)] * 2,
-    )
+    random = np.random.default_rng([seed, 3])
+    robot = Robot.load()
+    parts = [climb(_HEIGHT_M / 2)] * 2
     for number in range(1, _MOVES + 1):
         parts.append(_move(random, robot))
         if number % _FLIP_EVERY == 0:

@@ -7,14 +7,22 @@ import numpy as np
 
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
 
-_VARIED_S = 60.0
-_LOWEST, _HIGHEST = np.array([-0.2, -0.2, 0.0]), np.array([0.2, 0.2, 0.25])
-# The built-in robot's tightened tilt gives about 1.6 m/s^2, of which drag takes 4.9 for each m/s.
-_PUSH_M_S2, _DRAG_PER_S, _SPEED_M_S, _STEP_M = 1.6, 4.9, 0.28, 0.014
+_VARIED_S = 60.0  # which gives some 3000 steps to learn from
+_LOWEST = np.array([-0.2, -0.2, 0.0])  # the box of `varied`, well inside the fence
+_HIGHEST = np.array([0.2, 0.2, 0.25])
+_PUSH_M_S2 = 1.6  # what the built-in robot's tightened tilt gives,
+_DRAG_PER_S = 4.9  # of which its drag takes this much for each m/s
+_SPEED_M_S = 0.28  # at which the drag takes nearly all of it
+_STEP_M = 0.014  # the largest step at which the expert meets no limit
 
-_UNSEEN_S, _UNSEEN_SPEED_M_S, _UNSEEN_ACCELERATION_M_S2, _UNSEEN_REACH_M = 6.0, 0.2, 0.6, 0.14
+_UNSEEN_S = 6.0  # These four define `unseen`, and its figures depend on them.
+_UNSEEN_SPEED_M_S = 0.2  # its peak
+_UNSEEN_ACCELERATION_M_S2 = 0.6  # its least peak
+_UNSEEN_REACH_M = 0.14  # from the hover point
 
-_EXCITE_S, _EXCITE_FADE_S, _EXCITE_RISE_M = 24.0, 1.5, 0.02
+_EXCITE_S = 24.0  # enough cycles of the slowest sine to hold some out of a fit
+_EXCITE_FADE_S = 1.5  # about one such cycle
+_EXCITE_RISE_M = 0.02  # so that it keeps off the floor
 # No two axes share a frequency, so that the effect of each input can be told from the others'.
 _EXCITE_HZ = np.array([[0.7, 1.9, 3.1], [0.9, 2.3, 3.5], [1.3, 2.7, 4.3]])
 _EXCITE_M_S2 = np.array([[0.2, 0.35, 0.45], [0.2, 0.35, 0.45], [0.4, 0.7, 1.0]])

@@ -14,8 +14,8 @@ from softfly_description.files.reading import PathLike
 from softfly_description.files.tables import UNITS, Table
 from softfly_description.files.vocabulary import POSITION, VELOCITY
 
-_MAX_UNITLESS_REACH_M = 2.0
-_MAX_PIECE_GAP_M = 1e-3
+_MAX_UNITLESS_REACH_M = 2.0  # A larger path with no unit is more likely in millimetres.
+_MAX_PIECE_GAP_M = 1e-3  # more than the rounding of a file's coefficients
 
 
 class Points(NamedTuple):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from softfly_control.kernels.agile.ability import Ability
-from softfly_control.kernels.agile.feasibility import tabulate
-from softfly_control.kernels.agile.plan_rows import PIVOT, PLAN_ROW, THRUST, TURN_ROW
+from softfly_control.kernels.feasibility.check import tabulate
+from softfly_control.kernels.feasibility.limits import ActuatorLimits
 from softfly_control.kernels.jit import bound
+from softfly_control.kernels.outer.agile.plan_rows import PIVOT, PLAN_ROW, THRUST, TURN_ROW
 from softfly_control.paths.flips import Flip, accelerations, at_headings, velocities
 from softfly_description.robot import GRAVITY_M_S2
 
@@ -39,24 +39,27 @@ def flat_path(positions_m: np.ndarray) -> np.ndarray:
 
 @cache
 def compiled_tabulate() -> Any:
-    return bound(tabulate, Ability().array[0], np.zeros(15), 0.0, np.zeros((1, 5)))
+    return bound(tabulate, ActuatorLimits().array[0], np.zeros(15), 0.0, np.zeros((1, 5)))
 
 
 def lifts_m_s2(
-    positions_m: np.ndarray, period_s: float, ability: Ability
+    positions_m: np.ndarray, period_s: float, actuators: ActuatorLimits
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the four lifts over mass at each row, and how far off they may be."""
     table = np.empty((len(positions_m), 5))
-    compiled_tabulate()(ability.array[0], flat_path(positions_m), float(period_s), table)
+    compiled_tabulate()(actuators.array[0], flat_path(positions_m), float(period_s), table)
     return table[:, :4], table[:, 4:]
 
 
 def lift_shares(
-    positions_m: np.ndarray, period_s: float, ability: Ability
+    positions_m: np.ndarray, period_s: float, actuators: ActuatorLimits
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the lowest and the highest lift of any module at each row, over its top."""
-    (lifts, doubt), tops = lifts_m_s2(positions_m, period_s, ability), ability.tops_m_s2
-    return ((lifts - doubt) / tops).min(axis=1), ((lifts + doubt) / tops).max(axis=1)
+    (lifts, uncertainty) = lifts_m_s2(positions_m, period_s, actuators)
+    max_thrusts = actuators.max_thrust_m_s2
+    return ((lifts - uncertainty) / max_thrusts).min(axis=1), (
+        (lifts + uncertainty) / max_thrusts
+    ).max(axis=1)
 
 
 def plan_rows(

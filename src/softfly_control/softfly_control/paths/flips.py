@@ -13,8 +13,10 @@ import numpy as np
 
 from softfly_description.robot import GRAVITY_M_S2
 
-_AT_REST_M_S, _SAME_PLACE_M = 1e-4, 1e-3
-_LEAST_INVERTED_ROWS, _TURN_BEGINS_S = 3, 0.16
+_AT_REST_M_S = 1e-4  # of the rows on each side of a flip, which is planned to a true rest
+SAME_PLACE_M = 1e-3  # Points this near are one, whatever digits a file has lost.
+_LEAST_INVERTED_ROWS = 3  # Fewer are a kink in the path, and no flip.
+_TURN_BEGINS_S = 0.16  # before the thrust points down, in the shipped flip
 
 
 class Flip(NamedTuple):
@@ -64,7 +66,7 @@ def find_flips(positions_m: np.ndarray, period_s: float) -> list[Flip]:
             continue
         first, last = rests[after - 1 : after + 1].tolist()
         is_new = not flips or flips[-1].first != first
-        if is_new and math.dist(positions_m[first], positions_m[last]) < _SAME_PLACE_M:
+        if is_new and math.dist(positions_m[first], positions_m[last]) < SAME_PLACE_M:
             x, y = pushes[first + np.hypot(*pushes[first:last, :2].T).argmax(), :2].tolist()
             heading_rad = (math.atan2(-x, y) + math.pi / 2) % math.pi - math.pi / 2
             turn = max(start - round(_TURN_BEGINS_S / period_s), first)

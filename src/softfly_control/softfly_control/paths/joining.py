@@ -9,9 +9,8 @@ from softfly_control.paths.flips import find_flips
 from softfly_control.paths.manoeuvres import REST_ROWS
 from softfly_control.paths.reference_rows import Reference
 
-JOINING_ROWS = 4
-"""An agile plan keeps so many rows on each side of a join, for its thrust to be smooth there."""
-_ON_A_ROW = 1e-3
+JOINING_ROWS = 4  # on each side of an agile plan's join, for its thrust to be smooth there
+_ON_A_ROW = 1e-3  # of a period, for the rounding of times
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,12 @@ class Start:
 
 
 def start_in_flight(
-    old: Reference, time_s: float, lead_s: float, busy_until_s: float, agile: bool
+    old: Reference, time_s: float, lead_s: float, busy_until_s: float, joining_rows: int
 ) -> Start:
-    """Keep to the old reference for `lead_s`, until `busy_until_s`, and to the end of a flip."""
+    """Keep to the old reference for `lead_s`, until `busy_until_s`, and to the end of a flip.
+
+    An agile plan keeps `joining_rows` more on each side, and every flip whole.
+    """
     # The new rows lie on the old ones' times: resampling at each command would blur them.
     period_s = old.period_s
     age_s = max(time_s - old.start_s, 0.0)
@@ -44,13 +46,13 @@ def start_in_flight(
         unfitted, ahead = len(old.rows) - 1, old.waiting.positions_m
         more = np.hstack([ahead, np.gradient(ahead, period_s, axis=0)])[1:]
         old, first = replace(old, rows=np.vstack([old.rows, more])), min(first, unfitted)
-    if agile:  # which needs rows to join on to, and every flip whole
-        first, begin = max(first - JOINING_ROWS, 0), begin + JOINING_ROWS
+    if joining_rows:
+        first, begin = max(first - joining_rows, 0), begin + joining_rows
         flips = find_flips(old.rows[:, :3], period_s)
         under_way = [
-            flip.first for flip in flips if flip.first <= first + JOINING_ROWS <= flip.last
+            flip.first for flip in flips if flip.first <= first + joining_rows <= flip.last
         ]
-        first = max(min([first, *(row - JOINING_ROWS for row in under_way)]), 0)
+        first = max(min([first, *(row - joining_rows for row in under_way)]), 0)
         begin = next(
             (flip.last + 1 for flip in flips if flip.first - REST_ROWS <= begin <= flip.last),
             begin,

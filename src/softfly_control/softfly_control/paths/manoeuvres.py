@@ -7,10 +7,12 @@ import numpy as np
 
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, eased, sample_times
 
-FLIPS = 10
-REST_ROWS = 6
-"""Between two flips, which is also the time in which the supervisor judges the next."""
-_FLIP_CLIMB_M, _SACCADE_CLIMB_M, _CLIMB_S, _PAUSE_ROWS = 0.14, 0.1, 0.8, 20
+FLIPS = 10  # as in the paper's sequel
+REST_ROWS = 6  # between two flips, in which the supervisor judges the next
+_FLIP_CLIMB_M = 0.14  # well above the least height of a flip
+_SACCADE_CLIMB_M = 0.1  # A dash dips by a few centimetres.
+_CLIMB_S = 0.8  # gentle enough for any robot that can hover
+_PAUSE_ROWS = 20  # of rest before a hard piece, so that it can be fitted by itself
 
 
 @cache

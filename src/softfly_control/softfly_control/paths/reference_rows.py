@@ -11,13 +11,11 @@ from numpy.typing import ArrayLike
 from softfly_control.paths.sampling import interpolate
 from softfly_description.errors import InputError
 
-SMOOTHING_S = 0.1
-"""A path's demands are averaged over this time: a tube MPC with preview rounds corners anyway."""
+SMOOTHING_S = 0.1  # of a path's demands, since an MPC with preview rounds corners anyway
 
 
 DECLINED = "declined: "
-FITTING_LEAD_S = 0.3
-"""A piece is fitted this long before it begins, which is more than the net looks ahead."""
+FITTING_LEAD_S = 0.3  # before a piece begins, which is more than the net looks ahead
 
 
 def merged_notes(*shapings: str) -> str:

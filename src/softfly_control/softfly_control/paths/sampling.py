@@ -6,8 +6,8 @@ import numpy as np
 
 from softfly_description.errors import InputError
 
-SAMPLE_PERIOD_S = 0.01
-MAX_DURATION_S = 3600.0
+SAMPLE_PERIOD_S = 0.01  # that of the agile profile's rows, which is the finest
+MAX_DURATION_S = 3600.0  # A longer path more likely has its times in milliseconds.
 
 
 def sample_times(duration_s: float, period_s: float = SAMPLE_PERIOD_S) -> np.ndarray:

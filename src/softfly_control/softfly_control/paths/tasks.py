@@ -11,17 +11,18 @@ from softfly_control.paths.families import excitation, unseen, varied
 from softfly_control.paths.manoeuvres import flips, saccade
 from softfly_control.paths.sampling import sample_times
 
-PREROLL_S = 0.1
-"""On the simulator's clock a task starts at this time, once the mocap has seen the robot."""
+PREROLL_S = 0.1  # A simulated task starts then, once the mocap has seen the robot.
 
-HOVER_HEIGHT_M = 0.01
-TAKEOFF_S = 0.5
-PATH_STARTS_S = 1.0
+HOVER_HEIGHT_M = 0.01  # This and the rest define the paper's tasks: the height of the climb,
+TAKEOFF_S = 0.5  # its time,
+PATH_STARTS_S = 1.0  # and the start of the path after it.
 
 FAMILIES = {"varied": varied, "unseen": unseen, "aerobatic": aerobatic, "swift": swift}
 
-_RAMP_M, _RAMP_S = 0.03, 1.0
-_CIRCLE_RADIUS_M, _CIRCLE_SPEED_M_S = 0.05, 0.052
+_RAMP_M = 0.03  # on each axis, in the paper's T1
+_RAMP_S = 1.0  # its time
+_CIRCLE_RADIUS_M = 0.05  # the paper's T3
+_CIRCLE_SPEED_M_S = 0.052  # its speed
 _FAMILY_MEMBER = re.compile(rf"({'|'.join(FAMILIES)})(?:-(\d{{1,9}}))?")
 
 Motion = tuple[np.ndarray, np.ndarray]

@@ -8,7 +8,7 @@ cancel_force: false          # lean and push against the estimated external forc
 
 estimator:                   # Kalman filters on position and on attitude
   predict_over_delay: false  # give the state for when a new voltage will act, not as mocap saw it
-  # The least noise to expect; a mocap that shows more is believed less.
+  # The least noise to expect; a mocap that shows more gets less weight.
   position_noise_m: 4.2e-5   # lab: 0.03 mm of noise, then rounding to 0.1 mm
   attitude_noise_rad: 1.75e-3         # lab: 0.1 degree
   acceleration_noise: [0.01, 0.01]    # m/s^2 per root Hz, lateral and vertical
@@ -18,6 +18,9 @@ estimator:                   # Kalman filters on position and on attitude
   initial_force_m_s2: 0.5             # how large the force may be at lift-off, over mass
   initial_torque_rad_s2: 80.0         # and the torque, over inertia
 
+  innovation_gate: 24        # a frame whose normalised innovation squared is larger is held back;
+                             # Gaussian noise exceeds 24 about once in 2000 frames
+  lift_off_m: 3.0e-4         # the rise that counts as a lift-off; keep it over the mocap's rounding
 attitude:                    # lab: the gains flown, over the inertia; roll and pitch
   stiffness_per_s2: [273.9, 351.3]    # K_R / J
   damping_per_s: [23.52, 30.17]       # K_omega / J
@@ -35,6 +38,8 @@ self_tuning:                 # learn the thrust, roll and pitch gains and the de
   delay_deviation_s: 0.006   # and the delay
   caution_s: 0.2             # after lift-off the attitude loop starts soft, and firms up in this time
   probe_m_s2: 1.5            # two bobs of a millimetre in the take-off show the thrust gain
+  oscillation_rad_s: [0.8, 4.6]       # RMS tilt rates: from the first the attitude loop gets more
+                                      # damping, and from the second the position loop slows
 
 expert:
   horizon: 50                # paper
@@ -72,6 +77,6 @@ safety:
   lift_off_s: 2.5            # stops a robot that is still on the floor after pushing this long
   ceiling_land_s: 0.25       # time at the voltage ceiling until it lands,
   ceiling_stop_s: 0.5        # and until it stops
-  jump_m: 0.005              # no single frame this far from the estimate is believed,
+  jump_m: 0.005              # no single frame this far from the estimate is taken,
   jump_deg: 25               # however noisy the mocap is
   lasting_change_s: 0.06     # an offset in the frames that lasts this long is the truth

@@ -41,10 +41,8 @@ def doubles_at(_: Any, address: Any, count: Any) -> Any:
     kind = types.float64[::1]
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        array, size = (
-            context.make_array(kind)(context, builder),
-            context.get_constant(types.intp, 8),
-        )
+        array = context.make_array(kind)(context, builder)
+        size = context.get_constant(types.intp, 8)
         data = builder.inttoptr(arguments[0], array.data.type)
         layout = {"shape": [arguments[1]], "strides": [size], "itemsize": size}
         context.populate_array(array, data=data, meminfo=None, **layout)

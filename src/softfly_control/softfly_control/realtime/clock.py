@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Record
+from softfly_control.structs import Record
 
 _INT, _WORD = types.int32, types.intp
 _MONOTONIC, _SYSTEM, _ABSOLUTE = time.CLOCK_MONOTONIC, time.CLOCK_REALTIME, 1

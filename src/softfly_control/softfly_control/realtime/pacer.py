@@ -3,8 +3,8 @@
 import numpy as np
 
 from softfly_control.kernels.jit import kernel, thread_kernel
-from softfly_control.kernels.structs import Record
 from softfly_control.realtime.clock import now_ns, sleep_until
+from softfly_control.structs import Record
 
 
 class Pacer(Record):

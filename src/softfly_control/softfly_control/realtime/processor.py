@@ -42,7 +42,7 @@ def permitted_priority(wanted: int) -> int:
 
 
 @contextmanager
-def hurried(priority: int) -> Iterator[None]:
+def real_time_priority(priority: int) -> Iterator[None]:
     """Give this thread up to that real-time priority for the length of a block."""
     policy, before = os.sched_getscheduler(0), os.sched_getparam(0)
     Placement(permitted_priority(priority)).apply()

@@ -7,18 +7,16 @@ import numpy as np
 from numba import types
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Record
 from softfly_control.realtime.clock import Clock, from_system_ns, now_ns
+from softfly_control.structs import Record
 from softfly_description.rig import LARGEST_PACKET
 
 _INT, _WORD = types.int32, types.intp
 _POLLIN, _AT_ONCE = 1, int(socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
 _WHOLE_SIZE = int(socket.MSG_TRUNC)
 _SO_TIMESTAMPNS, _SO_RCVBUFFORCE, _BUFFER_BYTES = 35, 33, 2**22
-_TIME_NOTE, _SERVICE_NOTE = (
-    socket.SOL_SOCKET | _SO_TIMESTAMPNS << 32,
-    socket.SOL_IP | socket.IP_TOS << 32,
-)
+_TIME_NOTE = socket.SOL_SOCKET | _SO_TIMESTAMPNS << 32
+_SERVICE_NOTE = socket.SOL_IP | socket.IP_TOS << 32
 SOCKADDR_BYTES = 16
 
 _ppoll = types.ExternalFunction("ppoll", _INT(_WORD, _WORD, _WORD, _WORD))

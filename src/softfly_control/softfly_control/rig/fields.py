@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Record
+from softfly_control.structs import Record
 from softfly_description.rig import Layout
 
 _SIGNED, _UNSIGNED, _FLOAT, _TEXT = range(4)

@@ -4,22 +4,23 @@ from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.frames.cadence import Cadence, retime
+from softfly_control.kernels.frames.dejitter import Dejitter, undelayed_s
 from softfly_control.kernels.frames.mounting import Mounting, convert
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Record
 from softfly_control.realtime.atomic import Flag, load
 from softfly_control.realtime.sockets import Inbox
 from softfly_control.records import FrameRecord
 from softfly_control.rig.fields import read_number
 from softfly_control.rig.poses import FRAME, PoseLayout, Verdict, decode
+from softfly_control.structs import Record
 from softfly_description.rig import LARGEST_PACKET
 
 SIMULATED_SERVICE = 0x0C
 """The type of service in the IP header of a simulator's poses: a code point for local use."""
 VERDICTS = len(Verdict)
-_NEW_SENDER_AFTER_NS = 1_000_000_000
-_OVERTAKEN_FRAMES, _MOST_LOST_FRAMES = 32, 1000
+NEW_SENDER_AFTER_NS = 1_000_000_000  # of silence, after which another sender may take over
+_OVERTAKEN_FRAMES = 32  # A number further back is a mocap that has restarted,
+_MOST_LOST_FRAMES = 1000  # and so is one further ahead.
 
 
 class Listener(Record):
@@ -33,7 +34,7 @@ class Listener(Record):
     layout: PoseLayout
     mounting: Annotated[np.ndarray, Mounting.dtype, 1]
     frame: Annotated[np.ndarray, FrameRecord.dtype, 1]
-    cadence: Cadence
+    timing: Dejitter
     simulator: Flag
     sender: int
     heard_ns: int
@@ -55,7 +56,7 @@ def _periods(listener: Listener, number: float) -> float:
 def _judge(listener: Listener, powered: bool) -> Verdict:
     inbox, layout = listener.inbox, listener.layout
     frame: FrameRecord = listener.frame[0]
-    sender, is_new = inbox.sender[0], inbox.arrived_ns - listener.heard_ns > _NEW_SENDER_AFTER_NS
+    sender, is_new = inbox.sender[0], inbox.arrived_ns - listener.heard_ns > NEW_SENDER_AFTER_NS
     if inbox.service == SIMULATED_SERVICE and sender != load(listener.simulator, 0):
         return Verdict.SIMULATED
     if sender != listener.sender and (powered or not is_new):
@@ -69,9 +70,9 @@ def _judge(listener: Listener, powered: bool) -> Verdict:
         periods = _periods(listener, number)
         if -_OVERTAKEN_FRAMES < periods <= 0.0 and not is_new:
             return Verdict.OUT_OF_ORDER if periods else Verdict.REPEATED
-        listener.number, listener.cadence.numbered = number, 0.0 < periods < _MOST_LOST_FRAMES
-        listener.cadence.periods += periods if listener.cadence.numbered else 1.0
-        frame.time_s = retime(listener.cadence, frame.time_s)
+        listener.number, listener.timing.numbered = number, 0.0 < periods < _MOST_LOST_FRAMES
+        listener.timing.periods += periods if listener.timing.numbered else 1.0
+        frame.time_s = undelayed_s(listener.timing, frame.time_s)
     listener.sender, listener.heard_ns = sender, inbox.arrived_ns
     convert(listener.mounting, listener.frame)
     return verdict

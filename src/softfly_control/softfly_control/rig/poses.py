@@ -6,28 +6,30 @@ from typing import Annotated
 
 import numpy as np
 
+from softfly_control.kernels.frames.screening import NORM_TOLERANCE
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.physics.geometry import (
+    LEVEL,
     Quaternion,
     magnitude,
     scaled,
     store,
     turned_far,
+    unit,
     vector,
 )
-from softfly_control.kernels.structs import Record
 from softfly_control.records import FrameRecord
 from softfly_control.rig.fields import Field, fill_fields, read_number
+from softfly_control.structs import Record
 from softfly_description.errors import InputError
 from softfly_description.rig import LONGEST_NAME, MOST_SIZES, PosePackets
 
 QUATERNION, ROTATION_VECTOR, EULER = range(3)
 FRAME, COUNT = range(2)
 POSE_FIELDS, FIRST_TURN = 7, 3
-LEVEL = (0.0, 0.0, 0.0, 1.0)
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_TINY, _WIDEST_RAD, _NORM_WITHIN = 1e-30, 6.3, 0.1
-"""A float in the wrong byte order is often that tiny, as no measurement is."""
+_TINY = 1e-30  # A float in the wrong byte order is often this tiny, as no measurement is.
+_WIDEST_RAD = 6.3  # just over a whole turn
 
 
 class Verdict(IntEnum):
@@ -146,12 +148,7 @@ def _makes_sense(layout: PoseLayout, data: np.ndarray, swapped: bool) -> bool:
         if not abs(numbers[i]) <= most or 0.0 < abs(count) < _TINY:
             return False
     size = magnitude((numbers[3], numbers[4], numbers[5], numbers[6]))
-    return layout.attitude != QUATERNION or abs(size - 1.0) < _NORM_WITHIN
-
-
-@kernel
-def unit(axis: int) -> tuple[float, float, float]:
-    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+    return layout.attitude != QUATERNION or abs(size - 1.0) < NORM_TOLERANCE
 
 
 @kernel

@@ -83,10 +83,8 @@ class Columns:
         self.pose = self.named("pose", layout.pose, (3, 6, 7)) or self._required(POSITION)
         clock = self.named("time", [layout.time], (1,)) if layout.time else self._clock()
         self._time = clock[0] if clock else None
-        self.taken.time, self.taken.position = (
-            "".join(self.titles(clock)),
-            self.titles(self.pose[:3]),
-        )
+        self.taken.time = "".join(self.titles(clock))
+        self.taken.position = self.titles(self.pose[:3])
         if self._time in self.pose:
             self._refuse(f"'{self.taken.time}' cannot be both time and pose")
         self.logger = self._logger()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.agile.plan_frame import NOW, UP, YAW_RATE
+from softfly_control.kernels.outer.agile.plan_frame import NOW, VERTICAL, YAW_RATE
 from softfly_control.paths.flatness import tilting
 from softfly_control.profile import Profile
 from softfly_description.robot import Robot
@@ -44,7 +44,7 @@ class NonlinearExpert:
             thrusts[halves],
             rates[halves],
             turning[starts],
-            np.tile([*window[UP], *window[YAW_RATE, :2]], (len(starts), 1)),
+            np.tile([*window[VERTICAL], *window[YAW_RATE, :2]], (len(starts), 1)),
         )
         self.parameters = np.hstack([part.reshape(len(starts), -1) for part in parts])
         for stage, values in enumerate(self.parameters):

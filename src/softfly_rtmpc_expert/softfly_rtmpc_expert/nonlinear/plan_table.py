@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from softfly_control.fitting.fitter import Fitter, Room, slowed
+from softfly_control.fitting.fitter import Clearance, Fitter, slowed
 from softfly_control.fitting.work import finished
-from softfly_control.kernels.agile.ability import ability_of
+from softfly_control.kernels.feasibility.limits import actuators_of
 from softfly_control.paths import manoeuvres
 from softfly_control.paths.flatness import lifts_m_s2, thrusts_m_s2, tilting
 from softfly_control.paths.flips import velocities
@@ -52,15 +52,17 @@ def _table_of(positions_m: np.ndarray, robot: Robot) -> np.ndarray:
         velocities(held_m, period_s),
         thrusts / np.linalg.norm(thrusts, axis=1, keepdims=True),
         tilting(thrusts, period_s)[0][:, :2],
-        robot.mass_kg * lifts_m_s2(held_m, period_s, ability_of(robot).changed(heading_rad=0))[0],
+        robot.mass_kg * lifts_m_s2(held_m, period_s, actuators_of(robot).changed(heading_rad=0))[0],
     )
     return np.column_stack(columns)[2:-2]
 
 
 def _flip(robot: Robot, profile: Profile) -> np.ndarray:
     """The quickest that both this robot and the shipped policy's can fly."""
-    room = Room(math.inf, math.inf)
-    fitted = finished(Fitter(Robot.load(), profile).flip(ability_of(robot), room, SAMPLE_PERIOD_S))
+    room = Clearance(math.inf, math.inf)
+    fitted = finished(
+        Fitter(Robot.load(), profile).flip(actuators_of(robot), room, SAMPLE_PERIOD_S)
+    )
     if fitted.positions_m is None:
         raise InputError(fitted.note)
     return fitted.positions_m
@@ -77,7 +79,7 @@ def _saccade(robot: Robot, profile: Profile) -> np.ndarray:
 
 def _slowed_leg(name: str, robot: Robot, profile: Profile) -> np.ndarray:
     leg, lift_range = manoeuvres.stored(f"saccade-{name}"), profile.aerobatics.lift_range
-    fitted = finished(slowed(leg, SAMPLE_PERIOD_S, ability_of(robot), lift_range))
+    fitted = finished(slowed(leg, SAMPLE_PERIOD_S, actuators_of(robot), lift_range))
     if fitted.positions_m is None:
         raise InputError(fitted.note)
     return fitted.positions_m

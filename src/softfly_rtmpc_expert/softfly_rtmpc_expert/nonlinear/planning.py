@@ -38,7 +38,7 @@ def _problem(robot: Robot, profile: Profile) -> PlanningProblem:
 
 
 def _hovering(steps: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return wishes for a hover, and weights that only keep the motion calm."""
+    """Return targets for a hover, and weights that only keep the motion calm."""
     weights = np.zeros((steps + 1, len(HOVER)))
     weights[:, RATE], weights[:, WRENCH] = (1e-3, 1e-3, 1e-2), (1e-5, 1e-5, 1e-2)
     return np.tile(HOVER, (steps + 1, 1)), weights + 1e-6
@@ -60,17 +60,17 @@ def _at_rest(states: np.ndarray, end_m: np.ndarray, what: str) -> np.ndarray:
 
 def plan_leg(robot: Robot, profile: Profile, name: str) -> np.ndarray:
     """A level dash along x, from rest to rest. The way back also brakes as hard as the sequel."""
-    wishes, weights = _hovering(_STEPS)
-    wishes[:, 0] = LEG_M * _smoothstep(np.linspace(0, 1, len(wishes)))
-    wishes[:, 3] = np.gradient(wishes[:, 0], SAMPLE_PERIOD_S)
+    targets, weights = _hovering(_STEPS)
+    targets[:, 0] = LEG_M * _smoothstep(np.linspace(0, 1, len(targets)))
+    targets[:, 3] = np.gradient(targets[:, 0], SAMPLE_PERIOD_S)
     weights[:, 1:3], weights[:, 14], weights[-1] = _FIRM / 10, 3e-4, _FIRM
-    weights[-1, WRENCH], wishes[-1, 3] = 1e2, 0.0
-    wishes[_FASTEST_STEP, 3], weights[_FASTEST_STEP, 3] = LEG_SPEEDS_M_S[name], _FIRM / 100
+    weights[-1, WRENCH], targets[-1, 3] = 1e2, 0.0
+    targets[_FASTEST_STEP, 3], weights[_FASTEST_STEP, 3] = LEG_SPEEDS_M_S[name], _FIRM / 100
     if name == "back":
-        wishes[_BRAKING_STEPS, 3] = 1.5 - PEAK_BRAKING_M_S2 * SAMPLE_PERIOD_S * np.arange(9)
+        targets[_BRAKING_STEPS, 3] = 1.5 - PEAK_BRAKING_M_S2 * SAMPLE_PERIOD_S * np.arange(9)
         weights[_BRAKING_STEPS, 3] = _FIRM / 100
-    states = _problem(robot, profile).solve(HOVER, wishes, weights, -_DIP_M)
-    return _at_rest(states, wishes[-1, POSITION], "the saccade")
+    states = _problem(robot, profile).solve(HOVER, targets, weights, -_DIP_M)
+    return _at_rest(states, targets[-1, POSITION], "the saccade")
 
 
 def plan_path(
@@ -87,9 +87,9 @@ def plan_path(
     """
     rows = np.vstack([np.tile([*rows[0, :3], 0.0, 0.0, 0.0], (lead, 1)), rows])
     problem, count = _problem(robot, profile), len(rows) + _SETTLING_STEPS
-    wishes, weights = _hovering(count + _STEPS)
-    wishes[:, POSITION], wishes[: len(rows) - 1, VELOCITY] = rows[-1, :3], rows[:-1, 3:]
-    wishes[: len(rows), POSITION], weights[:, POSITION] = rows[:, :3], _ON_PATH
+    targets, weights = _hovering(count + _STEPS)
+    targets[:, POSITION], targets[: len(rows) - 1, VELOCITY] = rows[-1, :3], rows[:-1, 3:]
+    targets[: len(rows), POSITION], weights[:, POSITION] = rows[:, :3], _ON_PATH
     if waypoints is not None:
         weights[: len(rows), POSITION] = _BETWEEN_WAYPOINTS
         weights[lead + waypoints, POSITION] = _FIRM / 10
@@ -99,7 +99,7 @@ def plan_path(
         ends = weights[window].copy()
         ends[-1, VELOCITY] = 10.0
         try:
-            planned = problem.solve(states[-1], wishes[window], ends, -1e-3)
+            planned = problem.solve(states[-1], targets[window], ends, -1e-3)
         except InputError as error:
             when_s = SAMPLE_PERIOD_S * max(window.start - lead, 0)
             raise InputError(f"in the second that begins at t = {when_s:.2f} s, {error}") from None

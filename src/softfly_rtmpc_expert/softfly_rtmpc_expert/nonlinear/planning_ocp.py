@@ -75,17 +75,17 @@ class PlanningProblem:
 
     @quietly()
     def solve(
-        self, start: np.ndarray, wishes: np.ndarray, weights: np.ndarray, lowest_m: float
+        self, start: np.ndarray, targets: np.ndarray, weights: np.ndarray, lowest_m: float
     ) -> np.ndarray:
-        """Return the states nearest to `wishes`, which are also the first guess."""
+        """Return the states nearest to `targets`, which are also the first guess."""
         solver, lower = self._solver, np.array([lowest_m, -_MOST_RATE_RAD_S, -_MOST_RATE_RAD_S])
         solver.reset()
-        for stage, (wish, weight) in enumerate(zip(wishes, weights, strict=True)):
-            solver.set(stage, "x", wish)
+        for stage, (target, weight) in enumerate(zip(targets, weights, strict=True)):
+            solver.set(stage, "x", target)
             if stage < self.steps:
-                wish = np.append(wish, np.zeros(3))
+                target = np.append(wish, np.zeros(3))
                 weight = np.append(weight, _INPUT_WEIGHTS * _INPUT_SCALES**2)
-            solver.cost_set(stage, "yref", wish)
+            solver.cost_set(stage, "yref", target)
             solver.cost_set(stage, "W", np.diag(weight), api="new")
             if 0 < stage < self.steps:
                 solver.constraints_set(stage, "lbx", lower)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from softfly_control.kernels.agile.ability import SIGN_X, SIGN_Y, ability_of
+from softfly_control.kernels.feasibility.limits import SIGN_X, SIGN_Y, actuators_of
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.toolchain import acados_template
 
@@ -39,9 +39,9 @@ def resisting(robot: Robot, rate: Any, velocity: Any = (0.0, 0.0)) -> Any:
 
 def lift_matrix(robot: Robot) -> np.ndarray:
     """From roll and pitch torque over inertia and thrust over mass, to shares of each top lift."""
-    ability = ability_of(robot)
-    lifts = [SIGN_Y / ability.authority[0], -SIGN_X / ability.authority[1], np.ones(4)]
-    return np.transpose(lifts) / (4 * ability.tops_m_s2[:, None])
+    actuators = actuators_of(robot)
+    lifts = [SIGN_Y / actuators.authority[0], -SIGN_X / actuators.authority[1], np.ones(4)]
+    return np.transpose(lifts) / (4 * actuators.max_thrust_m_s2[:, None])
 
 
 def runge_kutta(rate: Callable[[Any, int], Any], x: Any, step_s: float) -> Any:

@@ -18,7 +18,7 @@ from softfly_rtmpc_expert.toolchain import acados_template, compiled_solver, set
 
 STATES, PARAMETERS = 13, 26
 """A step's parameters: the planned thrust and its angular velocity at the start, the middle and the
-end, then its angular acceleration at the start, the room's up, and the plan's x and y velocity.
+end, then its angular acceleration at the start, the world's up, and the plan's x and y velocity.
 That velocity is the present one, since the net's view of the plan holds no later ones."""
 _TERMINAL_STEPS = 4.0
 _COST_SCALE = 1e3

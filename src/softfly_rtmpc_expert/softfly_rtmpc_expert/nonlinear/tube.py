@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from softfly_control.kernels.agile.plan_frame import BEYOND_HORIZON, NOW, UP, YAW_RATE, tilt_from
+from softfly_control.kernels.outer.agile.plan_frame import NOW, VERTICAL, YAW_RATE, tilt_from
+from softfly_control.kernels.outer.state import BEYOND_HORIZON
 from softfly_control.paths.flatness import thrusts_m_s2
 from softfly_control.paths.manoeuvres import stored
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, interpolate, sample_times
@@ -41,7 +42,7 @@ def disturbed_errors(
         tilt = tilt_from(tuple(attitude.as_quat()), tuple(thrusts[row + NOW]))
         frame = attitude * Rotation.from_quat(tilt).inv()
         window = frame.apply(thrusts[row : row + size], inverse=True)
-        window[UP], window[YAW_RATE] = frame.apply([0, 0, 1], inverse=True), (0, 0, rates[2])
+        window[VERTICAL], window[YAW_RATE] = frame.apply([0, 0, 1], inverse=True), (0, 0, rates[2])
         errors = frame.apply(moving, inverse=True).ravel()
         states.append(np.array([*errors, 2 * tilt[0], 2 * tilt[1], *rates[:2]]))
         expert.look_at(window)

@@ -9,26 +9,27 @@ from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.physics.geometry import (
     Quaternion,
     Vector,
+    add,
     euler_angles,
     from_euler,
-    plus,
     product,
     quaternion,
     rotate,
     scaled,
     store,
+    subtract,
     turned,
     vector,
 )
 from softfly_control.kernels.physics.rigid_body import BodyRecord
-from softfly_control.kernels.structs import Floats3, Floats4, Record
 from softfly_control.records import FrameRecord
+from softfly_control.structs import Floats3, Floats4, Record
 from softfly_sim.kernels.plant import DELAY_LINE
 
 NOISE_TICKS = 1000
 """Python draws the random numbers for this many ticks at a time."""
 
-FLAWS_KEPT = 2048
+ERRORS_KEPT = 2048
 """Enough for the frames of that many ticks, and for those still on their way."""
 
 
@@ -37,7 +38,7 @@ class Misreading(Record):
     turn_xyzw: Floats4
 
 
-class Flaw(Record):
+class FrameError(Record):
     """What is wrong with one frame, beyond the Gaussian noise."""
 
     scatter: Misreading
@@ -47,7 +48,7 @@ class Flaw(Record):
 
 
 class Cameras(Record):
-    """The room's origin is where the tracked body, `marker_m` from the robot's centre, starts.
+    """The world's origin is where the tracked body, `marker_m` from the robot's centre, starts.
 
     The next frame was exposed on `exposed_tick`, and is due on `arrives_tick` at the earliest.
     """
@@ -73,7 +74,7 @@ class Cameras(Record):
     noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 6]
     noise_drawn: int
     noise_used: int
-    flaws: Annotated[np.ndarray, Flaw.dtype, FLAWS_KEPT]
+    errors: Annotated[np.ndarray, FrameError.dtype, ERRORS_KEPT]
 
 
 @kernel
@@ -83,40 +84,40 @@ def _rounded(value: float, step: float) -> float:
 
 @kernel
 def _misread(error: Misreading, position: Vector, seen: Quaternion) -> tuple[Vector, Quaternion]:
-    return plus(position, vector(error.offset_m), 1.0), product(seen, quaternion(error.turn_xyzw))
+    return add(position, vector(error.offset_m)), product(seen, quaternion(error.turn_xyzw))
 
 
 @inlined_kernel
-def _solve(mocap: Cameras, time_s: float) -> tuple[Vector, Quaternion]:
+def _solve(mocap: Cameras, flight_s: float) -> tuple[Vector, Quaternion]:
     """Return the pose of the tracked body at the exposure, as a flawed mocap solves it."""
     position = vector(mocap.positions[mocap.exposed_tick % len(mocap.positions)])
     seen = quaternion(mocap.orientations[mocap.exposed_tick % len(mocap.positions)])
-    lever_m = plus(rotate(seen, vector(mocap.marker_m)), vector(mocap.origin_m), -1.0)
-    position, seen = plus(position, lever_m, 1.0), product(seen, quaternion(mocap.marker_xyzw))
+    lever_m = subtract(rotate(seen, vector(mocap.marker_m)), vector(mocap.origin_m))
+    position, seen = add(position, lever_m), product(seen, quaternion(mocap.marker_xyzw))
     if mocap.flawed:
-        flaw: Flaw = mocap.flaws[mocap.exposures % len(mocap.flaws)]
-        position, seen = _misread(flaw.flicker, position, seen)
-        if time_s >= mocap.misreads_from_s:
-            position, seen = _misread(flaw.misread, position, seen)
-        position, seen = _misread(flaw.scatter, position, seen)
+        error: FrameError = mocap.errors[mocap.exposures % len(mocap.errors)]
+        position, seen = _misread(error.flicker, position, seen)
+        if flight_s >= mocap.misreads_from_s:
+            position, seen = _misread(error.misread, position, seen)
+        position, seen = _misread(error.scatter, position, seen)
     return position, seen
 
 
 @inlined_kernel
-def photograph(
-    mocap: Cameras, body: BodyRecord, tick: int, time_s: float, frame: FrameRecord
+def measure(
+    mocap: Cameras, body: BodyRecord, tick: int, flight_s: float, frame: FrameRecord
 ) -> bool:
-    """Write the frame that arrives on this tick, if one does. Frames keep their order."""
+    """Write the pose that arrives on this tick, if one does. Frames keep their order."""
     store(mocap.positions[tick % len(mocap.positions)], vector(body.position_m))
     store(mocap.orientations[tick % len(mocap.positions)], quaternion(body.orientation_xyzw))
     if not mocap.present or tick < mocap.arrives_tick:
         return False
     if mocap.flawed:
-        flaw: Flaw = mocap.flaws[mocap.exposures % len(mocap.flaws)]
-        mocap.arrives_tick = mocap.exposed_tick + mocap.latency_ticks + flaw.late_ticks
+        error: FrameError = mocap.errors[mocap.exposures % len(mocap.errors)]
+        mocap.arrives_tick = mocap.exposed_tick + mocap.latency_ticks + error.late_ticks
         if tick < mocap.arrives_tick:
             return False
-    position, seen = _solve(mocap, time_s)
+    position, seen = _solve(mocap, flight_s)
     noise = mocap.noise[mocap.noise_used]
     mocap.noise_used = (mocap.noise_used + 1) % mocap.noise_drawn
     for i in range(3):
@@ -128,7 +129,6 @@ def photograph(
         roll, pitch, yaw = euler_angles(seen)
         seen = from_euler(_rounded(roll, step), _rounded(pitch, step), _rounded(yaw, step))
     store(frame.orientation_xyzw, seen)
-    frame.time_s = time_s
     mocap.exposures += 1
     mocap.exposed_tick = math.ceil(mocap.exposures * mocap.period_ticks - 1e-6)
     mocap.arrives_tick = mocap.exposed_tick + mocap.latency_ticks

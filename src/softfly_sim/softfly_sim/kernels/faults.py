@@ -7,11 +7,11 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.jit import inlined_kernel, kernel
-from softfly_control.kernels.physics.geometry import ZERO, plus, product, quaternion, store, vector
-from softfly_control.kernels.structs import Floats3, Record
+from softfly_control.kernels.physics.geometry import ZERO, add, product, quaternion, store, vector
 from softfly_control.records import FrameRecord
+from softfly_control.structs import Floats3, Record
+from softfly_sim.world import MAX_EVENTS
 
-MAX_FAULTS = 64
 _BACKWARDS_S = 0.01
 
 
@@ -38,11 +38,11 @@ class Kind(IntEnum):
 
 class Faults(Record):
     count: int
-    kind: Annotated[np.ndarray, np.int64, MAX_FAULTS]
-    start_s: Annotated[np.ndarray, np.float64, MAX_FAULTS]
-    end_s: Annotated[np.ndarray, np.float64, MAX_FAULTS]
-    offset_m: Annotated[np.ndarray, np.float64, MAX_FAULTS, 3]
-    health: Annotated[np.ndarray, np.float64, MAX_FAULTS, 4]
+    kind: Annotated[np.ndarray, np.int64, MAX_EVENTS]
+    start_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
+    end_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
+    offset_m: Annotated[np.ndarray, np.float64, MAX_EVENTS, 3]
+    health: Annotated[np.ndarray, np.float64, MAX_EVENTS, 4]
     active: int
     jump_m: Floats3
 
@@ -56,7 +56,7 @@ def activate(faults: Faults, time_s: float, health: np.ndarray) -> None:
     for i in range(faults.count):
         if faults.start_s[i] <= time_s < faults.end_s[i]:
             faults.active |= faults.kind[i]
-            store(faults.jump_m, plus(vector(faults.jump_m), vector(faults.offset_m[i]), 1.0))
+            store(faults.jump_m, add(vector(faults.jump_m), vector(faults.offset_m[i])))
             for module in range(4):
                 health[module] *= faults.health[i, module]
 
@@ -69,7 +69,7 @@ def has(faults: Faults, kind: Kind) -> bool:
 @kernel
 def corrupt(faults: Faults, last: FrameRecord, number: int, frame: FrameRecord) -> None:
     """Spoil the `number`th frame. `last` is the one that was sent before it."""
-    position = plus(vector(frame.position_m), vector(faults.jump_m), 1.0)
+    position = add(vector(frame.position_m), vector(faults.jump_m))
     orientation = quaternion(frame.orientation_xyzw)
     if has(faults, Kind.FLIP):
         orientation = product(orientation, (1.0, 0.0, 0.0, 0.0))

@@ -1,15 +1,14 @@
-"""The direct flight loop: the room and the flight stack in one compiled call."""
+"""The direct flight loop: an episode and the flight stack in one compiled call."""
 
 import math
 
 import numpy as np
 
 from softfly_control.kernels import stages
-from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.physics.geometry import body_z, quaternion
+from softfly_control.kernels.modes import is_powered
+from softfly_control.kernels.physics.geometry import body_z, four, quaternion
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.kernels.structs import Record
 from softfly_control.records import (
     AirframeRecord,
     CalibrationRecord,
@@ -20,17 +19,19 @@ from softfly_control.records import (
     VoltagesRecord,
     WrenchRecord,
 )
+from softfly_control.structs import Record
 from softfly_description.robot import GRAVITY_M_S2
-from softfly_sim.kernels.faults import Kind, has
-from softfly_sim.kernels.room import (
+from softfly_sim.kernels.episode import (
     TRUTH_EVERY_TICKS,
-    RoomRecord,
+    EpisodeRecord,
     act,
+    has_ended,
     now_s,
     reveal,
     sense,
     tell_truth,
 )
+from softfly_sim.kernels.faults import Kind, has
 
 
 class Trace(Record):
@@ -59,19 +60,19 @@ class Audit(Record):
 
 
 @kernel
-def _control(room: RoomRecord, stacks: np.ndarray, rows: np.ndarray) -> None:
+def _control(episode: EpisodeRecord, stacks: np.ndarray, rows: np.ndarray) -> None:
     stack: StackRecord = stacks[0]
-    if room.mocap.present:
-        stages.mocap(stacks, now_s(room))
+    if episode.mocap.present:
+        stages.mocap(stacks, now_s(episode))
     else:
-        reveal(room, stack.voltages, stack.state)
-    if has(room.faults, Kind.NAN_STATE):
+        reveal(episode, stack.voltages, stack.state)
+    if has(episode.faults, Kind.NAN_STATE):
         stack.state.velocity_m_s[0] = math.nan
     stages.outer_loop(stacks, rows)
-    if has(room.faults, Kind.NAN_SETPOINT):
+    if has(episode.faults, Kind.NAN_SETPOINT):
         stack.setpoint.orientation_xyzw[1] = math.nan
     stages.inner_loop(stacks)
-    if has(room.faults, Kind.INFINITE_WRENCH):
+    if has(episode.faults, Kind.INFINITE_WRENCH):
         stack.wrench.thrust_n = math.inf
     stages.mixer(stacks)
 
@@ -79,7 +80,7 @@ def _control(room: RoomRecord, stacks: np.ndarray, rows: np.ndarray) -> None:
 @kernel
 def _audit(stack: StackRecord, audit: Audit) -> None:
     out, outer = stack.voltages, stack.outer
-    for volts in quaternion(out.amplitude_v):
+    for volts in four(out.amplitude_v):
         if not 0.0 <= volts <= stack.model.voltage_ceiling_v:
             audit.bad_outputs += 1
         audit.highest_v = max(audit.highest_v, volts)
@@ -102,35 +103,35 @@ def _audit(stack: StackRecord, audit: Audit) -> None:
 
 @kernel
 def run(
-    rooms: np.ndarray,
+    episodes: np.ndarray,
     stacks: np.ndarray,
     rows: np.ndarray,
     end_tick: int,
     audits: np.ndarray,
     truths: np.ndarray,
     traces: np.ndarray,
-) -> None:
-    """Fly until `end_tick`. `truths` is filled, and so is `traces` unless it is empty."""
-    room: RoomRecord = rooms[0]
+) -> bool:
+    """Fly until `end_tick`, or return True at the end. `traces` is filled unless it is empty."""
+    episode: EpisodeRecord = episodes[0]
     stack: StackRecord = stacks[0]
-    while room.tick < end_tick:
-        if room.tick % TRUTH_EVERY_TICKS == 0:
-            tell_truth(room, truths[room.tick // TRUTH_EVERY_TICKS])
-        has_frame = sense(room, stack.frame)
+    while episode.tick < end_tick:
+        if episode.tick % TRUTH_EVERY_TICKS == 0:
+            tell_truth(episode, truths[episode.tick // TRUTH_EVERY_TICKS])
+        has_frame = sense(episode, stack.frame)
         if has_frame:
             stages.observe(stacks)
-        ticked = not has(room.faults, Kind.TICK_LATE)
+        ticked = not has(episode.faults, Kind.TICK_LATE)
         if ticked:
-            for _ in range(2 if has(room.faults, Kind.TICK_TWICE) else 1):
-                _control(room, stacks, rows)
+            for _ in range(2 if has(episode.faults, Kind.TICK_TWICE) else 1):
+                _control(episode, stacks, rows)
             _audit(stack, audits[0])
         elif (
             is_powered(stack.voltages.mode)
-            and now_s(room) - stack.voltages.time_s > stack.supervisor.watchdog_s
+            and now_s(episode) - stack.voltages.time_s > stack.supervisor.watchdog_s
         ):
             stages.request(stacks, Cause.STALL.value)  # as the mixer does on the wall clock
         if len(traces):
-            trace: Trace = traces[room.tick]
+            trace: Trace = traces[episode.tick]
             trace.has_frame, trace.ticked = has_frame, ticked
             trace.frame = stack.frame
             trace.setpoint = stack.setpoint
@@ -139,4 +140,8 @@ def run(
             trace.tuning = stack.tuning
             trace.airframe = stack.airframe
             trace.calibration = stack.estimator.calibration
-        act(room, stack.voltages)
+        ended = has_ended(episodes, stack.voltages.mode)
+        act(episode, stack.voltages)
+        if ended:
+            return True
+    return False

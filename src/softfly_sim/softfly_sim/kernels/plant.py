@@ -10,17 +10,19 @@ from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.physics.geometry import (
     ZERO,
     Vector,
+    add,
+    add_scaled,
     body_z,
     cross,
     euler_angles,
+    four,
     from_euler,
     inverse,
     norm,
     normalised,
-    plus,
-    quaternion,
     rotate,
     scaled,
+    subtract,
     vector,
 )
 from softfly_control.kernels.physics.rigid_body import (
@@ -34,12 +36,12 @@ from softfly_control.kernels.physics.rigid_body import (
     sideslip_torque,
     store_body,
 )
-from softfly_control.kernels.structs import Floats2, Floats3, Floats4, Record
 from softfly_control.records import VoltagesRecord
+from softfly_control.structs import Floats2, Floats3, Floats4, Record
 from softfly_description.robot import GRAVITY_M_S2
+from softfly_sim.world import MAX_EVENTS
 
-DELAY_LINE = 1024
-MAX_PUSHES = 64
+DELAY_LINE = 1024  # ticks, which outlast the longest delay of a world at 10 kHz
 
 _CRASH_SPEED_M_S = 0.5
 """Meeting the floor faster than this wrecks the robot, with or without power."""
@@ -61,10 +63,10 @@ class Plant(Record):
     spring_n_m: float
     gust_n: Floats3
     push_count: int
-    push_start_s: Annotated[np.ndarray, np.float64, MAX_PUSHES]
-    push_end_s: Annotated[np.ndarray, np.float64, MAX_PUSHES]
-    push_force_n: Annotated[np.ndarray, np.float64, MAX_PUSHES, 3]
-    push_above_m: Annotated[np.ndarray, np.float64, MAX_PUSHES]
+    push_start_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
+    push_end_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
+    push_force_n: Annotated[np.ndarray, np.float64, MAX_EVENTS, 3]
+    push_above_m: Annotated[np.ndarray, np.float64, MAX_EVENTS]
     on_floor: bool
     floor_tick: int
     in_flight: bool
@@ -103,41 +105,39 @@ def _actuators(plant: Plant, tick: int, volts: np.ndarray) -> Vector:
     for module in range(4):
         lift_n = plant.health[module] * _steady_lift_n(plant, module, acting[module])
         plant.lifts_n[module] = lift_n + plant.lag_share * (plant.lifts_n[module] - lift_n)
-    return allocate(plant.model, quaternion(plant.lifts_n))
+    return allocate(plant.model, four(plant.lifts_n))
 
 
 @inlined_kernel
 def _body_torque(plant: Plant, body: Body) -> Vector:
     """Noise, the lean against sideslip and the tether's twist."""
-    through_air = plus(body.velocity, vector(plant.wind_m_s), -1.0)
+    through_air = subtract(body.velocity, vector(plant.wind_m_s))
     leaning_nm = sideslip_torque(plant.sideslip_n_s, body.orientation, through_air)
     twist_rad = 0.0
     if plant.yaw_spring_nm:
         twist_rad = euler_angles(body.orientation)[2] - plant.rest_yaw_rad + math.pi
         twist_rad = twist_rad - 2 * math.pi * np.floor(twist_rad / (2 * math.pi)) - math.pi
     restoring_nm = (leaning_nm[0], leaning_nm[1], -plant.yaw_spring_nm * twist_rad)
-    return plus(vector(plant.torque_noise_nm), restoring_nm, 1.0)
+    return add(vector(plant.torque_noise_nm), restoring_nm)
 
 
 @inlined_kernel
 def _disturbances(
     plant: Plant, body: Body, thrust_n: float, time_s: float
 ) -> tuple[Vector, Vector]:
-    force_n = plus(vector(plant.steady_force_n), vector(plant.gust_n), 1.0)
-    force_n = plus(force_n, body.position, -plant.spring_n_m)
-    force_n = plus(force_n, vector(plant.wind_m_s), plant.model.linear_drag_n_s_m)
+    force_n = add(vector(plant.steady_force_n), vector(plant.gust_n))
+    force_n = add_scaled(force_n, body.position, -plant.spring_n_m)
+    force_n = add_scaled(force_n, vector(plant.wind_m_s), plant.model.linear_drag_n_s_m)
     weight_n = plant.model.mass_kg * GRAVITY_M_S2
     torque_nm = scaled(vector(plant.torque_bias_nm), thrust_n / weight_n)
-    force_n = plus(force_n, rotate(body.orientation, vector(plant.body_force_n)), 1.0)
-    torque_nm = plus(torque_nm, _body_torque(plant, body), 1.0)
+    force_n = add(force_n, rotate(body.orientation, vector(plant.body_force_n)))
+    torque_nm = add(torque_nm, _body_torque(plant, body))
     for push in range(plant.push_count):
         if plant.push_start_s[push] <= time_s < plant.push_end_s[push]:
             push_n = vector(plant.push_force_n[push])
             lever_m = (0.0, 0.0, plant.push_above_m[push])
-            force_n = plus(force_n, push_n, 1.0)
-            torque_nm = plus(
-                torque_nm, cross(lever_m, rotate(inverse(body.orientation), push_n)), 1.0
-            )
+            force_n = add(force_n, push_n)
+            torque_nm = add(torque_nm, cross(lever_m, rotate(inverse(body.orientation), push_n)))
     return force_n, torque_nm
 
 
@@ -156,12 +156,12 @@ def _meet_floor(plant: Plant, before: Body, after: Body) -> Body:
 
 
 @inlined_kernel
-def advance(plant: Plant, tick: int, dt: float, sent: VoltagesRecord) -> None:
+def advance(plant: Plant, tick: int, dt: float, flight_s: float, sent: VoltagesRecord) -> None:
     """Take one tick's voltages, and move the robot to the next tick."""
     before = load_body(plant.body)
     thrust_n, roll_nm, pitch_nm = _actuators(plant, tick, sent.amplitude_v)
-    force_n, torque_nm = _disturbances(plant, before, thrust_n, (tick + 0.5) * dt)
-    torque_nm = plus(torque_nm, (roll_nm, pitch_nm, 0.0), 1.0)
+    force_n, torque_nm = _disturbances(plant, before, thrust_n, flight_s + 0.5 * dt)
+    torque_nm = add(torque_nm, (roll_nm, pitch_nm, 0.0))
     after = integrate(plant.model, before, thrust_n, torque_nm, force_n, dt)
     after = Body(after.position, after.velocity, normalised(after.orientation), after.rate)
     if after.position[2] <= 0.0:

@@ -1,4 +1,4 @@
-"""`SoftFly-v0`, for one robot and for many. Their options are those of `Flock`."""
+"""`SoftFly-v0`, for one robot and for many. Their options are those of `Batch`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,23 +11,23 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from softfly_description.errors import InputError
-from softfly_sim.learning.flock import Flock
-from softfly_sim.learning.senses import BOUND, OBSERVED
+from softfly_sim.learning.batch import Batch
+from softfly_sim.learning.observations import BOUND, OBSERVED
 
 Info = dict[str, Any]
 
 
-def _spaces(flock: Flock) -> tuple[Box, Box]:
-    return Box(-BOUND, BOUND, (OBSERVED,)), Box(-1.0, 1.0, flock.actions.shape[1:])
+def _spaces(batch: Batch) -> tuple[Box, Box]:
+    return Box(-BOUND, BOUND, (OBSERVED,)), Box(-1.0, 1.0, batch.actions.shape[1:])
 
 
 def _next_seed(random: np.random.Generator) -> int:
     return int(random.integers(2**63))
 
 
-def _verdict(flock: Flock, robot: int) -> Info:
+def _verdict(batch: Batch, robot: int) -> Info:
     """Return what the last step of an episode adds to its info."""
-    score = flock.score(robot)
+    score = batch.score(robot)
     return {
         "is_success": score.succeeded,
         "outcome": score.outcome,
@@ -43,33 +43,33 @@ class SoftFlyEnv(Env):
     """
 
     def __init__(self, render_mode: None = None, **options: Any) -> None:
-        self._flock = Flock(1, **options)
-        self.observation_space, self.action_space = _spaces(self._flock)
+        self._batch = Batch(1, **options)
+        self.observation_space, self.action_space = _spaces(self._batch)
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
         super().reset(seed=seed)
-        self._flock.renew(0, _next_seed(self.np_random) if seed is None else seed)
+        self._batch.renew(0, _next_seed(self.np_random) if seed is None else seed)
         observation, *_, info = self._step()
         return observation, info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, Info]:
-        self._flock.take(action, self._flock.actions.shape[1:])
-        if self._flock.over[0]:
+        self._batch.take(action, self._batch.actions.shape[1:])
+        if self._batch.over[0]:
             raise InputError("the episode is over; call reset")
         return self._step()
 
     def _step(self) -> tuple[np.ndarray, float, bool, bool, Info]:
-        self._flock.step()
-        observation, reward, error_m, terminated, truncated, _ = self._flock.results.item()
+        self._batch.step()
+        observation, reward, error_m, terminated, truncated, _ = self._batch.results.item()
         info = {"error_m": error_m.copy()}
         if terminated or truncated:
-            info |= _verdict(self._flock, 0)
+            info |= _verdict(self._batch, 0)
         return observation.copy(), reward, terminated, truncated, info
 
     def close(self) -> None:
-        self._flock.close()
+        self._batch.close()
 
 
 class SoftFlyVectorEnv(VectorEnv):
@@ -88,13 +88,11 @@ class SoftFlyVectorEnv(VectorEnv):
     ) -> None:
         if max_episode_steps is not None and max_episode_steps < 1:
             raise InputError(f"max_episode_steps must be at least 1, not {max_episode_steps}")
-        self._flock, self.num_envs = Flock(num_envs, **options), num_envs
-        self.max_episode_steps, self.autoreset_mode = (
-            max_episode_steps,
-            AutoresetMode(autoreset_mode),
-        )
+        self._batch, self.num_envs = Batch(num_envs, **options), num_envs
+        self.max_episode_steps = max_episode_steps
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode}
-        self.single_observation_space, self.single_action_space = _spaces(self._flock)
+        self.single_observation_space, self.single_action_space = _spaces(self._batch)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._randoms: dict[int, np.random.Generator] = {}
@@ -117,10 +115,10 @@ class SoftFlyVectorEnv(VectorEnv):
         for robot in robots:
             self._renew(robot, seeds[robot])
         if mask.all():
-            self._flock.step()
+            self._batch.step()
         else:
-            self._flock.step_only(robots)
-        results = self._flock.results
+            self._batch.step_only(robots)
+        results = self._batch.results
         errors_m = results["error_m"] * mask[:, None]
         return results["observation"].copy(), {"error_m": errors_m, "_error_m": mask.copy()}
 
@@ -131,19 +129,19 @@ class SoftFlyVectorEnv(VectorEnv):
             seed = _next_seed(self._randoms.get(robot, self.np_random))
         else:
             self._randoms[robot], seed = np_random(int(seed))
-        self._flock.renew(robot, seed)
+        self._batch.renew(robot, seed)
 
     def step(self, actions: np.ndarray) -> tuple[Any, Any, Any, Any, Info]:
-        flock, results = self._flock, self._flock.results
-        flock.take(actions, flock.actions.shape)
-        for robot in flock.over.nonzero()[0].tolist():
+        batch, results = self._batch, self._batch.results
+        batch.take(actions, batch.actions.shape)
+        for robot in batch.over.nonzero()[0].tolist():
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise InputError(f"the episode of robot {robot} is over; reset it with reset_mask")
             self._renew(robot)
-        flock.step()
-        verdicts = {robot: _verdict(flock, robot) for robot in flock.over.nonzero()[0].tolist()}
+        batch.step()
+        verdicts = {robot: _verdict(batch, robot) for robot in batch.over.nonzero()[0].tolist()}
         if self.max_episode_steps:
-            results["truncated"] |= flock.step_counts >= self.max_episode_steps
+            results["truncated"] |= batch.step_counts >= self.max_episode_steps
         ends = results["reward"].copy(), results["terminated"].copy(), results["truncated"].copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             verdicts = self._reset_at_once(verdicts)
@@ -155,13 +153,13 @@ class SoftFlyVectorEnv(VectorEnv):
     def _reset_at_once(self, verdicts: dict[int, Info]) -> dict[int, Info]:
         """Begin a new episode for each that is over. Return their last observations and infos."""
         finals = {}
-        for robot in self._flock.over.nonzero()[0].tolist():
-            last = self._flock.results[robot]
+        for robot in self._batch.over.nonzero()[0].tolist():
+            last = self._batch.results[robot]
             info = {"error_m": last["error_m"].copy()} | verdicts.get(robot, {})
             finals[robot] = {"final_obs": last["observation"].copy(), "final_info": info}
             self._renew(robot)
-        self._flock.step_only(finals)
+        self._batch.step_only(finals)
         return finals
 
     def close_extras(self, **_: Any) -> None:
-        self._flock.close()
+        self._batch.close()

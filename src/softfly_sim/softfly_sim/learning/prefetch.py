@@ -1,6 +1,6 @@
 """Asking the processor for memory before it is needed. None of this changes a result.
 
-A thousand rooms do not fit in a core's cache, so a step would spend much of its time waiting.
+A thousand episodes do not fit in a core's cache, so a step would spend much of its time waiting.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
 from softfly_control.kernels.jit import inlined_kernel
-from softfly_sim.kernels.room import GUST_EVERY_TICKS, RoomRecord
+from softfly_sim.kernels.episode import GUST_EVERY_TICKS, EpisodeRecord
 
 _LINE_BYTES, _BUFFER_BYTES = 64, 600
 _POINTER, _INT = ir.IntType(8).as_pointer(), ir.IntType(32)
@@ -62,15 +62,15 @@ def _fetch_rows(ring: np.ndarray, first: int, count: int) -> None:
 
 
 @inlined_kernel
-def _fetch_buffers(room: RoomRecord) -> None:
+def _fetch_buffers(episode: EpisodeRecord) -> None:
     """Fetch what the next few ticks take from the delay lines and the noise."""
-    tick, plant, mocap = room.tick, room.plant, room.mocap
+    tick, plant, mocap = episode.tick, episode.plant, episode.mocap
     _fetch_rows(mocap.positions, tick, GUST_EVERY_TICKS)
     _fetch_rows(mocap.orientations, tick, GUST_EVERY_TICKS)
-    _fetch_rows(room.gust_noise, tick // GUST_EVERY_TICKS, 1)
-    _fetch_rows(room.wind_noise, tick // GUST_EVERY_TICKS, 1)
-    _fetch_rows(room.knocks_rad_s, tick // GUST_EVERY_TICKS, 1)
-    _fetch_rows(room.torque_noise, tick, GUST_EVERY_TICKS)
+    _fetch_rows(episode.gust_noise, tick // GUST_EVERY_TICKS, 1)
+    _fetch_rows(episode.wind_noise, tick // GUST_EVERY_TICKS, 1)
+    _fetch_rows(episode.knocks_rad_s, tick // GUST_EVERY_TICKS, 1)
+    _fetch_rows(episode.torque_noise, tick, GUST_EVERY_TICKS)
     _fetch_rows(plant.volts, tick, GUST_EVERY_TICKS)
     _fetch_rows(plant.volts, tick - plant.delay_ticks, GUST_EVERY_TICKS)
     _fetch_rows(mocap.positions, mocap.exposed_tick, 1)
@@ -79,9 +79,9 @@ def _fetch_buffers(room: RoomRecord) -> None:
 
 
 @inlined_kernel
-def fetch_after(robot: int, rooms: np.ndarray, episodes: np.ndarray) -> None:
-    """A room's fields say where its buffers are read, so they are fetched one robot earlier."""
-    if robot + 2 < len(rooms):
-        _fetch_buffers(rooms[robot + 1])
-        _fetch_fields(episodes[robot + 1])
-        _fetch_fields(rooms[robot + 2])
+def fetch_after(robot: int, episodes: np.ndarray, learners: np.ndarray) -> None:
+    """An episode's fields say where its buffers are read, so they are fetched one robot earlier."""
+    if robot + 2 < len(episodes):
+        _fetch_buffers(episodes[robot + 1])
+        _fetch_fields(learners[robot + 1])
+        _fetch_fields(episodes[robot + 2])

@@ -12,7 +12,7 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.structs import Floats4, Record
+from softfly_control.structs import Floats4, Record
 from softfly_description.robot import Robot
 
 _KEPT = 8192

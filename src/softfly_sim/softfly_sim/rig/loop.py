@@ -1,4 +1,4 @@
-"""The room on the wall clock, between a drive's packets and a mocap's."""
+"""An episode on the wall clock, between a drive's packets and a mocap's."""
 
 from typing import Annotated
 
@@ -7,25 +7,27 @@ import numpy as np
 from softfly_bags.truth import TruthRecord
 from softfly_control.drive.packets import DriveLayout, read_volts
 from softfly_control.kernels.jit import kernel, thread_kernel
-from softfly_control.kernels.physics.geometry import quaternion
-from softfly_control.kernels.structs import Floats4, Record
+from softfly_control.kernels.physics.geometry import four
 from softfly_control.realtime.clock import Clock, now_ns, sleep_until
 from softfly_control.realtime.sockets import Inbox, Sockaddr, receive_packet, send_to
 from softfly_control.records import FrameRecord, Mode, VoltagesRecord
+from softfly_control.rig.listener import NEW_SENDER_AFTER_NS
 from softfly_control.rig.poses import PoseLayout
+from softfly_control.structs import Floats4, Record
 from softfly_description.rig import LARGEST_PACKET
-from softfly_sim.kernels.room import (
-    NOISE_TICKS,
+from softfly_sim.kernels.cameras import NOISE_TICKS
+from softfly_sim.kernels.episode import (
     TRUTH_EVERY_TICKS,
-    RoomRecord,
+    EpisodeRecord,
     act,
+    now_s,
     sense,
     tell_truth,
 )
 from softfly_sim.rig.amplitudes import Staircase, add_step, amplitude_v
 from softfly_sim.rig.poses import encode
 
-_SILENCE_NS, _NEW_SENDER_AFTER_NS = 50_000_000, 1_000_000_000
+_SILENCE_NS = 50_000_000  # after which a target's watchdog gives zeros
 _MOST_PACKETS = 1 << 16
 _FLAPS_FROM_V = 1.0
 
@@ -37,7 +39,7 @@ class Packet(Record):
     volts: Floats4
 
 
-class Stretch(Record):
+class Recording(Record):
     """What happened in one call of `run`."""
 
     frame_count: int
@@ -49,7 +51,7 @@ class Stretch(Record):
     packets: Annotated[np.ndarray, Packet.dtype, _MOST_PACKETS]
 
 
-class Cables(Record):
+class Link(Record):
     """Poses go to `listener`, whose host alone may send. `origin_ns` is the time of tick 0."""
 
     clock: Clock
@@ -68,92 +70,91 @@ class Cables(Record):
     wrong_size: int
     strangers: int
     stranger: int
-    powered_tick: int
     highest_v: float  # in any packet
-    stretch: Stretch
+    recording: Recording
 
 
 @kernel
-def _take(cables: Cables) -> None:
-    inbox, last, stretch = cables.inbox, cables.last, cables.stretch
-    sender, is_new = inbox.sender[0], inbox.arrived_ns - last.time_ns > _NEW_SENDER_AFTER_NS
-    if (sender ^ cables.listener[0]) & cables.host_mask or (sender != cables.sender and not is_new):
-        cables.strangers, cables.stranger = cables.strangers + 1, sender
-    elif inbox.size != cables.drive.size:
-        cables.wrong_sizes, cables.wrong_size = cables.wrong_sizes + 1, inbox.size
+def _take(link: Link) -> None:
+    inbox, last, recording = link.inbox, link.last, link.recording
+    sender, is_new = inbox.sender[0], inbox.arrived_ns - last.time_ns > NEW_SENDER_AFTER_NS
+    if (sender ^ link.listener[0]) & link.host_mask or (sender != link.sender and not is_new):
+        link.strangers, link.stranger = link.strangers + 1, sender
+    elif inbox.size != link.drive.size:
+        link.wrong_sizes, link.wrong_size = link.wrong_sizes + 1, inbox.size
     else:
-        cables.sender, last.time_ns = sender, inbox.arrived_ns
+        link.sender, last.time_ns = sender, inbox.arrived_ns
         for module in range(4):
-            volts = read_volts(cables.drive, inbox.data, module)
+            volts = read_volts(link.drive, inbox.data, module)
             last.volts[module] = volts if np.isfinite(volts) else 0.0
-            cables.highest_v = max(cables.highest_v, volts)
-        add_step(cables.staircase, last.time_ns, last.volts)
-        if stretch.packet_count < _MOST_PACKETS:
-            stretch.packets[stretch.packet_count] = last
-            stretch.packet_count += 1
+            link.highest_v = max(link.highest_v, volts)
+        add_step(link.staircase, last.time_ns, last.volts)
+        if recording.packet_count < _MOST_PACKETS:
+            recording.packets[recording.packet_count] = last
+            recording.packet_count += 1
 
 
 @kernel
-def _take_packets(cables: Cables, time_ns: int) -> None:
+def _take_packets(link: Link, time_ns: int) -> None:
     """Take those that came by a time. The first that came later is held for the next call."""
-    while cables.holds_packet or receive_packet(cables.inbox, cables.clock):
-        cables.holds_packet = cables.inbox.arrived_ns > time_ns
-        if cables.holds_packet:
+    while link.holds_packet or receive_packet(link.inbox, link.clock):
+        link.holds_packet = link.inbox.arrived_ns > time_ns
+        if link.holds_packet:
             return
-        _take(cables)
+        _take(link)
 
 
 @kernel
-def _feel(cables: Cables, time_ns: int, out: VoltagesRecord) -> bool:
+def _feel(link: Link, time_ns: int, out: VoltagesRecord) -> bool:
     """Write the amplitudes, and tell whether the drive is there. A target has a watchdog."""
-    heard = time_ns - cables.last.time_ns < _SILENCE_NS
+    heard = time_ns - link.last.time_ns < _SILENCE_NS
     for module in range(4):
-        volts = cables.last.volts[module] * heard
-        if cables.drive.is_waveform:
-            volts = amplitude_v(cables.staircase, module, time_ns)
+        volts = link.last.volts[module] * heard
+        if link.drive.is_waveform:
+            volts = amplitude_v(link.staircase, module, time_ns)
         out.amplitude_v[module] = volts if volts >= _FLAPS_FROM_V else 0.0
     return heard
 
 
 @kernel
-def _record(cables: Cables, room: RoomRecord, time_s: float, powered: bool) -> None:
-    stretch = cables.stretch
-    truth: TruthRecord = stretch.truths[stretch.truth_count]
-    tell_truth(room, truth)
-    stretch.voltages[stretch.truth_count] = room.voltages
-    out: VoltagesRecord = stretch.voltages[stretch.truth_count]
+def _record(link: Link, episode: EpisodeRecord, time_s: float, powered: bool) -> None:
+    recording = link.recording
+    truth: TruthRecord = recording.truths[recording.truth_count]
+    tell_truth(episode, truth)
+    recording.voltages[recording.truth_count] = episode.voltages
+    out: VoltagesRecord = recording.voltages[recording.truth_count]
     truth.time_s, out.time_s = time_s, time_s
     out.mode = Mode.FLYING.value if powered else Mode.IDLE.value
-    stretch.truth_count += 1
+    recording.truth_count += 1
 
 
 @thread_kernel
-def run(wirings: np.ndarray, rooms: np.ndarray) -> None:
+def run(links: np.ndarray, episodes: np.ndarray) -> None:
     """Live through NOISE_TICKS ticks. It sleeps until each frame is due, and then catches up.
 
     Poses go only to a host whose packets are coming, so they cannot steer a robot elsewhere.
     """
-    cables: Cables = wirings[0]
-    room: RoomRecord = rooms[0]
-    stretch = cables.stretch
-    stretch.frame_count = stretch.truth_count = stretch.packet_count = 0
+    link: Link = links[0]
+    episode: EpisodeRecord = episodes[0]
+    recording = link.recording
+    recording.frame_count = recording.truth_count = recording.packet_count = 0
     for _ in range(NOISE_TICKS):
-        time_ns = cables.origin_ns + room.tick * room.tick_ns
-        if time_ns > now_ns(cables.clock):
-            ahead = max(room.mocap.arrives_tick - room.tick, 0)
-            sleep_until(cables.clock, time_ns + ahead * room.tick_ns)
-        _take_packets(cables, time_ns)
-        heard = _feel(cables, time_ns, room.voltages)
-        if sense(room, room.frame) and heard:
-            encode(cables.poses, room.frame, room.mocap.exposures, cables.outbox)
-            packet = cables.outbox[: cables.poses.sizes[0]]
-            send_to(cables.inbox.port.socket, packet, cables.listener)
-            room.frame.time_s = time_ns / 1e9
-            stretch.frames[stretch.frame_count] = room.frame
-            stretch.frame_count += 1
-        powered = max(quaternion(room.voltages.amplitude_v)) > 0.0
-        if powered and not cables.powered_tick:
-            cables.powered_tick = room.tick
-        if room.tick % TRUTH_EVERY_TICKS == 0:
-            _record(cables, room, time_ns / 1e9, powered)
-        act(room, room.voltages)
+        time_ns = link.origin_ns + episode.tick * episode.tick_ns
+        if time_ns > now_ns(link.clock):
+            ahead = max(episode.mocap.arrives_tick - episode.tick, 0)
+            sleep_until(link.clock, time_ns + ahead * episode.tick_ns)
+        _take_packets(link, time_ns)
+        heard = _feel(link, time_ns, episode.voltages)
+        if sense(episode, episode.frame) and heard:
+            encode(link.poses, episode.frame, episode.mocap.exposures, link.outbox)
+            packet = link.outbox[: link.poses.sizes[0]]
+            send_to(link.inbox.port.socket, packet, link.listener)
+            episode.frame.time_s = time_ns / 1e9
+            recording.frames[recording.frame_count] = episode.frame
+            recording.frame_count += 1
+        powered = max(four(episode.voltages.amplitude_v)) > 0.0
+        if powered:
+            episode.take_off_s = min(episode.take_off_s, now_s(episode))
+        if episode.tick % TRUTH_EVERY_TICKS == 0:
+            _record(link, episode, time_ns / 1e9, powered)
+        act(episode, episode.voltages)

@@ -6,12 +6,14 @@ import numpy as np
 
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.physics.geometry import (
+    LEVEL,
     Quaternion,
     angle_between,
     clip,
     quaternion,
     rotate,
     store,
+    unit,
     vector,
 )
 from softfly_control.records import FrameRecord
@@ -21,11 +23,9 @@ from softfly_control.rig.poses import (
     EULER,
     FIRST_TURN,
     FRAME,
-    LEVEL,
     POSE_FIELDS,
     QUATERNION,
     PoseLayout,
-    unit,
 )
 
 

@@ -1,6 +1,7 @@
 """A simulated robot that takes a rig's drive packets and sends its pose packets."""
 
 import ipaddress
+import math
 import socket
 from collections.abc import Iterator
 
@@ -17,9 +18,9 @@ from softfly_control.rig.poses import fill_pose_layout
 from softfly_description.errors import InputError
 from softfly_description.rig import Rig
 from softfly_description.robot import Robot
+from softfly_sim.episode import Episode
 from softfly_sim.rig import loop
 from softfly_sim.rig.amplitudes import fill_staircase
-from softfly_sim.room import Room
 from softfly_sim.world import World
 
 PRIORITY = 40
@@ -44,45 +45,45 @@ class RigRobot:
         if rig.poses is None:
             raise InputError("this rig has no pose packets; rehearse it with clock:=wall instead")
         world.check_for_ros(lockstep=False)
-        self._room, self._cables = Room(world, robot, seed, _TICK_NS), loop.Cables()
-        self._room.hold_events()
-        cables, named = self._cables, "name" in rig.poses.body_layout.places
-        cables.clock.epoch_ns = EPOCH_AT_BOOT_NS
-        fill_drive_layout(cables.drive, rig.drive, robot)
-        fill_pose_layout(cables.poses, rig.poses, body or _NAME * named)
-        if (cables.poses.index + 1) * cables.poses.body_size + cables.poses.header_size > min(
+        self._episode, self._link = Episode(world, robot, seed, _TICK_NS), loop.Link()
+        self._episode.record.take_off_s = math.inf
+        link, named = self._link, "name" in rig.poses.body_layout.places
+        link.clock.epoch_ns = EPOCH_AT_BOOT_NS
+        fill_drive_layout(link.drive, rig.drive, robot)
+        fill_pose_layout(link.poses, rig.poses, body or _NAME * named)
+        if (link.poses.index + 1) * link.poses.body_size + link.poses.header_size > min(
             rig.poses.packet_sizes
         ):
             raise InputError(f"body {body!r}: this rig's packets have no room for so many")
         if rig.drive.rate_hz:
-            fill_staircase(cables.staircase, robot, rig.drive.rate_hz)
+            fill_staircase(link.staircase, robot, rig.drive.rate_hz)
             # The world's delay is from an amplitude to its lift, and so holds this half period.
-            plant, late_s = self._room.record.plant, 0.5 / np.mean(robot.flapping_hz)
+            plant, late_s = self._episode.record.plant, 0.5 / np.mean(robot.flapping_hz)
             plant.delay_ticks = max(plant.delay_ticks - round(late_s * 1e9 / _TICK_NS), 0)
         self.pose_address = pose_address or f"{LOOPBACK}:{rig.poses.port}"
         host, port = resolve("the pose address", self.pose_address)
         mask = "255.0.0.0" if ipaddress.ip_address(host).is_loopback else "255.255.255.255"
-        cables.listener[0], cables.host_mask = word_of((host, port)), word_of((mask, 0))
-        self._run = bound(loop.run, cables.array, self._room.array)
+        link.listener[0], link.host_mask = word_of((host, port)), word_of((mask, 0))
+        self._run = bound(loop.run, link.array, self._episode.array)
         self._socket = listen_at("the drive address", drive_address)
         self._socket.setsockopt(socket.SOL_IP, socket.IP_TOS, SIMULATED_SERVICE)
-        open_inbox(cables.inbox, self._socket)
+        open_inbox(link.inbox, self._socket)
         self._told: set[str] = set()
-        self._took_off, self._ceiling_v = False, robot.voltage_ceiling_v
+        self._ceiling_v = robot.voltage_ceiling_v
         self._gain = robot.amplifier_gain if rig.drive.is_waveform else 1.0
 
     @property
     def time_s(self) -> float:
-        return self._room.record.tick * _TICK_NS / 1e9
+        return self._episode.record.tick * _TICK_NS / 1e9
 
     @property
     def has_crashed(self) -> bool:
-        return self._room.record.plant.crashed
+        return self._episode.record.plant.crashed
 
     @property
     def overvoltage(self) -> str:
         """Say so if any packet has passed the ceiling, by more than its rounding."""
-        drive, highest_v = self._cables.drive, self._gain * self._cables.highest_v
+        drive, highest_v = self._link.drive, self._gain * self._link.highest_v
         if highest_v <= self._ceiling_v + self._gain / drive.counts_per_volt:
             return ""
         return (
@@ -93,35 +94,32 @@ class RigRobot:
 
     def live(self) -> tuple[FlightLog, np.ndarray]:
         """Go on for half a second. Return what happened, and the `Packet` records that came."""
-        cables, room = self._cables, self._room
-        if cables.powered_tick and not self._took_off:
-            self._took_off = True
-            room.release_events(cables.powered_tick * _TICK_NS / 1e9)
-        room.draw_noise()
-        cables.origin_ns = cables.origin_ns or steady_ns()
-        self._run(cables.array, room.array)
-        stretch = cables.stretch
+        link, episode = self._link, self._episode
+        link.origin_ns = link.origin_ns or steady_ns()
+        self._run(link.array, episode.array)
+        episode.draw_noise()
+        recording = link.recording
         log = FlightLog(
-            frames=stretch.frames[: stretch.frame_count].copy(),
-            truth=stretch.truths[: stretch.truth_count].copy(),
-            voltages=stretch.voltages[: stretch.truth_count].copy(),
+            frames=recording.frames[: recording.frame_count].copy(),
+            truth=recording.truths[: recording.truth_count].copy(),
+            voltages=recording.voltages[: recording.truth_count].copy(),
         )
-        return log, stretch.packets[: stretch.packet_count].copy()
+        return log, recording.packets[: recording.packet_count].copy()
 
-    def news(self) -> Iterator[str]:
+    def notices(self) -> Iterator[str]:
         """Yield what the user should know, each thing once."""
-        cables = self._cables
-        held_v = cables.last.volts.max() * cables.drive.is_waveform
-        silent = steady_ns() - cables.last.time_ns > 10**8
+        link = self._link
+        held_v = link.last.volts.max() * link.drive.is_waveform
+        silent = steady_ns() - link.last.time_ns > 10**8
         for applies, text in (
-            (cables.sender, f"packets come from {text_of(cables.sender)}"),
+            (link.sender, f"packets come from {text_of(link.sender)}"),
             (
-                cables.wrong_sizes,
-                f"ignoring packets of {cables.wrong_size} bytes, not {cables.drive.size}",
+                link.wrong_sizes,
+                f"ignoring packets of {link.wrong_size} bytes, not {link.drive.size}",
             ),
             (
-                cables.strangers,
-                f"ignoring packets from {text_of(cables.stranger)}: it takes one sender, on the "
+                link.strangers,
+                f"ignoring packets from {text_of(link.stranger)}: it takes one sender, on the "
                 f"host that gets the poses at {self.pose_address}",
             ),
             (silent and held_v > 0, f"the packets stopped, and left the DAC at {held_v:.2f} V"),

@@ -5,14 +5,15 @@ from rosgraph_msgs.msg import Clock
 from softfly_msgs.msg import Airframe, State, Tick, Voltages
 from std_msgs.msg import String
 
+from softfly_control.outer_loops import outer_loop_of
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.realtime.steady import steady_ns
 from softfly_control.records import AirframeRecord, Mode, TickRecord, VoltagesRecord
 from softfly_control.ros.messages.conversions import stamp
 from softfly_control.ros.messages.wire import record_publisher, subscribe_record
 from softfly_control.ros.process.base import LATCHED, NEVER_NS, BaseNode
+from softfly_sim.kernels.cameras import NOISE_TICKS
 from softfly_sim.kernels.faults import Kind
-from softfly_sim.kernels.room import NOISE_TICKS
 from softfly_sim.ros.run import Run
 from softfly_sim.world import World
 
@@ -23,7 +24,7 @@ class LockstepRun(Run):
     def __init__(self, node: BaseNode, world: World) -> None:
         super().__init__(node, world)
         self._clock_tick, self._received = np.zeros(1, TickRecord.dtype), VoltagesRecord()
-        self._faults = self.room.array["faults"]["active"]
+        self._faults = self.episode.array["faults"]["active"]
         self._awaiting, self._airframe = False, AirframeRecord()
         self._held, self._paced_ns = node.settings["wait_for_recorder"], 0
         self._preroll_ticks = round(PREROLL_S * 1e9 / self.tick_ns)
@@ -31,9 +32,9 @@ class LockstepRun(Run):
         self._ask = (
             record_publisher(node, Tick, "tick", self._clock_tick)
             if world.mocap
-            else record_publisher(node, State, "state", self.room.array["state"])
+            else record_publisher(node, State, "state", self.episode.array["state"])
         )
-        if node.profile.agile:
+        if outer_loop_of(node.profile).identifies_airframe:
             subscribe_record(node, Airframe, "airframe", self._airframe.array, lambda: None)
         node.create_subscription(String, "recording", self._on_recording, LATCHED)
         subscribe_record(node, Voltages, "voltages", self._received.array, self._on_voltages)

@@ -18,7 +18,8 @@ from softfly_sim.ros.run import Run
 from softfly_sim.ros.target import Target
 from softfly_sim.world import World
 
-_ASK_TO_LAND_EVERY_S, _AFTERMATH_S = 0.5, 0.1
+_ASK_TO_LAND_EVERY_S = 0.5  # since a request may be lost
+_AFTERMATH_S = 0.1  # more than this node ever lags the flight stack
 
 
 class WallClockRun(Run):
@@ -64,19 +65,20 @@ class WallClockRun(Run):
         self._catch_up(now_ns)
         if self._log:
             self._log.flush()
-        frame_tick = self.room.record.mocap.arrives_tick
+        frame_tick = self.episode.record.mocap.arrives_tick
         return self.origin_ns + max(frame_tick, self.tick + 1) * self.tick_ns
 
     def has_ended(self) -> bool:
         """Land at the end of the task: to a robot still in the air, leaving is a lost mocap."""
-        flying = self.volts.mode == Mode.FLYING
-        if self.is_over and flying and self.now_s > self._asked_s + _ASK_TO_LAND_EVERY_S:
+        record, ended = self.episode.record, super().has_ended()
+        flies_on = ended and self.volts.mode == Mode.FLYING and not record.plant.crashed
+        if flies_on and self.now_s > self._asked_s + _ASK_TO_LAND_EVERY_S:
             if not self._land.service_is_ready():
                 return True
             self._asked_s = self.now_s
             self._land.call_async(Trigger.Request())
         # Our clock runs behind the flight stack's, and its last word must lie within our record.
-        self._down_s = min(self._down_s, self.now_s) if self.is_down else math.inf
+        self._down_s = min(self._down_s, self.now_s) if ended and not flies_on else math.inf
         return self.now_s > self._down_s + _AFTERMATH_S
 
     def close(self) -> None:

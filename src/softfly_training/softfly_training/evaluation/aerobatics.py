@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from softfly_control.kernels.agile.plan_frame import half_turn
+from softfly_control.kernels.outer.agile.plan_frame import half_turn
 from softfly_control.paths.flips import find_flips
 from softfly_control.paths.plan import Plan
 from softfly_control.policy import Policy

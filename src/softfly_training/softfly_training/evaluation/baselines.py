@@ -17,7 +17,7 @@ from softfly_description.errors import SoftFlyError
 from softfly_rtmpc_expert.design import make_design
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
-from softfly_training.dataset import SAMPLES_PER_STEP, augment
+from softfly_training.dataset import augment
 from softfly_training.evaluation import plots
 from softfly_training.evaluation.campaign import (
     Job,
@@ -31,15 +31,13 @@ from softfly_training.evaluation.campaign import (
 )
 from softfly_training.evaluation.robustness import with_force_in_bounds
 from softfly_training.evaluation.study import Findings, Setup
-from softfly_training.recipe import Recipe
+from softfly_training.recipe import NEAR_HOVER, Recipe
 from softfly_training.train import Scaling, train
 
-TUBE, CLONING, DAGGER, RANDOMISED = (
-    "tube augmentation",
-    "behaviour cloning",
-    "DAgger",
-    "DAgger + randomisation",
-)
+TUBE = "tube augmentation"
+CLONING = "behaviour cloning"
+DAGGER = "DAgger"
+RANDOMISED = "DAgger + randomisation"
 METHODS = (TUBE, CLONING, DAGGER, RANDOMISED)
 DEMONSTRATIONS = (1, 2, 4, 8)
 
@@ -64,7 +62,7 @@ class Trial:
 
 
 def _learn(trial: Trial, logs: list[FlightLog]) -> Policy | None:
-    samples = SAMPLES_PER_STEP if trial.method == TUBE else 0
+    samples = NEAR_HOVER.samples_per_step if trial.method == TUBE else 0
     dataset = augment(logs, samples, trial.seed, references=0)
     learning_rate, scaled_by = trial.setting
     scaling = Scaling.of(dataset)

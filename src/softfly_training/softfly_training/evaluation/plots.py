@@ -33,10 +33,8 @@ def _success_and_error(axes: Any, rows: list[Row], series: str, along: str) -> N
     for index, (name, line) in enumerate(_grouped(rows, series).items()):
         # Lines often lie on each other, so the later ones are thinner and their markers smaller.
         sizes = {"linewidth": max(3.0 - 0.7 * index, 0.9), "markersize": max(11 - 2 * index, 4)}
-        x, style = (
-            _column(line, along),
-            {"marker": _MARKERS[index % 8], "color": f"C{index}", **sizes},
-        )
+        x = _column(line, along)
+        style = {"marker": _MARKERS[index % 8], "color": f"C{index}", **sizes}
         axes[0].plot(x, 100 * _column(line, "success"), label=name, fillstyle="none", **style)
         band = (100 * _column(line, key) for key in ("success_low", "success_high"))
         axes[0].fill_between(x, *band, color=style["color"], alpha=0.12, linewidth=0)

@@ -7,8 +7,9 @@ from string import Template
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softfly_control.outer_loops import outer_loop_of
 from softfly_control.policy import read_policy
-from softfly_control.policy_file import MAX_MEGABYTES, window_size
+from softfly_control.policy_file import MAX_MEGABYTES
 from softfly_description.files.reading import PathLike, read_bytes
 from softfly_description.files.writing import check_output, write_texts
 from softfly_training.export.vectors import flight_inputs, onnx_actions
@@ -39,10 +40,8 @@ def _fields(policy_file: PathLike) -> dict[str, int | str]:
         "sha256": hashlib.sha256(model).hexdigest(),
         "states": len(trained.error_range),
         "horizon": trained.profile.expert.horizon,
-        "window": window_size(trained.profile),
-        "layout": (
-            _TEMPLATES / f"{'agile' if trained.profile.agile else 'near_hover'}.txt"
-        ).read_text(),
+        "window": outer_loop_of(trained.profile).window_size,
+        "layout": (_TEMPLATES / f"{outer_loop_of(trained.profile).name}.txt").read_text(),
         "period_s": _literal(trained.profile.expert.period_s),
         "outputs": len(policy.output_limit),
         "limit": _array(policy.output_limit),

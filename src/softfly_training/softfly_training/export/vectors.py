@@ -5,7 +5,7 @@ import os
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from softfly_control.kernels.agile.plan_frame import NOW, PREVIEWED, UP, YAW_RATE
+from softfly_control.kernels.outer.agile.plan_frame import NOW, PREVIEWED, VERTICAL, YAW_RATE
 from softfly_control.paths.flatness import thrusts_m_s2
 from softfly_control.paths.manoeuvres import stored
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S
@@ -49,7 +49,7 @@ def _flip_windows(trained: TrainedFor, count: int) -> np.ndarray:
     windows, padded = [], np.pad(thrusts, ((NOW, size), (0, 0)), "edge")
     for row in np.linspace(0, len(thrusts) - 1, count, dtype=int):
         window = padded[row : row + size].copy()
-        window[UP], window[YAW_RATE] = (0.0, 0.0, 1.0), 0.0
+        window[VERTICAL], window[YAW_RATE] = (0.0, 0.0, 1.0), 0.0
         roll = Rotation.from_euler("x", np.arctan2(window[NOW, 1], window[NOW, 2]))
         windows.append(features(roll.apply(window), SAMPLE_PERIOD_S))
     return np.array(windows)

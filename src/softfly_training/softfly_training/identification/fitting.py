@@ -17,7 +17,7 @@ _MOST_CHANGE = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`covariances` are two estimates of the changes' covariance. The wider is believed."""
+    """`covariances` are two estimates of the changes' covariance. The wider counts."""
 
     model: Model
     covariances: np.ndarray

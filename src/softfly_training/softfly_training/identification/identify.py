@@ -49,7 +49,7 @@ def identify(logs: list[FlightLog], robot: Robot, profile: Profile) -> Findings:
     else:
         findings = fit_hops(stretches, robot)
         cause = findings.estimates[0].reason
-    if not findings.believed:
+    if not findings.accepted:
         raise SoftFlyError(f"{sources}: nothing could be fitted: {cause}; {_IF_OFF}")
     findings.notes += _INSEPARABLE
     return findings

@@ -16,7 +16,7 @@ X, Y, Z, ROLL, PITCH = range(5)
 _BURST_FRAMES, _CLOCK_FRAMES = 12, 20
 _LONGEST_DELAY_S = 0.06
 _MOST_BRIDGED_FRAMES = 3
-_CALM_S = 0.01
+_SMOOTHING_S = 0.01
 _GLITCH, _LEAST_GLITCH = 5.0, np.array([5e-4, 5e-4, 5e-4, 0.01, 0.01])
 
 
@@ -57,9 +57,11 @@ class Motion:
         self.velocities, self.rates = np.hsplit((speeds[1:] + speeds[:-1]) / 2, 2)
         self.accelerations = np.diff(speeds[:, :5], axis=0) / dt
         # Raw, these would be mostly noise.
-        calm = gaussian_filter1d(np.hstack([self.velocities, self.rates]), _CALM_S / dt, axis=0)
-        self.sideslips = np.einsum("nij,ni->nj", self.axes, calm[:, :3])[:, [1, 0]] * (1, -1)
-        self.rate_products = calm[:, [4, 3]] * calm[:, 5:]
+        smooth = gaussian_filter1d(
+            np.hstack([self.velocities, self.rates]), _SMOOTHING_S / dt, axis=0
+        )
+        self.sideslips = np.einsum("nij,ni->nj", self.axes, smooth[:, :3])[:, [1, 0]] * (1, -1)
+        self.rate_products = smooth[:, [4, 3]] * smooth[:, 5:]
 
         sizes = np.abs(self.accelerations) * dt**2
         limits = np.maximum(_GLITCH * np.percentile(sizes, 98, axis=0), _LEAST_GLITCH)

@@ -45,5 +45,5 @@ class Findings:
     notes: list[str] = field(default_factory=list)
 
     @property
-    def believed(self) -> dict[str, float]:
+    def accepted(self) -> dict[str, float]:
         return {e.name: e.value for e in self.estimates if e.value is not None and not e.reason}

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import t as student
 
 from softfly_bags.flight_log import FlightLog
+from softfly_control.outer_loops import outer_loop_of
 from softfly_control.paths.sampling import interpolate
 from softfly_control.profile import Profile
 from softfly_control.records import FLAG_HOP, Mode
@@ -56,7 +57,11 @@ def _blocks(log: FlightLog, latency_s: float) -> list[np.ndarray]:
 def fit_response(logs: list[FlightLog], latency_s: float, profile: Profile) -> list[Estimate]:
     """Fit each block by itself; the blocks' scatter gives the interval."""
     before = [getattr(profile.expert, name) for name in NAMES]
-    steered = [log for log in logs if not (log.configuration and log.configuration.profile.agile)]
+    steered = [
+        log
+        for log in logs
+        if not log.configuration or outer_loop_of(log.configuration.profile).commands_attitude
+    ]
     blocks = [block for log in steered for block in _blocks(log, latency_s)]
     if len(blocks) < _FEWEST_BLOCKS:
         reason = f"needs {_FEWEST_BLOCKS * _BLOCK_S:g} s of setpoints that tilt the robot"

@@ -16,7 +16,7 @@ from softfly_training.identification.response import NAMES
 
 _FITTED = ("trim_v", "inertia_kg_m2", "linear_drag_n_s_m", "rotational_drag_n_m_s", "sideslip_n_s")
 _TITLE = "Written by softfly identify."
-_BENT_POINTS, _MOST_FLATTENING = 16, 0.6
+_CURVE_POINTS, _MOST_FLATTENING = 16, 0.6
 _LINE = ("lift_gain_n_v", "lift_offset_n")
 
 
@@ -41,12 +41,12 @@ def _stretched_tables(robot: Robot, slopes_n_v: list[float]) -> list[dict[str, l
     return tables
 
 
-def _bent_tables(robot: Robot, bend_per_v: float) -> list[dict[str, list[float]]]:
+def _curved_tables(robot: Robot, curvature_per_v: float) -> list[dict[str, list[float]]]:
     """Bend each module's lift about its hover, as far down as it still falls, and still lifts."""
     hover_v = robot.amplitudes_v(robot.weight_n / 4)
-    lowest_v = min(_MOST_FLATTENING / (2 * bend_per_v), hover_v.min() / 2)
-    away_v = np.linspace(-lowest_v, robot.voltage_ceiling_v - hover_v.min(), _BENT_POINTS)[:, None]
-    lifts_n = robot.lifts_n(hover_v + away_v + bend_per_v * away_v**2)
+    lowest_v = min(_MOST_FLATTENING / (2 * curvature_per_v), hover_v.min() / 2)
+    away_v = np.linspace(-lowest_v, robot.voltage_ceiling_v - hover_v.min(), _CURVE_POINTS)[:, None]
+    lifts_n = robot.lifts_n(hover_v + away_v + curvature_per_v * away_v**2)
     return [
         {
             "volts": [*map(_rounded, volts[newtons > 0])],
@@ -58,7 +58,7 @@ def _bent_tables(robot: Robot, bend_per_v: float) -> list[dict[str, list[float]]
 
 def robot_text(findings: Findings, robot: Robot) -> str:
     """Return a whole robot file with all that was determined."""
-    values, found = asdict(robot), findings.believed
+    values, found = asdict(robot), findings.accepted
     for name in _FITTED if robot.lift_tables else _FITTED + _LINE:
         given = np.atleast_1d(values[name]).tolist()
         pairs = zip(labels(name, len(given)), given, strict=True)
@@ -77,13 +77,13 @@ def robot_text(findings: Findings, robot: Robot) -> str:
         )
     ]
     if "lift_bend_per_v" in found:
-        values["lift_tables"] = _bent_tables(_checked(Robot, values), found["lift_bend_per_v"])
+        values["lift_tables"] = _curved_tables(_checked(Robot, values), found["lift_bend_per_v"])
     return settings_text(_checked(Robot, values), _TITLE)
 
 
 def profile_text(findings: Findings, profile: Profile) -> str:
     """Return a whole profile file with the closed loop's tau and k, if they were determined."""
-    values, found = asdict(profile), findings.believed
+    values, found = asdict(profile), findings.accepted
     values["expert"] |= {name: _rounded(found[name]) for name in NAMES if name in found}
     return settings_text(_checked(Profile, values), _TITLE)
 

@@ -1,4 +1,4 @@
-"""Which of a flight's estimates to believe, and the robot that they make together."""
+"""Which of a flight's estimates to accept, and the robot that they make together."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ def answers(found: Fit) -> bool:
 
 
 def _judged(estimate: Estimate, widest: float, correcting: float = 0.0) -> Estimate:
-    """Believe an interval within `widest`, or within `correcting` if it rules out what is given."""
+    """Accept an interval within `widest`, or within `correcting` if it rules out what is given."""
     value, width = estimate.value, estimate.half_width
     assert value is not None and width is not None
     if abs(value - estimate.before) > width:
@@ -59,7 +59,7 @@ def _rotational_drag(kept: Fit) -> Estimate:
 
 
 def _beyond_the_file(kept: Fit, name: str) -> list[Estimate]:
-    """Believe only what rules out the file's value: near hover these effects hardly show."""
+    """Accept only what rules out the file's value: near hover these effects hardly show."""
     return [
         replace(each, reason="the flight does not rule out the file's")
         if abs((each.value or 0.0) - each.before) <= (each.half_width or 0.0)
@@ -90,11 +90,11 @@ def judge(flown: Flown) -> Findings:
     drag = [_judged(found.estimates("linear_drag_n_s_m")[0], _DRAG_WIDTH)]
 
     # What follows must suit the values that are written, not those that were fitted.
-    kept, doubted = found, np.array([bool(gain.reason) for gain in gains])
+    kept, rejected = found, np.array([bool(gain.reason) for gain in gains])
     if lifts[0].reason:
         kept = kept.fixing({"lift": 0, "lift_sides": 0, "lift_diagonal": 0})
         notes.append("the lift gains did not show: fly the excite task on a slack tether")
-        if not doubted.all():
+        if not rejected.all():
             notes.append("a gain is written as the inertia that gives it with the file's lift")
     if flown.hanging:
         kept = kept.fixing({"thrust_trim": 0})
@@ -104,7 +104,7 @@ def judge(flown: Flown) -> Findings:
         )
     else:
         notes.append("hover_v takes the tether to be slack, and is too low if it carried weight")
-    turning = np.where(doubted, 0.0, kept.model["turning_gain"])
+    turning = np.where(rejected, 0.0, kept.model["turning_gain"])
     kept = replace(kept, model=kept.model.having({"turning_gain": turning}))
     inertias, ratios = kept.estimates("inertia_kg_m2"), found.estimates("gain_over_inertia")
     for axis, gain in enumerate(gains):

@@ -4,19 +4,19 @@ let received = 0;
 let referenceId = 0;
 
 async function catchUp() {
-  const news = await (await fetch(`news?samples=${received}&reference=${referenceId}`)).json();
+  const update = await (await fetch(`update?samples=${received}&reference=${referenceId}`)).json();
   const keepingUp = view.time >= end;
-  if (news.reference) [referenceId, scene.reference] = news.reference;
-  for (const [name, rows] of Object.entries(news.tracks)) {
+  if (update.reference) [referenceId, scene.reference] = update.reference;
+  for (const [name, rows] of Object.entries(update.tracks)) {
     // The first samples replace the robot at the origin that the page came with.
     if (rows.length) scene[name] = received ? scene[name].concat(rows) : rows;
   }
-  received += news.tracks.time.length;
-  scene.modes = news.modes;
+  received += update.tracks.time.length;
+  scene.modes = update.modes;
   measure();
   seek(keepingUp ? end : view.time);
-  byId("state").textContent = news.outcome || (received ? "live" : "starting the nodes");
-  return Boolean(news.outcome);
+  byId("state").textContent = update.outcome || (received ? "live" : "starting the nodes");
+  return Boolean(update.outcome);
 }
 
 (async () => {

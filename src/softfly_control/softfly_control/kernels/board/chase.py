@@ -9,12 +9,20 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.physics.geometry import Vector, capped, clip, plus, store, vector
-from softfly_control.kernels.structs import Floats3, Record
+from softfly_control.kernels.physics.geometry import (
+    Vector,
+    add,
+    add_scaled,
+    capped,
+    clip,
+    store,
+    subtract,
+    vector,
+)
+from softfly_control.structs import Floats3, Record
 
-LAGS = 4
-PEAK = 0.448
-"""The most that the reference accelerates, in speeds over the time of a lag."""
+LAGS = 4  # so that the snap, which decides the torque, stays bounded
+PEAK = 0.448  # the most that the reference accelerates, in speeds over the time of a lag
 
 
 class Chase(Record):
@@ -41,13 +49,15 @@ def inside(point: Vector, low: Vector, high: Vector) -> Vector:
 
 @kernel
 def take_over(
-    chase: Chase, position: Vector, step: Vector, bend: Vector, low: Vector, high: Vector
+    chase: Chase, position: Vector, step: Vector, curvature: Vector, low: Vector, high: Vector
 ) -> None:
     """Carry on a path, from a row and its first and second differences."""
-    store(chase.before_m, plus(plus(position, step, -1.0), bend, 1.0))
+    store(chase.before_m, add(subtract(position, step), curvature))
     store(chase.points_m[LAGS], position)
     for number in range(LAGS):
-        position = plus(position, plus(step, bend, min(number, 1) / chase.share), 1.0 / chase.share)
+        position = add_scaled(
+            position, add_scaled(step, curvature, min(number, 1) / chase.share), 1.0 / chase.share
+        )
         store(chase.points_m[LAGS - 1 - number], inside(position, low, high))
 
 
@@ -58,6 +68,6 @@ def advance(chase: Chase) -> None:
     store(chase.before_m, vector(points[LAGS]))
     for number in range(LAGS):
         lag, ahead = vector(points[LAGS - number]), vector(points[LAGS - 1 - number])
-        store(points[LAGS - number], plus(lag, plus(ahead, lag, -1.0), chase.share))
-    way = plus(vector(chase.goal_m), vector(points[0]), -1.0)
-    store(points[0], plus(vector(points[0]), capped(way, chase.step_m), 1.0))
+        store(points[LAGS - number], add_scaled(lag, subtract(ahead, lag), chase.share))
+    way = subtract(vector(chase.goal_m), vector(points[0]))
+    store(points[0], add(vector(points[0]), capped(way, chase.step_m)))

@@ -4,15 +4,19 @@ from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.agile.ability import identify
-from softfly_control.kernels.agile.feasibility import (
+from softfly_control.kernels.board import chase
+from softfly_control.kernels.board.chase import LAGS, PEAK, Chase
+from softfly_control.kernels.feasibility.check import (
     AT_REST_M_S,
     Check,
     begin_check,
     is_feasible,
     take_row,
 )
-from softfly_control.kernels.agile.plan_rows import (
+from softfly_control.kernels.feasibility.limits import identify
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S
+from softfly_control.kernels.outer.agile.plan_rows import (
     PIVOT,
     PLAN_ROW,
     THRUST,
@@ -20,20 +24,24 @@ from softfly_control.kernels.agile.plan_rows import (
     VELOCITY,
     thrust_for,
 )
-from softfly_control.kernels.board import chase
-from softfly_control.kernels.board.chase import LAGS, PEAK, Chase
-from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.outer.tracking import ARM_REQUEST_LASTS_S
 from softfly_control.kernels.outer.window import ROW
-from softfly_control.kernels.physics.geometry import Vector, norm, plus, scaled, store, vector
+from softfly_control.kernels.physics.geometry import (
+    Vector,
+    add,
+    add_scaled,
+    norm,
+    scaled,
+    store,
+    subtract,
+    vector,
+)
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.kernels.structs import Floats3, Record
+from softfly_control.structs import Floats3, Record
 
-KEPT_NUMBERS = 640
-CHECKED_ROWS_PER_S = 2000.0
-"""The check of a task keeps this pace at any rate of ticks, so that it always ends in time."""
-_MOST_ROWS_A_TICK = 16
-_AT_REST_M = 1e-4
+KEPT_NUMBERS = 640  # enough for the longest horizon; an export keeps only what it needs
+CHECKED_ROWS_PER_S = 2000.0  # at any rate of ticks, so that the check of a task ends in time
+_MOST_ROWS_A_TICK = 16  # bounds the work of a tick after a jump of the clock
+_AT_REST_M = 1e-4  # a step of the lab's mocap
 
 
 class Task(Record):
@@ -74,7 +82,7 @@ class Guide(Record):
     check: Check
     checked_row: int
     chase: Chase
-    scout: Chase
+    preview: Chase
     has_goal: bool
     chasing: bool
     declined: bool
@@ -83,6 +91,11 @@ class Guide(Record):
 @kernel
 def row_width(stack: StackRecord) -> int:
     return PLAN_ROW if stack.outer.agile.enabled else ROW
+
+
+@kernel
+def _is_in_a_flip(stack: StackRecord, row: np.ndarray) -> bool:
+    return row_width(stack) == PLAN_ROW and row[TURN_ROW] >= 0.0
 
 
 @kernel
@@ -98,39 +111,37 @@ def _copy_task(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
         given, kept = table[guide.task.first + row * width :], guide.rows[number * width :]
         for column in range(width):
             kept[column] = given[column]
-        store(kept, plus(vector(given), origin, 1.0))
-        if stack.outer.agile.enabled and given[TURN_ROW] >= 0.0:
-            store(kept[PIVOT:], plus(vector(given[PIVOT:]), origin, 1.0))
+        store(kept, add(vector(given), origin))
+        if _is_in_a_flip(stack, given):
+            store(kept[PIVOT:], add(vector(given[PIVOT:]), origin))
             kept[TURN_ROW] = max(given[TURN_ROW] - guide.row, 0.0)
 
 
 @kernel
-def _scout_ahead(stack: StackRecord, guide: Guide) -> None:
-    period_s, scout = stack.outer.period_s, guide.scout
-    guide.scout = guide.chase
+def _write_chase(stack: StackRecord, guide: Guide) -> None:
+    period_s, preview = stack.outer.period_s, guide.preview
+    guide.preview = guide.chase
     for number in range(guide.count):
         kept = guide.rows[number * row_width(stack) :]
-        before, position = vector(scout.before_m), vector(scout.points_m[LAGS])
-        chase.advance(scout)
-        came, goes = (
-            plus(position, before, -1.0),
-            plus(vector(scout.points_m[LAGS]), position, -1.0),
-        )
-        velocity = scaled(plus(goes, came, 1.0), 0.5 / period_s)
+        before, position = vector(preview.before_m), vector(preview.points_m[LAGS])
+        chase.advance(preview)
+        came = subtract(position, before)
+        goes = subtract(vector(preview.points_m[LAGS]), position)
+        velocity = scaled(add(goes, came), 0.5 / period_s)
         store(kept, position)
         store(kept[VELOCITY:], velocity)
-        if stack.outer.agile.enabled:
-            acceleration = scaled(plus(goes, came, -1.0), period_s**-2)
+        if row_width(stack) == PLAN_ROW:
+            acceleration = scaled(subtract(goes, came), period_s**-2)
             drag_per_s = stack.model.linear_drag_n_s_m / stack.model.mass_kg
             store(kept[THRUST:], thrust_for(acceleration, velocity, drag_per_s))
             kept[TURN_ROW] = -1.0
 
 
 @kernel
-def _step_and_bend(stack: StackRecord, guide: Guide, row: int) -> tuple[Vector, Vector]:
+def _differences(stack: StackRecord, guide: Guide, row: int) -> tuple[Vector, Vector]:
     after = kept_position(stack, guide, row + 1)
-    step = plus(after, kept_position(stack, guide, row), -1.0)
-    return step, plus(plus(kept_position(stack, guide, row + 2), after, -1.0), step, -1.0)
+    step = subtract(after, kept_position(stack, guide, row))
+    return step, subtract(subtract(kept_position(stack, guide, row + 2), after), step)
 
 
 @kernel
@@ -138,13 +149,13 @@ def _leave_task(stack: StackRecord, guide: Guide) -> None:
     """Turn to the goal, once the climb is over and all the kept rows are as gentle as a chase."""
     most_m = guide.chase.step_m
     for row in range(guide.count):
-        if stack.outer.agile.enabled and guide.rows[row * PLAN_ROW + TURN_ROW] >= 0.0:
+        if _is_in_a_flip(stack, guide.rows[row * row_width(stack) :]):
             return
-        step, bend = _step_and_bend(stack, guide, min(row, guide.count - 3))
-        if norm(step) > most_m or norm(bend) > PEAK * guide.chase.share * most_m:
+        step, curvature = _differences(stack, guide, min(row, guide.count - 3))
+        if norm(step) > most_m or norm(curvature) > PEAK * guide.chase.share * most_m:
             return
     if guide.row >= guide.climb_rows:
-        position, motion = kept_position(stack, guide, 0), _step_and_bend(stack, guide, 0)
+        position, motion = kept_position(stack, guide, 0), _differences(stack, guide, 0)
         low, high = vector(guide.low_m), vector(guide.high_m)
         chase.take_over(guide.chase, position, motion[0], motion[1], low, high)
         guide.chasing = True
@@ -154,7 +165,7 @@ def _leave_task(stack: StackRecord, guide: Guide) -> None:
 def write_rows(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
     stack.outer.reference_start_s = guide.start_s + guide.row * stack.outer.period_s
     if guide.chasing:
-        _scout_ahead(stack, guide)
+        _write_chase(stack, guide)
         return
     _copy_task(stack, guide, table)
     if guide.has_goal:
@@ -165,12 +176,12 @@ def write_rows(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
 def is_at_rest(stack: StackRecord, guide: Guide) -> bool:
     if guide.has_goal:
         for lag in range(LAGS + 1):
-            gap = plus(vector(guide.chase.points_m[lag]), vector(guide.chase.goal_m), -1.0)
+            gap = subtract(vector(guide.chase.points_m[lag]), vector(guide.chase.goal_m))
             if norm(gap) > _AT_REST_M:
                 return False
         return guide.chasing
     first, last = kept_position(stack, guide, 1), kept_position(stack, guide, guide.count - 1)
-    return guide.row + 3 >= guide.last_row and norm(plus(last, first, -1.0)) < _AT_REST_M
+    return guide.row + 3 >= guide.last_row and norm(subtract(last, first)) < _AT_REST_M
 
 
 @kernel
@@ -181,19 +192,21 @@ def _check_row(stack: StackRecord, guide: Guide, rows: np.ndarray) -> None:
     flips = now[TURN_ROW] >= 0.0
     rested = norm(vector(before[VELOCITY:])) < AT_REST_M_S and not flips
     if rested or now[TURN_ROW] != before[TURN_ROW] or row == guide.task.held_row:
-        ability, model = check.likely.ability, stack.model
-        identify(ability, stack.airframe, model.mass_kg, model.linear_drag_n_s_m)
-        place_m = plus(vector(now), vector(guide.origin_m), 1.0)
-        onward_m = plus(place_m, vector(stack.airframe.position_m), -1.0)
+        actuators, model = check.likely.actuators, stack.model
+        identify(actuators, stack.airframe, model.mass_kg, model.linear_drag_n_s_m)
+        place_m = add(vector(now), vector(guide.origin_m))
+        onward_m = subtract(place_m, vector(stack.airframe.position_m))
         store(
-            ability.force_m_s2, plus(vector(ability.force_m_s2), onward_m, -ability.spring_per_s2)
+            actuators.force_m_s2,
+            add_scaled(vector(actuators.force_m_s2), onward_m, -actuators.spring_per_s2),
         )
-        begin_check(check, ability, flips, True, False)
+        begin_check(check, actuators, flips, True, False)
         # The table's rows do not count from the piece's start.
         store(
-            ability.force_m_s2, plus(vector(ability.force_m_s2), vector(now), ability.spring_per_s2)
+            actuators.force_m_s2,
+            add_scaled(vector(actuators.force_m_s2), vector(now), actuators.spring_per_s2),
         )
-        store(check.worst.ability.force_m_s2, vector(ability.force_m_s2))
+        store(check.worst.actuators.force_m_s2, vector(actuators.force_m_s2))
     take_row(check.worst, rows, PLAN_ROW, row, period_s)
     take_row(check.likely, rows, PLAN_ROW, row, period_s)
     guide.checked_row, guide.declined = row + 1, not is_feasible(check)

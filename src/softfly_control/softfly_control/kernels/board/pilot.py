@@ -16,16 +16,24 @@ from softfly_control.kernels.board.guide import (
     row_width,
     write_rows,
 )
-from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.modes import is_powered
 from softfly_control.kernels.output.commander import Command
-from softfly_control.kernels.physics.geometry import Vector, norm, plus, quaternion, store, vector
+from softfly_control.kernels.physics.geometry import (
+    Vector,
+    add,
+    four,
+    norm,
+    quaternion,
+    store,
+    subtract,
+    vector,
+)
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.kernels.structs import Record
 from softfly_control.records import ACCEPTED, Cause, Mode
+from softfly_control.structs import Record
 
-SOONEST = 0.85
-"""A step that comes before this share of the period has passed gives the last amplitudes again."""
+SOONEST = 0.85  # of the period; a step that comes sooner gives the last amplitudes again
 
 
 class Board(Record):
@@ -61,7 +69,7 @@ def take_tick(board: Board, table: np.ndarray, time_s: float, volts: np.ndarray)
         stages.outer_loop(board.stack, guide.rows[: guide.count * row_width(stack)])
         stages.inner_loop(board.stack)
         stages.mixer(board.stack)
-    store(volts, quaternion(stack.voltages.amplitude_v))
+    store(volts, four(stack.voltages.amplitude_v))
 
 
 @kernel
@@ -81,8 +89,8 @@ def _begin(board: Board, task: Task, table: np.ndarray, origin: Vector) -> None:
     stack: StackRecord = board.stack[0]
     guide, outer, on_floor = board.guide, stack.outer, stack.voltages.mode == Mode.IDLE.value
     if on_floor:
-        store(guide.low_m, plus(origin, vector(guide.below_m), 1.0))
-        store(guide.high_m, plus(origin, vector(guide.above_m), 1.0))
+        store(guide.low_m, add(origin, vector(guide.below_m)))
+        store(guide.high_m, add(origin, vector(guide.above_m)))
     store(guide.origin_m, origin)
     guide.task = task
     guide.row, guide.last_row = 0 if on_floor else guide.climb_rows, task.held_row
@@ -106,9 +114,9 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
         if not is_at_rest(stack, guide):
             return refuse(board, Cause.BUSY.value)
         hover = vector(table[task.first + guide.climb_rows * row_width(stack) :])
-        origin = plus(kept_position(stack, guide, 1), hover, -1.0)
-        lowest = plus(origin, vector(task.lowest_m), 1.0)
-        if not (_holds(guide, lowest) and _holds(guide, plus(origin, vector(task.highest_m), 1.0))):
+        origin = subtract(kept_position(stack, guide, 1), hover)
+        lowest = add(origin, vector(task.lowest_m))
+        if not (_holds(guide, lowest) and _holds(guide, add(origin, vector(task.highest_m)))):
             return refuse(board, Cause.PAST_FENCE.value)
     _begin(board, task, table, origin)
     stages.accept(board.stack, command.value)
@@ -119,7 +127,7 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
 def set_goal(
     board: Board, climb: Task, table: np.ndarray, goal_m: np.ndarray, time_s: float
 ) -> bool:
-    """Chase a point in the room, or the nearest one inside the fence. If idle, `climb` first."""
+    """Chase a point, or the nearest one inside the fence. If idle, `climb` first."""
     stack: StackRecord = board.stack[0]
     guide = board.guide
     if not math.isfinite(norm(vector(goal_m))):

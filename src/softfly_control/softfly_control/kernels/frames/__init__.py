@@ -1,1 +1,1 @@
-"""Which mocap frames to use, when they were taken, and how far to believe them."""
+"""Checks and timing of mocap frames, before the filter sees them."""

@@ -1,26 +1,26 @@
-"""From a mocap's unit, room axes and marker frame to the body's pose in metres, with z up."""
+"""From a mocap's unit, world axes and marker frame to the body's pose in metres, with z up."""
 
 import math
 
 import numpy as np
 
+from softfly_control.kernels.frames.screening import AT_ORIGIN_M
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.physics.geometry import (
     inverse,
     norm,
-    plus,
     product,
     quaternion,
     rotate,
     scaled,
     store,
+    subtract,
     vector,
 )
-from softfly_control.kernels.structs import Floats3, Floats4, Record
 from softfly_control.records import FrameRecord
+from softfly_control.structs import Floats3, Floats4, Record
 
-_Y_UP_TO_Z_UP = (math.sqrt(0.5), 0.0, 0.0, math.sqrt(0.5))
-_AT_ORIGIN_M = 1e-3
+_Y_UP_TO_Z_UP = (math.sqrt(0.5), 0.0, 0.0, math.sqrt(0.5))  # a quarter turn about x
 
 
 class Mounting(Record):
@@ -47,8 +47,8 @@ def convert(mountings: np.ndarray, frames: np.ndarray) -> None:
     if mounting.has_marker and norm(position) == 0.0 and mounting.left_origin:
         position = (math.nan, math.nan, math.nan)
     elif mounting.has_marker:
-        mounting.left_origin = not norm(position) < _AT_ORIGIN_M
+        mounting.left_origin = not norm(position) < AT_ORIGIN_M
         orientation = product(orientation, quaternion(mounting.to_body_xyzw))
-        position = plus(position, rotate(orientation, vector(mounting.marker_m)), -1.0)
+        position = subtract(position, rotate(orientation, vector(mounting.marker_m)))
     store(frame.position_m, position)
     store(frame.orientation_xyzw, orientation)

@@ -12,20 +12,26 @@ from softfly_control.kernels.physics.geometry import (
     dot,
     magnitude,
     norm,
-    plus,
     quaternion,
     store,
+    subtract,
     vector,
 )
-from softfly_control.kernels.structs import Floats3, Floats4, Record
+from softfly_control.structs import Floats3, Floats4, Record
 
-MAX_AHEAD_S = 0.05
-_FAR_AWAY_M = 1e4
-_NOISY_AFTER_FRAMES = 8
-# Rounding repeats a pose for a few frames, and only while the robot moves less than these.
-_ROUNDS_AFTER_REPEATS, _SHORT_REPEAT_FRAMES = 2, 3
-_LONGEST_ROUNDING_S, _ROUNDING_M, _ROUNDING_RAD = 0.03, 2e-4, 4e-3
-_LEAST_NOISE, _MOST_NOISE_M, _MOST_NOISE_RAD = 1e-7, 2e-3, 0.05
+MAX_AHEAD_S = 0.05  # A frame this far ahead of the tick is on another clock.
+AT_ORIGIN_M = 1e-3  # A zero position is real only for a robot that already stood this near.
+NORM_TOLERANCE = 0.1  # A quaternion further from unit length is no rounding error.
+_FAR_AWAY_M = 1e4  # Some drivers give a huge number for a hidden body.
+_NOISY_AFTER_FRAMES = 8  # So many reversals of small steps are noise, and no motion.
+_LEAST_NOISE = 1e-7  # m or rad; a smaller step is the rounding of floats
+_MOST_NOISE_M = 2e-3  # A larger step is motion or a jump,
+_MOST_NOISE_RAD = 0.05  # and so is a larger turn.
+_SHORT_REPEAT_FRAMES = 3  # Rounding repeats a pose for at most so many frames,
+_ROUNDS_AFTER_REPEATS = 2  # and a mocap that has done that so often is one that rounds.
+_LONGEST_ROUNDING_S = 0.03  # No flying robot stays within one step for longer.
+_ROUNDING_M = 2e-4  # twice the step of the lab's positions
+_ROUNDING_RAD = 4e-3  # four steps of its angles
 
 
 class Screen(Record):
@@ -33,7 +39,7 @@ class Screen(Record):
     last_orientation: Floats4
     last_step_m: Floats3
     last_turn_rad: Floats3
-    jitters: int
+    reversals: int
     repeats: int
     repeating_since_s: float
     short_repeats: int
@@ -44,13 +50,13 @@ class Screen(Record):
 @kernel
 def is_pose(position: Vector, orientation: Quaternion) -> bool:
     """Tell a pose from the NaN or zero quaternion that stands for an occluded body."""
-    return norm(position) < _FAR_AWAY_M and abs(magnitude(orientation) - 1.0) < 0.1
+    return norm(position) < _FAR_AWAY_M and abs(magnitude(orientation) - 1.0) < NORM_TOLERANCE
 
 
 @kernel
 def is_noisy(screen: Screen) -> bool:
     """Tell whether this mocap has shown noise, so that a pose which stays the same is suspect."""
-    return screen.jitters >= _NOISY_AFTER_FRAMES
+    return screen.reversals >= _NOISY_AFTER_FRAMES
 
 
 @kernel
@@ -61,14 +67,16 @@ def _reverses(last: np.ndarray, change: Vector, most: float) -> bool:
 
 
 @kernel
-def listen_for_noise(screen: Screen, position: Vector, orientation: Quaternion) -> None:
+def detect_noise(screen: Screen, position: Vector, orientation: Quaternion) -> None:
     """Noise makes small steps that keep changing direction, as no motion does."""
     if not is_noisy(screen):
-        step = plus(position, vector(screen.last_position), -1.0)
+        step = subtract(position, vector(screen.last_position))
         turn = angle_between(quaternion(screen.last_orientation), orientation)
         shakes = _reverses(screen.last_step_m, step, _MOST_NOISE_M)
         wobbles = _reverses(screen.last_turn_rad, turn, _MOST_NOISE_RAD)
-        screen.jitters = screen.jitters + 1 if shakes or wobbles else max(screen.jitters - 1, 0)
+        screen.reversals = (
+            screen.reversals + 1 if shakes or wobbles else max(screen.reversals - 1, 0)
+        )
 
 
 @kernel

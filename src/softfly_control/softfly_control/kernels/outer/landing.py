@@ -6,15 +6,25 @@ import numpy as np
 
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer.window import ROW
-from softfly_control.kernels.physics.geometry import Vector, capped, plus, scaled, store, vector
-from softfly_control.kernels.structs import Floats3, Record
+from softfly_control.kernels.physics.geometry import (
+    Vector,
+    add_scaled,
+    capped,
+    scaled,
+    store,
+    subtract,
+    vector,
+)
+from softfly_control.structs import Floats3, Record
 
-_MIN_DESCENT_S = 0.5
-_TOUCHDOWN_M_S = 0.12
-_BRAKING_S = 0.15
-_HOVERING_M_S = 0.02
-_FREE_SHARE = 0.85
-_STILL_M, _LIKELY_AFTER_S, _FELT_FOR_S = 0.002, 0.02, 0.1
+_MIN_DESCENT_S = 0.5  # as long as the take-off's climb
+_TOUCHDOWN_M_S = 0.12  # firm enough to be felt at once, and half of what counts as a crash
+_BRAKING_S = 0.15  # the time constant of the sideways braking, within the tilt limit
+_HOVERING_M_S = 0.02  # A hovering robot's speed is below this.
+_FREE_SHARE = 0.85  # of the bearing load; with less, the robot has flown by itself
+_STILL_M = 0.002  # A robot on a surface rattles by less than this.
+_LIKELY_AFTER_S = 0.02  # about one delay, after which the torque is limited
+_FELT_FOR_S = 0.1  # longer than a gust bears the robot
 
 
 class Landing(Record):
@@ -58,7 +68,7 @@ def plan_landing(
     landing: Landing, time_s: float, position: Vector, velocity: Vector, floor_m: float
 ) -> None:
     # A hovering robot's speed is gusts and noise, and gliding on it would scatter the touchdown.
-    x, y, _ = plus(velocity, capped(velocity, _HOVERING_M_S), -1.0)
+    x, y, _ = subtract(velocity, capped(velocity, _HOVERING_M_S))
     store(landing.position_m, position)
     store(landing.velocity_m_s, (x, y, 0.0))
     least_m = 0.5 * _MIN_DESCENT_S * _last_speed_m_s(landing.speed_m_s)
@@ -77,12 +87,12 @@ def descent(landing: Landing, time_s: float) -> tuple[Vector, Vector, Vector]:
     sunk_m = s * s * (square_m + s * cube_m) + last_m_s * max(elapsed_s - duration_s, 0.0)
     sinking_m_s = s * (2.0 * square_m + 3.0 * s * cube_m) / duration_s
     falling_m_s2 = (2.0 * square_m + 6.0 * s * cube_m) / duration_s**2 if s < 1.0 else 0.0
-    position = plus(vector(landing.position_m), velocity, _BRAKING_S * (1.0 - coasting))
+    position = add_scaled(vector(landing.position_m), velocity, _BRAKING_S * (1.0 - coasting))
     down = (0.0, 0.0, -1.0)
     return (
-        plus(position, down, sunk_m),
-        plus(scaled(velocity, coasting), down, sinking_m_s),
-        plus(scaled(velocity, -coasting / _BRAKING_S), down, falling_m_s2),
+        add_scaled(position, down, sunk_m),
+        add_scaled(scaled(velocity, coasting), down, sinking_m_s),
+        add_scaled(scaled(velocity, -coasting / _BRAKING_S), down, falling_m_s2),
     )
 
 
@@ -94,7 +104,7 @@ def sample_descent(
     origin, velocity, _ = descent(landing, time_s)
     for step in range(horizon):
         position, later, _ = descent(landing, time_s + (step + 1) * period_s)
-        store(window[step * ROW :], plus(position, origin, -1.0) + later)
+        store(window[step * ROW :], subtract(position, origin) + later)
     return origin, velocity
 
 

@@ -1,30 +1,30 @@
-"""The outer loop's linear laws. States and inputs are those of equations (8) and (9)."""
+"""The outer loop's feedback laws. States and inputs are those of equations (8) and (9)."""
 
 import math
-from typing import Annotated
 
 import numpy as np
 
-from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.physics.geometry import Vector, clip
-from softfly_control.kernels.structs import Floats3, Record
+from softfly_control.kernels.jit import inlined_kernel, kernel
+from softfly_control.kernels.outer.network import forward
+from softfly_control.kernels.outer.state import (
+    POSITION,
+    STATES,
+    TILT,
+    VELOCITY,
+    OuterLoop,
+    PlanStep,
+)
+from softfly_control.kernels.physics.geometry import ZERO, Vector, clip
+from softfly_control.records import StateRecord
 
-STATES, INPUTS = 10, 3
-POSITION, VELOCITY, TILT, COMMANDED_TILT = 0, 3, 6, 8
-"""Where each part of the state starts."""
-
-
-class PlanStep(Record):
-    """The first step of the expert's safe plan, with positions relative to `origin_m`."""
-
-    states: Annotated[np.ndarray, np.float64, 2, STATES]
-    inputs: Annotated[np.ndarray, np.float64, 2, INPUTS]
-    origin_m: Floats3
-    time_s: float
+_PLAN_LASTS_STEPS = 3.0  # An expert that has given no plan for so long has failed.
+_PROBE_AFTER_S = 0.17  # from the take-off; by then the robot is in the air
+_PROBE_HZ = 8.0  # above the height loop's bandwidth, so that the loop does not cancel it
+_PROBE_CYCLES = 2.0  # which are over before the take-off is
 
 
 @kernel
-def ancillary_input(
+def _ancillary_input(
     gain: np.ndarray, plan: PlanStep, state: np.ndarray, origin_m: Vector, share: float, row: int
 ) -> float:
     """One row of u = u_safe + K (x - x_safe), equation (14), `share` of a step into the plan."""
@@ -65,10 +65,41 @@ def bounded_input(
 
 
 @kernel
-def in_range(state: np.ndarray, velocity: Vector, error_range: np.ndarray) -> bool:
+def _in_range(state: np.ndarray, velocity: Vector, error_range: np.ndarray) -> bool:
     """Tell whether the state is no further from the reference than the policy was trained for."""
     for i in range(STATES):
         wanted = velocity[i - VELOCITY] if VELOCITY <= i < TILT else 0.0
         if not abs(state[i] - wanted) <= error_range[i]:
             return False
     return True
+
+
+@inlined_kernel
+def feedback(
+    outer: OuterLoop, time_s: float, origin_m: Vector, velocity: Vector
+) -> tuple[Vector, bool]:
+    """Return the action of whoever flies, the net or the expert, and whether it may be used.
+
+    Both loops ask here, and fall back on a law of their own. The state is in `outer.linear_state`
+    and the net's inputs, relative to a reference at `origin_m` that moves with `velocity`.
+    """
+    x, gain, plan = outer.linear_state, outer.gain, outer.plan
+    if not outer.follows_plan:
+        if _in_range(x, velocity, outer.error_range):
+            return forward(outer.network), True
+        return ZERO, False
+    share = (time_s - plan.time_s) / outer.period_s
+    return (
+        _ancillary_input(gain, plan, x, origin_m, share, 0),
+        _ancillary_input(gain, plan, x, origin_m, share, 1),
+        _ancillary_input(gain, plan, x, origin_m, share, 2),
+    ), share < _PLAN_LASTS_STEPS
+
+
+@kernel
+def probe_m_s2(outer: OuterLoop, state: StateRecord) -> float:
+    """A cosine on the thrust in the take-off, since a hover does not excite the thrust's gain."""
+    cycles = _PROBE_HZ * (state.time_s - outer.rested_s - _PROBE_AFTER_S)
+    if state.airborne and 0.0 < cycles < _PROBE_CYCLES:
+        return outer.probe_m_s2 * math.cos(2.0 * math.pi * cycles)
+    return 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from softfly_control.capacity import MAX_HORIZON, MAX_LAYERS, MAX_WIDTH
 from softfly_control.kernels.jit import kernel, vector_kernel
 from softfly_control.kernels.physics.geometry import Vector, clip
-from softfly_control.kernels.structs import Floats3, Record
+from softfly_control.structs import Floats3, Record
 
 LANES = 32
 """Layers are padded with zeros to a multiple of this, so that no loop has a remainder."""

@@ -8,15 +8,17 @@ from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.physics.geometry import (
     ZERO,
     Vector,
+    add,
+    add_scaled,
     capped,
     norm,
-    plus,
     scaled,
     store,
+    subtract,
     vector,
 )
 
-_CLOSING_S = 0.15
+_CLOSING_S = 0.15  # the time constant of a small gap, which the position loop can follow
 
 
 @kernel
@@ -37,14 +39,14 @@ def pursue(
     for row in range(len(rows)):
         store(rows[row], position + velocity)
         here, ahead = vector(target[min(row, last)]), vector(target[min(row + 1, last)])
-        gap = plus(here, position, -1.0)
+        gap = subtract(here, position)
         if row >= last and norm(gap) < 1e-5 and norm(velocity) < 1e-4:
             store(rows[row], here + ZERO)
             return row + 1
         # Close the gap no faster than half the acceleration can brake.
         closing = capped(scaled(gap, 1.0 / _CLOSING_S), math.sqrt(max_acceleration * norm(gap)))
-        wanted = capped(plus(closing, plus(ahead, here, -1.0), 1.0 / period_s), max_speed)
-        change = capped(plus(wanted, velocity, -1.0), max_acceleration * period_s)
-        position = plus(position, plus(velocity, change, 0.5), period_s)
-        velocity = plus(velocity, change, 1.0)
+        wanted = capped(add_scaled(closing, subtract(ahead, here), 1.0 / period_s), max_speed)
+        change = capped(subtract(wanted, velocity), max_acceleration * period_s)
+        position = add_scaled(position, add_scaled(velocity, change, 0.5), period_s)
+        velocity = add(velocity, change)
     return len(rows)

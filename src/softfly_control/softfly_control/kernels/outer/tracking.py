@@ -1,19 +1,22 @@
-"""The outer loop's tick: at rest, in a hop, or by the law that the profile chooses."""
+"""The outer loop's tick: at rest, in a hop, or by the loop that the profile chooses.
+
+This is the one place where the kernels choose between hover_loop.py and agile/agile_loop.py.
+"""
 
 import math
 
 import numpy as np
 
-from softfly_control.kernels.agile.agile_loop import fly_plan
-from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.outer.outer_loop import HOP_S, MAX_TICK_S, OuterLoop, fly_near_hover
-from softfly_control.kernels.outer.wariness import relax
+from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S, MAX_TICK_S, is_powered
+from softfly_control.kernels.outer.agile.agile_loop import fly_plan
+from softfly_control.kernels.outer.hover_loop import fly_near_hover
+from softfly_control.kernels.outer.oscillation import reset_detector
+from softfly_control.kernels.outer.state import OuterLoop
 from softfly_control.kernels.physics.geometry import ZERO, clip, quaternion, store, vector
 from softfly_control.kernels.physics.rigid_body import Model
 from softfly_control.records import (
     FLAG_ARM,
-    FLAG_FALLBACK,
     FLAG_HOP,
     AirframeRecord,
     Mode,
@@ -22,7 +25,7 @@ from softfly_control.records import (
 )
 from softfly_description.robot import GRAVITY_M_S2
 
-ARM_REQUEST_LASTS_S = 0.25
+HOP_S = 0.035  # of thrust: about two delays, which raises the robot by a few millimetres
 
 
 @kernel
@@ -30,9 +33,9 @@ def _rest(outer: OuterLoop, state: StateRecord, setpoint: SetpointRecord) -> Non
     outer.commanded_tilt_rad[0] = outer.commanded_tilt_rad[1] = 0.0
     outer.floor_m = state.position_m[2]
     outer.rested_s = state.time_s
-    outer.agile.descending, outer.agile.righting_until_s = False, -math.inf
-    relax(outer.wariness)
-    store(outer.agile.calm_force_m_s2, ZERO)
+    outer.agile.descending, outer.agile.recovery_until_s = False, -math.inf
+    reset_detector(outer.oscillation)
+    store(outer.agile.mean_force_m_s2, ZERO)
     store(outer.agile.force_m_s2, ZERO)
     outer.plan.time_s = -math.inf
     setpoint.thrust_n = 0.0
@@ -70,7 +73,7 @@ def track(
         _hop(model, outer, state, setpoint)
     elif outer.agile.enabled:
         fly_plan(model, outer, airframe, rows, state, dt, setpoint)
-    elif fly_near_hover(model, outer, rows, state, dt, setpoint):
-        setpoint.flags |= FLAG_FALLBACK
+    else:
+        fly_near_hover(model, outer, rows, state, dt, setpoint)
     outer.time_s = state.time_s
     outer.mode = state.mode

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from softfly_control.kernels.jit import vector_kernel
-from softfly_control.kernels.physics.geometry import Vector, clip, plus, scaled, vector
+from softfly_control.kernels.physics.geometry import Vector, add_scaled, clip, scaled, vector
 
-ROW = 6
-"""A row of a reference is a position and a velocity."""
+ROW = 6  # the numbers in a row of a reference: a position and a velocity
 
 
 @vector_kernel
@@ -24,8 +23,10 @@ def sample(
     first = int(index)
     share = index - first
     now, then = first * ROW, min(first + 1, last) * ROW
-    position = plus(scaled(vector(rows[now:]), 1.0 - share), vector(rows[then:]), share)
-    velocity = plus(scaled(vector(rows[now + 3 :]), 1.0 - share), vector(rows[then + 3 :]), share)
+    position = add_scaled(scaled(vector(rows[now:]), 1.0 - share), vector(rows[then:]), share)
+    velocity = add_scaled(
+        scaled(vector(rows[now + 3 :]), 1.0 - share), vector(rows[then + 3 :]), share
+    )
     origin = (position[0], position[1], position[2], 0.0, 0.0, 0.0)
     for step in range(horizon):
         a = np.uint64(min(first + step + 1, last) * ROW)

@@ -1,1 +1,1 @@
-"""From a setpoint to supervised voltages."""
+"""The last stages of a tick: the attitude loop, the commander and the supervisor."""

@@ -7,22 +7,17 @@ takes two calls, `check` and `accept`, with the planning of its reference betwee
 import math
 from enum import IntEnum
 
-from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.outer.tracking import ARM_REQUEST_LASTS_S
-from softfly_control.kernels.output.mixer import switch_off
+from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S, is_powered
 from softfly_control.kernels.physics.geometry import body_z, quaternion
-from softfly_control.kernels.structs import Record, UInt32
+from softfly_control.kernels.physics.mixer import switch_off
 from softfly_control.records import ACCEPTED, Cause, Mode, StateRecord, VoltagesRecord
+from softfly_control.structs import Record, UInt32
 
-_SLOWEST_STREAM_S = 1.05
-"""Commands that come at 1 Hz or faster are a stream."""
-_SHORTEST_PAUSE_S = 0.5
-"""A stream has ended after this long, as PX4's offboard setpoints have."""
-_PAUSE_PERIODS = 1.5
-"""A slow stream has ended only once a command is overdue."""
-_HOPS_APART_S = 0.25
-"""A hop and its fall are over in this time, so slower hops are each deliberate."""
+_SLOWEST_STREAM_S = 1.05  # Commands that come at 1 Hz or faster are a stream.
+_SHORTEST_PAUSE_S = 0.5  # A stream has ended after this long, as PX4's offboard setpoints have.
+_PAUSE_PERIODS = 1.5  # A slow stream has ended only once a command is overdue.
+_HOPS_APART_S = 0.25  # A hop and its fall are over by then, so slower hops are each deliberate.
 
 
 class Command(IntEnum):
@@ -97,8 +92,11 @@ def pre_arm_check(commander: Commander, state: StateRecord) -> int:
 
 
 @kernel
-def _is_of_an_old_stream(commander: Commander, idle: bool, hop: bool) -> bool:
-    """Note a command that could take off, and tell whether its stream has had a flight already."""
+def _track_stream(commander: Commander, idle: bool, hop: bool) -> bool:
+    """Note a command that could take off, and tell whether its stream has had a flight already.
+
+    This keeps a stream of goals from taking off again the moment that the robot has landed.
+    """
     gap_s, commander.stream_s = abs(commander.now_s - commander.stream_s), commander.now_s
     if hop and gap_s >= _HOPS_APART_S:
         return False
@@ -129,7 +127,7 @@ def check(
         commander.now_s = out.time_s
     commander.answer = _refusal(commander, mode, command)
     hop, may_take_off = command == Command.HOP.value, command <= Command.FOLLOW.value
-    streamed = may_take_off and _is_of_an_old_stream(commander, idle, hop)
+    streamed = may_take_off and _track_stream(commander, idle, hop)
     if commander.answer == ACCEPTED and not commander.arming:
         commander.answer = Cause.STREAMING.value if idle and streamed else unfit
         if idle and commander.answer != ACCEPTED:

@@ -3,21 +3,22 @@
 import math
 
 from softfly_control.kernels.jit import inlined_kernel, kernel
-from softfly_control.kernels.outer.outer_loop import MAX_TICK_S
+from softfly_control.kernels.modes import MAX_TICK_S
 from softfly_control.kernels.physics.geometry import (
     ZERO,
     Quaternion,
     Vector,
+    add_scaled,
     clip,
     cross,
     inverse,
-    plus,
+    multiply,
     product,
     quaternion,
     rotate,
     scaled,
     store,
-    times,
+    subtract,
     vector,
 )
 from softfly_control.kernels.physics.rigid_body import (
@@ -27,17 +28,17 @@ from softfly_control.kernels.physics.rigid_body import (
     gyroscopic_torque,
     load_body,
 )
-from softfly_control.kernels.structs import Floats3, Record
 from softfly_control.records import FLAG_HOP, SetpointRecord, StateRecord, WrenchRecord
+from softfly_control.structs import Floats3, Record
 
-_CAUTIOUS_SOFTENING = 0.4
+_GAIN_CUT = 0.4  # at lift-off, so that a robot twice as strong as its file says stays stable
 
 
 class InnerLoop(Record):
-    """`caution` is 1 at lift-off, and dies away in `caution_s` while the gains are learnt.
+    """The gains are scheduled at the take-off, while the tuner learns the robot's.
 
-    It softens the law and holds the observer's torque back, so that a robot twice as strong as
-    its file says does not overturn on the first swing.
+    `untuned` falls from 1 at lift-off to 0 in `soft_start_s`. The law's gains are multiplied by
+    1 - _GAIN_CUT × untuned, and the observer's torque by 1 - untuned.
     """
 
     stiffness_nm: Floats3
@@ -47,9 +48,9 @@ class InnerLoop(Record):
     rate_rad_s: Floats3
     disturbance_nm: Floats3
     time_s: float
-    caution_s: float
-    caution: float
-    knows_the_air: bool
+    soft_start_s: float
+    untuned: float
+    cancels_air_torque: bool
 
 
 def observer_gains(
@@ -71,7 +72,7 @@ def _resisting_nm(model: Model, inner: InnerLoop, state: StateRecord) -> Vector:
     """The torque that motion takes. Near hover, that of the air is left to the observer."""
     body = load_body(state)
     spin_nm = gyroscopic_torque(model, body.rate)
-    return plus(spin_nm, air_torque(model, body), -1.0) if inner.knows_the_air else spin_nm
+    return subtract(spin_nm, air_torque(model, body)) if inner.cancels_air_torque else spin_nm
 
 
 @kernel
@@ -81,15 +82,17 @@ def attitude_torque(model: Model, inner: InnerLoop, setpoint: SetpointRecord) ->
     relative = product(inverse(desired), quaternion(setpoint.state.orientation_xyzw))
     rate = vector(setpoint.state.angular_velocity_rad_s)
     desired_rate = rotate(inverse(relative), vector(setpoint.angular_velocity_rad_s))
-    firmness = 1.0 - _CAUTIOUS_SOFTENING * inner.caution
+    share = 1.0 - _GAIN_CUT * inner.untuned
     torque = _resisting_nm(model, inner, setpoint.state)
-    torque = plus(torque, times(vector(inner.stiffness_nm), attitude_error(relative)), -firmness)
-    torque = plus(
-        torque, times(vector(inner.damping_nm_s), plus(rate, desired_rate, -1.0)), -firmness
+    torque = add_scaled(
+        torque, multiply(vector(inner.stiffness_nm), attitude_error(relative)), -share
     )
-    torque = plus(torque, times(vector(model.inertia_kg_m2), cross(rate, desired_rate)), -1.0)
-    felt = bias_factor(model, setpoint.thrust_n)
-    return plus(torque, vector(inner.disturbance_nm), felt * (inner.caution - 1.0))
+    torque = add_scaled(
+        torque, multiply(vector(inner.damping_nm_s), subtract(rate, desired_rate)), -share
+    )
+    torque = subtract(torque, multiply(vector(model.inertia_kg_m2), cross(rate, desired_rate)))
+    factor = bias_factor(model, setpoint.thrust_n)
+    return add_scaled(torque, vector(inner.disturbance_nm), factor * (inner.untuned - 1.0))
 
 
 @kernel
@@ -103,8 +106,8 @@ def observe_torque(
         store(inner.disturbance_nm, ZERO)
         return
     applied = (state.applied_torque_nm[0], state.applied_torque_nm[1], 0.0)
-    known = plus(applied, _resisting_nm(model, inner, state), -1.0)
-    known = plus(known, vector(inner.disturbance_nm), bias_factor(model, thrust_n))
+    known = subtract(applied, _resisting_nm(model, inner, state))
+    known = add_scaled(known, vector(inner.disturbance_nm), bias_factor(model, thrust_n))
     # Dividing by this makes the correction implicit, so a late tick cannot overshoot.
     damping = 1.0 + dt * (inner.rate_gain_per_s + dt * inner.torque_gain_per_s2)
     for i in range(3):
@@ -124,9 +127,9 @@ def stabilise(
     state = setpoint.state
     dt = clip(state.time_s - inner.time_s, 0.0, MAX_TICK_S)
     observe_torque(model, inner, state, setpoint.thrust_n, dt)
-    if inner.caution_s > 0.0 and state.frames > 0:
-        fading = max(inner.caution - dt / inner.caution_s, 0.0)
-        inner.caution = fading if state.airborne else 1.0
+    if inner.soft_start_s > 0.0:
+        fading = max(inner.untuned - dt / inner.soft_start_s, 0.0)
+        inner.untuned = fading if state.airborne else 1.0
     inner.time_s = state.time_s
     torque = ZERO if setpoint.flags & FLAG_HOP else attitude_torque(model, inner, setpoint)
     wrench.state = state

@@ -2,12 +2,23 @@
 
 import math
 
-from softfly_control.kernels.estimation.estimator import is_powered
 from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.modes import MAX_TICK_S, is_powered
 from softfly_control.kernels.outer.landing import Contact, descent_time_s, feel_for_contact
-from softfly_control.kernels.outer.outer_loop import MAX_TICK_S
 from softfly_control.kernels.output.commander import Commander, arm, end_landing, land, stop
-from softfly_control.kernels.output.mixer import (
+from softfly_control.kernels.physics.geometry import (
+    body_z,
+    clip,
+    four,
+    magnitude,
+    norm,
+    quaternion,
+    scaled,
+    store,
+    subtract,
+    vector,
+)
+from softfly_control.kernels.physics.mixer import (
     command_for,
     highest_lift_n,
     is_at_ceiling,
@@ -16,20 +27,8 @@ from softfly_control.kernels.output.mixer import (
     switch_off,
     within_thrust,
 )
-from softfly_control.kernels.physics.bend import is_identified
-from softfly_control.kernels.physics.geometry import (
-    body_z,
-    clip,
-    magnitude,
-    norm,
-    plus,
-    quaternion,
-    scaled,
-    store,
-    vector,
-)
 from softfly_control.kernels.physics.rigid_body import Model, sideslip_torque
-from softfly_control.kernels.structs import Floats3, Record, UInt32
+from softfly_control.kernels.physics.thrust_curve import is_identified
 from softfly_control.records import (
     ACCEPTED,
     FLAG_ARM,
@@ -48,20 +47,20 @@ from softfly_control.records import (
     VoltagesRecord,
     WrenchRecord,
 )
+from softfly_control.structs import Floats3, Record, UInt32
 from softfly_description.robot import GRAVITY_M_S2
 
-_OFF_THE_FLOOR_M = 5e-4
-_CLEAR_M = 0.003
-"""Rattling on the floor moves a robot less than this, and hanging on a tether more."""
-_STILL_MEAN_S = 1.0
-_DRAGGED_M = 0.004
-_FORGETTING = 2.0
-"""Time in the air takes this many times its length from the time on the floor."""
-_LANDING_GRACE_S = 1.0
-_AVERAGED_TICKS = 10
-_HOPEFUL_DEVIATIONS = 2.0
-_NEARLY = 0.75
-"""A flip is planned from its least height or more, and the robot may be a little below its plan."""
+_OFF_THE_FLOOR_M = 5e-4  # five steps of the lab's mocap
+_CLEAR_M = 0.003  # Rattling on the floor moves a robot less than this, and a tether's swing more.
+_STILL_MEAN_S = 1.0  # of the mean height, against which the robot counts as still
+_DRAGGED_M = 0.004  # the most that this mean lags the height, so that it is near after a move
+_FORGETTING = 2.0  # Time in the air takes this many times its length from that on the floor.
+_LANDING_GRACE_S = 1.0  # for a landing to feel the floor, once it should have
+_TUNED_SHARE = 0.5  # of the bearing load, since a tuned hover takes just the weight
+_SLOW_TICK_S = 1.05 * MAX_TICK_S  # with a margin for the jitter of ticks at just that period
+_AVERAGED_TICKS = 10  # for the ticks' mean period
+_HOPEFUL_DEVIATIONS = 2.0  # above the estimated lift, so that only a sure lack refuses a flip
+_NEARLY = 0.75  # of a flip's least height, since the robot may be a little below its plan
 
 
 class Supervisor(Record):
@@ -134,12 +133,10 @@ def _detect_ground(
     # The state is predicted, and so promises a rise even where the thrust never comes.
     height_m = state.position_m[2] - state.velocity_m_s[2] * state.lead_s - supervisor.home_m[2]
     supervisor.has_lifted |= height_m > _CLEAR_M
-    # The mean is dragged along by a fast move, so that it is near again soon after.
     moved_m = clip(height_m - supervisor.mean_height_m, -_DRAGGED_M, _DRAGGED_M)
     supervisor.mean_height_m = height_m - moved_m * max(1.0 - dt / _STILL_MEAN_S, 0.0)
     lift_n = wrench.thrust_n * body_z(quaternion(state.orientation_xyzw))[2]
-    # Once it is tuned, a hover takes just the weight, whatever steady force there is.
-    most_n = supervisor.contact.bearing_n * (0.5 if tuned else 1.0)
+    most_n = supervisor.contact.bearing_n * (_TUNED_SHARE if tuned else 1.0)
     is_held = abs(moved_m) < _CLEAR_M and abs(lift_n - model.mass_kg * GRAVITY_M_S2) > most_n
     is_low = height_m <= _OFF_THE_FLOOR_M and (height_m > -_CLEAR_M or not supervisor.has_lifted)
     change_s = dt if is_low or is_held else -_FORGETTING * dt
@@ -155,7 +152,7 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
         distance_m = abs(state.position_m[i] - supervisor.home_m[i])
         outside_m = max(outside_m, distance_m - supervisor.fence_m[i])
     # Slow ticks show only by what they lead to, so they take the blame for that.
-    slow = supervisor.mean_tick_s > 1.05 * MAX_TICK_S
+    slow = supervisor.mean_tick_s > _SLOW_TICK_S
     ceiling = Cause.SLOW_TICKS if slow else Cause.CEILING
     fence = Cause.SLOW_TICKS if slow else Cause.FENCE
     steep = body_z(quaternion(state.orientation_xyzw))[2] < supervisor.tipped_cos_tilt
@@ -192,13 +189,13 @@ def has_lift_to_flip(
     """Judge by the most that the robot may still turn out to have, against the load on it."""
     most_m_s2, force_m_s2 = 0.0, scaled(vector(state.force_n), 1.0 / model.mass_kg)
     if is_identified(airframe):
-        doubt_m_s2 = 4.0 * _HOPEFUL_DEVIATIONS * airframe.top_deviation_m_s2
-        most_m_s2 = sum(quaternion(airframe.tops_m_s2)) + doubt_m_s2
+        margin_m_s2 = 4.0 * _HOPEFUL_DEVIATIONS * airframe.top_deviation_m_s2
+        most_m_s2 = sum(four(airframe.tops_m_s2)) + margin_m_s2
         force_m_s2 = vector(airframe.force_m_s2)
     else:
         for module in range(4):
             most_m_s2 += highest_lift_n(model, airframe, module) / model.mass_kg
-    load_m_s2 = norm(plus((0.0, 0.0, GRAVITY_M_S2), force_m_s2, -1.0))
+    load_m_s2 = norm(subtract((0.0, 0.0, GRAVITY_M_S2), force_m_s2))
     return most_m_s2 >= supervisor.flip_lift_weights * load_m_s2
 
 
@@ -295,7 +292,7 @@ def supervise(
         rate = vector(state.angular_velocity_rad_s)
         orientation, velocity = quaternion(state.orientation_xyzw), vector(state.velocity_m_s)
         roll_nm, pitch_nm, _ = sideslip_torque(airframe.sideslip_n_s, orientation, velocity)
-        command = plus(command, (0.0, roll_nm, pitch_nm), -1.0)
+        command = subtract(command, (0.0, roll_nm, pitch_nm))
         command = command_for(tuning, command, rate, supervisor.cancelled_drag_n_m_s)
     floor_n = least_lift_n(tuning)
     if out.mode == Mode.LANDING.value and supervisor.contact.likely:

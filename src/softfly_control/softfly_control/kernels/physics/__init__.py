@@ -1,1 +1,1 @@
-"""Geometry, the rigid body and its lift."""
+"""Vectors, the rigid body, the actuators and the mixer."""

@@ -10,12 +10,20 @@ Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
 ZERO = (0.0, 0.0, 0.0)
+UP = (0.0, 0.0, 1.0)
+LEVEL = (0.0, 0.0, 0.0, 1.0)
 
 
 @kernel
 def clip(value: float, low: float, high: float) -> float:
     """Limit a number. NaN stays NaN, for the supervisor to see."""
     return low if value < low else high if value > high else value
+
+
+@kernel
+def ramp(value: float, start: float, end: float) -> float:
+    """Rise from 0 at `start` to 1 at `end`."""
+    return clip((value - start) / (end - start), 0.0, 1.0)
 
 
 @kernel
@@ -28,6 +36,15 @@ def quaternion(array: np.ndarray) -> Quaternion:
     return array[0], array[1], array[2], array[3]
 
 
+four = quaternion
+"""The same load, for the four modules' values."""
+
+
+@kernel
+def unit(axis: int) -> Vector:
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
 @kernel
 def store(array: np.ndarray, values: tuple[float, ...]) -> None:
     for index in range(len(values)):
@@ -35,9 +52,25 @@ def store(array: np.ndarray, values: tuple[float, ...]) -> None:
 
 
 @kernel
-def plus(a: Vector, b: Vector, scale: float) -> Vector:
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@kernel
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@kernel
+def add_scaled(a: Vector, b: Vector, scale: float) -> Vector:
     """Return a + scale b."""
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@kernel
+def lerp(a: Vector, b: Vector, share: float) -> Vector:
+    """Return a + share (b - a): an interpolation, or one step of a first-order low-pass."""
+    return add_scaled(a, subtract(b, a), share)
 
 
 @kernel
@@ -46,7 +79,7 @@ def scaled(a: Vector, scale: float) -> Vector:
 
 
 @kernel
-def times(a: Vector, b: Vector) -> Vector:
+def multiply(a: Vector, b: Vector) -> Vector:
     """Multiply element by element, as a diagonal matrix does."""
     return a[0] * b[0], a[1] * b[1], a[2] * b[2]
 
@@ -74,16 +107,10 @@ def capped(a: Vector, limit: float) -> Vector:
 
 
 @kernel
-def inverted(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector, float]:
-    """Return the rows of a symmetric matrix's inverse, and its determinant."""
-    determinant = dot(a, cross(b, c))
-    over = 1.0 / determinant
-    return (
-        scaled(cross(b, c), over),
-        scaled(cross(c, a), over),
-        scaled(cross(a, b), over),
-        determinant,
-    )
+def inverse_3x3(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector]:
+    """Return the rows of a symmetric matrix's inverse."""
+    over = 1.0 / dot(a, cross(b, c))
+    return scaled(cross(b, c), over), scaled(cross(c, a), over), scaled(cross(a, b), over)
 
 
 @kernel
@@ -116,7 +143,7 @@ def normalised(q: Quaternion) -> Quaternion:
 def rotate(q: Quaternion, v: Vector) -> Vector:
     axis = (q[0], q[1], q[2])
     twice = scaled(cross(axis, v), 2.0)
-    return plus(plus(v, twice, q[3]), cross(axis, twice), 1.0)
+    return add(add_scaled(v, twice, q[3]), cross(axis, twice))
 
 
 @kernel
@@ -172,9 +199,11 @@ def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
 
 
 @kernel
-def shown(value: float, deviation: float, most: float) -> float:
-    """Return nothing of a value within its deviation, and nearly all of one well beyond it."""
-    return clip(value - deviation**2 / value, -most, most) if abs(value) > deviation else 0.0
+def shrink(estimate: float, deviation: float, most: float) -> float:
+    """Shrink x to (1 - σ² / x²) x, or to 0 within σ: the nonnegative garrote (Breiman 1995)."""
+    if abs(estimate) > deviation:
+        return clip(estimate - deviation**2 / estimate, -most, most)
+    return 0.0
 
 
 @kernel

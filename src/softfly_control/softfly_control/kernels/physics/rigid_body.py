@@ -9,19 +9,21 @@ from softfly_control.kernels.physics.geometry import (
     ZERO,
     Quaternion,
     Vector,
+    add,
+    add_scaled,
     body_z,
     cross,
     inverse,
-    plus,
+    multiply,
     quaternion,
     rotate,
     scaled,
     store,
-    times,
+    subtract,
     turned,
     vector,
 )
-from softfly_control.kernels.structs import Floats2, Floats3, Floats4, Record
+from softfly_control.structs import Floats2, Floats3, Floats4, Record
 from softfly_description.robot import GRAVITY_M_S2, MAX_LIFT_POINTS, MODULE_SIGNS, Four
 
 
@@ -136,7 +138,7 @@ def allocate(model: Model, lifts_n: Four) -> Vector:
 
 @kernel
 def bias_factor(model: Model, thrust_n: float) -> float:
-    """The disturbing torque at a thrust, over that in a hover."""
+    """The torque bias at a thrust T over that in a hover: T / (m g) within 0.1 to 2, or else 1."""
     weights = min(max(thrust_n / (model.mass_kg * GRAVITY_M_S2), 0.1), 2.0)
     return 1.0 + model.torque_follows_thrust * (weights - 1.0)
 
@@ -144,7 +146,7 @@ def bias_factor(model: Model, thrust_n: float) -> float:
 @kernel
 def gyroscopic_torque(model: Model, rate: Vector) -> Vector:
     """omega x J omega."""
-    return cross(rate, times(vector(model.inertia_kg_m2), rate))
+    return cross(rate, multiply(vector(model.inertia_kg_m2), rate))
 
 
 @inlined_kernel
@@ -160,7 +162,7 @@ def sideslip_torque(sideslip_n_s: np.ndarray, orientation: Quaternion, velocity:
 def air_torque(model: Model, body: Body) -> Vector:
     """The damping, and the lean against sideslip."""
     leaning_nm = sideslip_torque(model.sideslip_n_s, body.orientation, body.velocity)
-    return plus(leaning_nm, times(vector(model.rotational_drags_n_m_s), body.rate), -1.0)
+    return subtract(leaning_nm, multiply(vector(model.rotational_drags_n_m_s), body.rate))
 
 
 @inlined_kernel
@@ -168,12 +170,12 @@ def accelerations(
     model: Model, body: Body, thrust_n: float, torque_nm: Vector, force_n: Vector
 ) -> tuple[Vector, Vector]:
     """The Newton-Euler equations (2). The force is in the world frame, the torque in the body's."""
-    total_n = plus(force_n, body_z(body.orientation), thrust_n)
-    total_n = plus(total_n, body.velocity, -model.linear_drag_n_s_m)
-    total_nm = plus(torque_nm, gyroscopic_torque(model, body.rate), -1.0)
-    total_nm = plus(total_nm, air_torque(model, body), 1.0)
-    linear = plus((0.0, 0.0, -GRAVITY_M_S2), total_n, 1.0 / model.mass_kg)
-    return linear, times(vector(model.inverse_inertia), total_nm)
+    total_n = add_scaled(force_n, body_z(body.orientation), thrust_n)
+    total_n = add_scaled(total_n, body.velocity, -model.linear_drag_n_s_m)
+    total_nm = subtract(torque_nm, gyroscopic_torque(model, body.rate))
+    total_nm = add(total_nm, air_torque(model, body))
+    linear = add_scaled((0.0, 0.0, -GRAVITY_M_S2), total_n, 1.0 / model.mass_kg)
+    return linear, multiply(vector(model.inverse_inertia), total_nm)
 
 
 @inlined_kernel
@@ -182,10 +184,10 @@ def moved(
 ) -> Body:
     """Advance a body by constant derivatives."""
     return Body(
-        plus(body.position, velocity, dt),
-        plus(body.velocity, linear, dt),
+        add_scaled(body.position, velocity, dt),
+        add_scaled(body.velocity, linear, dt),
         turned(body.orientation, scaled(rate, dt)),
-        plus(body.rate, angular, dt),
+        add_scaled(body.rate, angular, dt),
     )
 
 

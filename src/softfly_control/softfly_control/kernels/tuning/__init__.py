@@ -1,1 +1,1 @@
-"""Learning the robot in flight."""
+"""The tuner, which identifies the gains and the delay in flight. See docs/estimator.md."""

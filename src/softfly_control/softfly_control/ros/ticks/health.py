@@ -23,7 +23,7 @@ class Health:
         self._last: StatusRecord | None = None
         self._timing: TimingRecord | None = None
         self._calibration = CalibrationRecord()
-        self._worst_latency_s, self._retreated = 0.0, False
+        self._worst_latency_s = 0.0
 
     def note_status(self, status: StatusRecord) -> None:
         self._last = status.copy()
@@ -34,11 +34,8 @@ class Health:
         self._timing = timing.copy()
         self._worst_latency_s = max(self._worst_latency_s, timing.worst_latency_s)
 
-    def note_calibration(self, calibration: CalibrationRecord) -> bool:
-        """Tell whether the tuning has gone back to a calm one since the last time."""
-        retreated = calibration.retreats > self._calibration.retreats
-        self._calibration, self._retreated = calibration.copy(), self._retreated or retreated
-        return retreated
+    def note_calibration(self, calibration: CalibrationRecord) -> None:
+        self._calibration = calibration.copy()
 
     def report(self) -> tuple[Level, str, dict[str, str]]:
         first, last = self._first, self._last
@@ -73,10 +70,8 @@ class Health:
             "mocap frames are being rejected": rejected > _WORRYING_SHARE * frames,
             "the mixer is saturating": saturated > _WORRYING_SHARE * ticks,
             "the bounded law is standing in": fallback > _WORRYING_SHARE * ticks,
-            "the tuning went back to a calm one": self._retreated,
             "landing after a fault": mode == Mode.LANDING and cause != Cause.LAND_REQUEST,
         }
-        self._retreated = False
         notes = [text for text, applies in worries.items() if applies]
         level = Level.ERROR if mode == Mode.STOPPED else Level.WARN if notes else Level.OK
         return level, "; ".join([f"{values['mode']}: {cause.text}", *notes]), values

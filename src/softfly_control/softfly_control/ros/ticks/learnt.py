@@ -1,5 +1,6 @@
 """Stages that need what the estimator has learnt, which comes on topics of its own."""
 
+import math
 from collections.abc import Callable
 
 from softfly_msgs.msg import Airframe, Tuning
@@ -26,16 +27,17 @@ def with_what_is_learnt(
 
     def on_tick() -> None:
         nonlocal waits
-        waits = node.lockstep and any(0.0 < each.until_s <= state.time_s for each in records)
+        waits = node.lockstep and any(each.until_s <= state.time_s for each in records)
         if not waits:
             tick()
 
-    def on_news() -> None:
+    def on_update() -> None:
         if waits:
             on_tick()
 
     for topic in topics:
-        if topic != "airframe" or stack.record.estimator.tuner.surveys:
+        if topic != "airframe" or stack.record.estimator.tuner.identifies_airframe:
             records.append(getattr(stack.record, topic))
-            subscribe_record(node, kinds[topic], topic, records[-1].array, on_news)
+            records[-1].until_s = math.inf  # None is waited for until the first has come.
+            subscribe_record(node, kinds[topic], topic, records[-1].array, on_update)
     return on_tick

@@ -9,7 +9,7 @@ from softfly_msgs.msg import Mode as ModeMessage
 from softfly_msgs.msg import Status, Voltages
 from std_srvs.srv import Trigger
 
-from softfly_control.kernels import news, stages
+from softfly_control.kernels import stages, updates
 from softfly_control.kernels.jit import bound
 from softfly_control.realtime.steady import steady_ns
 from softfly_control.records import ACCEPTED, Cause, Mode, StatusRecord, VoltagesRecord
@@ -71,9 +71,9 @@ class Supervision:
         self._time, self._mode = out["time_s"], out["mode"]
         self._request = bound(stages.request, stack.array, 0)
         self._publish_voltages = record_publisher(node, Voltages, "voltages", out)
-        self._told = news.nothing_told(news.Told())
-        self._gather = bound(news.gather, self._told.array, stack.array)
-        self._output = StatusOutput(node, self._told.status, self._command)
+        self._published = updates.nothing_published(updates.Published())
+        self._collect = bound(updates.collect, self._published.array, stack.array)
+        self._output = StatusOutput(node, self._published.status, self._command)
         self._watchdog_ns = round(stack.profile.safety.watchdog_s * 1e9)
         self._fed_ns, self._fed_s = 0, math.nan
 
@@ -106,5 +106,5 @@ class Supervision:
         return answer, self._stack.record.voltages
 
     def _report(self) -> None:
-        if self._gather(self._told.array, self._stack.array) & news.STATUS:
+        if self._collect(self._published.array, self._stack.array) & updates.STATUS:
             self._output.publish()

@@ -14,8 +14,8 @@ from softfly_msgs.msg import (
     Voltages,
 )
 
-from softfly_control.kernels import news
-from softfly_control.realtime.flight_loop import Entry
+from softfly_control.fused.flight_loop import Entry
+from softfly_control.kernels import updates
 from softfly_control.records import CDR_HEADER, StatusRecord
 from softfly_control.ros.messages.cdr import BATCHED, write_batch, write_stamped_pose
 from softfly_control.ros.messages.wire import persistent, stream_publisher
@@ -80,7 +80,7 @@ class Telemetry:
                 stamp_ns = round(frame["time_s"] * 1e9)
                 self._senders["pose"](write_stamped_pose(stamp_ns, "world", data[8:]))
         whole, size = entries.tobytes(), entries.itemsize
-        flags = zip(entries["news"].tolist(), entries["ticked"].tolist(), strict=True)
+        flags = zip(entries["updates"].tolist(), entries["ticked"].tolist(), strict=True)
         for number, (new, ticked) in enumerate(flags):
             entry = whole[number * size : (number + 1) * size]
             self._put("voltages", entry[_PLACES["voltages"]])
@@ -88,7 +88,7 @@ class Telemetry:
                 self._put(topic, entry[_PLACES[topic]])
             if new:
                 self._tell(new, entry)
-            if new & news.STATUS or len(self._unbatched["wrench"]) >= TICKS_AT_ONCE:
+            if new & updates.STATUS or len(self._unbatched["wrench"]) >= TICKS_AT_ONCE:
                 self.flush()
 
     def _put(self, topic: str, record: bytes) -> None:
@@ -98,13 +98,13 @@ class Telemetry:
             self._unbatched[topic].append(record)
 
     def _tell(self, new: int, entry: bytes) -> None:
-        if new & news.TUNING:
+        if new & updates.TUNING:
             self._put("tuning", entry[_PLACES["tuning"]])
-        if new & news.AIRFRAME:
+        if new & updates.AIRFRAME:
             self._send_airframe(CDR_HEADER + entry[_PLACES["airframe"]])
-        if new & news.CALIBRATION:
+        if new & updates.CALIBRATION:
             self._send_calibration(CDR_HEADER + entry[_PLACES["calibration"]])
-        if new & news.STATUS:
+        if new & updates.STATUS:
             self._status.array.view(np.uint8).data[:] = entry[_PLACES["status"]]
             self._output.publish()
 

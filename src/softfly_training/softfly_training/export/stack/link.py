@@ -38,12 +38,10 @@ class Link:
     """Flies one flight after each `start`. `instructions` are each tick's, and 0 off a board."""
 
     def __init__(self, export: StackExport, requests: int, replies: int, output: int) -> None:
-        self._export, self._requests, self._replies, self._output = (
-            export,
-            requests,
-            replies,
-            output,
-        )
+        self._export = export
+        self._requests = requests
+        self._replies = replies
+        self._output = output
         self.start()
 
     def start(self) -> None:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from softfly_control.fitting.pieces import hard_pieces, least_ability
+from softfly_control.fitting.pieces import hard_pieces, weakest_actuators
 from softfly_control.fitting.probes import PROBES
-from softfly_control.kernels.agile.ability import ability_of
+from softfly_control.guidance.agile import guidance_for
+from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.guidance.guidance import MIN_HEIGHT_M, hover_point
 from softfly_control.kernels.board.guide import CHECKED_ROWS_PER_S, Task
-from softfly_control.paths.feasibility import check_feasible
+from softfly_control.kernels.feasibility.limits import actuators_of
 from softfly_control.paths.flips import find_flips, velocities
-from softfly_control.paths.guidance import MIN_HEIGHT_M, Guidance, hover_point
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.sampling import sample_times
 from softfly_control.paths.tasks import TAKEOFF_S
@@ -40,7 +41,7 @@ def climb_rows(stack: Stack) -> int:
 
 def fence_m(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
     """Return the corners of the box that references keep to, from the take-off point."""
-    reach_m = np.array(stack.profile.safety.fence_m) - stack.profile.safety.fence_margin_m
+    reach_m = stack.profile.safety.reach_m
     return np.append(-reach_m[:2], MIN_HEIGHT_M), reach_m
 
 
@@ -49,7 +50,7 @@ def make_tables(stack: Stack, policy: Policy, trajectories: list[Trajectory]) ->
     tasks, references = np.zeros(len(trajectories) + 1, Task.dtype), []
     parts: list[np.ndarray] = []
     for number, trajectory in enumerate([*trajectories, None]):
-        guidance = Guidance(profile, policy.envelope(profile), robot=robot, taught=trained.robot)
+        guidance = guidance_for(profile, robot, policy)
         if trajectory:
             check_feasible(trajectory, robot, profile, trained.tightened)
             reference = guidance.follow(trajectory, 0.0, _FLOOR)
@@ -57,7 +58,11 @@ def make_tables(stack: Stack, policy: Policy, trajectories: list[Trajectory]) ->
             reference = guidance.go_to(hover_point(_FLOOR), 0.0, standing_at=_FLOOR)
         task = Task(tasks[number : number + 1])
         task.held_row, task.hop_weights = len(reference.rows) - 1, reference.hop_weights
-        if stack.record.estimator.tuner.surveys and trajectory and not reference.hop_weights:
+        if (
+            stack.record.estimator.tuner.identifies_airframe
+            and trajectory
+            and not reference.hop_weights
+        ):
             reference = _with_probes(stack, reference, task, trajectory.name)
         task.first = sum(map(len, parts))
         parts.append(stack.checked_rows(reference))
@@ -80,12 +85,12 @@ def _extent_m(stack: Stack, reference: Reference) -> tuple[np.ndarray, np.ndarra
 def _with_probes(stack: Stack, reference: Reference, task: Task, name: str) -> Reference:
     """Before the first piece that not every robot can fly, measure it, and wait for its check.
 
-    The heading is not known yet, so it steps aside along both of the room's axes.
+    The heading is not known yet, so it steps aside along both of the world's axes.
     """
     period_s, rows = reference.period_s, reference.rows
-    if not (pieces := hard_pieces(rows[:, :3], period_s, least_ability(stack.robot), 0)):
+    if not (pieces := hard_pieces(rows[:, :3], period_s, weakest_actuators(stack.robot), 0)):
         return reference
-    (punch, sidestep), known, held = PROBES, ability_of(stack.robot), pieces[0].first
+    (punch, sidestep), known, held = PROBES, actuators_of(stack.robot), pieces[0].first
     moves = [
         probe.move(known.changed(heading_rad=heading), sample_times(probe.duration_s, period_s))
         for probe, heading in ((punch, 0.0), (sidestep, 0.0), (sidestep, math.pi / 2))

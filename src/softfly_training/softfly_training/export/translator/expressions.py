@@ -32,14 +32,7 @@ from softfly_training.export.translator.operators import UnsupportedError, calle
 from softfly_training.export.translator.source import Source, source_of
 from softfly_training.export.translator.symbols import Symbol
 from softfly_training.export.translator.text import literal
-from softfly_training.export.translator.values import (
-    ANYWHERE,
-    ATOM,
-    SUM,
-    UNARY,
-    Value,
-    Variable,
-)
+from softfly_training.export.translator.values import ANYWHERE, ATOM, SUM, UNARY, Value, Variable
 
 _MATHS: dict[Any, str] = {np.ceil: "ceil", np.floor: "floor", np.sqrt: "sqrt"} | {
     getattr(math, name): name

@@ -7,7 +7,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from softfly_control.kernels.structs import Record
+from softfly_control.structs import Record
 
 
 @dataclass(frozen=True)

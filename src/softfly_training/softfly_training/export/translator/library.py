@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from softfly_control.kernels.structs import Record
+from softfly_control.structs import Record
 from softfly_training.export.translator.kinds import (
     BOOL,
     DOUBLE,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 
 import numpy as np
 
-from softfly_control.kernels.structs import Record
+from softfly_control.structs import Record
 from softfly_training.export.translator.kinds import STORED, Number, Struct, label
 from softfly_training.export.translator.source import source_of
 from softfly_training.export.translator.text import INDENT, comment, literal

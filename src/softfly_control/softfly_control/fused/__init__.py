@@ -1,0 +1,1 @@
+"""The four stages as one compiled loop, with its queues to Python."""

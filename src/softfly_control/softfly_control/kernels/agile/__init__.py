@@ -1,1 +1,0 @@
-"""The outer loop of the agile profile."""

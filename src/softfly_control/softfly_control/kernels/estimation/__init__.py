@@ -1,1 +1,0 @@
-"""From poses and commands to the state."""

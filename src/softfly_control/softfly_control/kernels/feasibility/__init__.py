@@ -1,0 +1,1 @@
+"""Whether a path keeps within what the actuators can give."""

@@ -1,0 +1,1 @@
+"""The outer loop for fast paths and flips."""

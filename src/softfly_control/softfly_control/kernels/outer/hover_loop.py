@@ -1,0 +1,158 @@
+"""The outer loop near the hover: from the state and the reference to thrust, R_d and omega_d."""
+
+import math
+
+import numpy as np
+
+from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.outer.landing import plan_landing, sample_descent
+from softfly_control.kernels.outer.laws import bounded_input, feedback, probe_m_s2
+from softfly_control.kernels.outer.oscillation import (
+    bandwidth_share,
+    detect,
+    filtered_force_n,
+    limited_climb_m_s2,
+    with_bandwidth,
+    with_more_damping,
+)
+from softfly_control.kernels.outer.state import STATES, OuterLoop
+from softfly_control.kernels.outer.window import ROW, sample
+from softfly_control.kernels.physics.geometry import (
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    capped,
+    clip,
+    euler_angles,
+    from_euler,
+    quaternion,
+    scaled,
+    store,
+    subtract,
+    vector,
+)
+from softfly_control.kernels.physics.rigid_body import Model
+from softfly_control.records import FLAG_FALLBACK, Mode, SetpointRecord, StateRecord
+from softfly_description.robot import GRAVITY_M_S2
+
+
+@kernel
+def turn_tilt(roll: float, pitch: float, cos_yaw: float, sin_yaw: float) -> tuple[float, float]:
+    """Equation (7): roll and pitch from the yaw-fixed frame I to the body. Negate yaw to undo."""
+    return cos_yaw * roll + sin_yaw * pitch, -sin_yaw * roll + cos_yaw * pitch
+
+
+@kernel
+def compensated_thrust_m_s2(thrust_change_m_s2: float, roll: float, pitch: float) -> float:
+    """Equation (15): the thrust over mass whose vertical part is g plus the change."""
+    return (thrust_change_m_s2 + GRAVITY_M_S2) / max(math.cos(roll) * math.cos(pitch), 0.1)
+
+
+@kernel
+def desired_body_rate(roll: float, roll_rate: float, pitch_rate: float) -> Vector:
+    """The angular velocity of R_d in its own frame, at zero yaw rate."""
+    return roll_rate, pitch_rate * math.cos(roll), -pitch_rate * math.sin(roll)
+
+
+@kernel
+def cancelling_input(model: Model, outer: OuterLoop, force_n: Vector) -> Vector:
+    """The roll, pitch and thrust change that balance a force, as far as the limits allow."""
+    x, y, z = scaled(force_n, 1.0 / model.mass_kg)
+    tilt, thrust = outer.max_tilt_rad, outer.max_thrust_change_m_s2
+    roll, pitch = clip(y / GRAVITY_M_S2, -tilt, tilt), clip(-x / GRAVITY_M_S2, -tilt, tilt)
+    return roll, pitch, clip(-z, -thrust, thrust)
+
+
+@kernel
+def integrate_tilt(outer: OuterLoop, axis: int, rate: float, dt: float) -> float:
+    """Advance a commanded angle within its limits, and return the rate at which it did move."""
+    rate = clip(rate, -outer.max_tilt_rate_rad_s, outer.max_tilt_rate_rad_s)
+    free = outer.commanded_tilt_rad[axis] + rate * dt
+    limited = clip(free, -outer.max_tilt_rad, outer.max_tilt_rad)
+    outer.commanded_tilt_rad[axis] = limited
+    return rate if limited == free else 0.0
+
+
+@kernel
+def _reference(outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> tuple[Vector, Vector]:
+    """Sample the trajectory, or the descent when landing; the window goes to the net's input."""
+    time_s, landing = state.time_s + state.lead_s, outer.landing
+    window = outer.network.inputs[STATES:]
+    if state.mode != Mode.LANDING.value:
+        index = (time_s - outer.reference_start_s) / outer.period_s
+        return sample(rows, len(rows) // ROW, index, outer.horizon, window)
+    if outer.mode != Mode.LANDING.value:
+        velocity = capped(vector(state.velocity_m_s), outer.max_speed_m_s)
+        position = vector(state.position_m)
+        plan_landing(landing, time_s, position, velocity, outer.floor_m)
+    return sample_descent(landing, time_s, outer.period_s, outer.horizon, window)
+
+
+@kernel
+def _bounded_action(outer: OuterLoop, velocity: Vector) -> Vector:
+    x, gain, speed, tilt = outer.linear_state, outer.gain, outer.max_speed_m_s, outer.max_tilt_rad
+    return (
+        bounded_input(gain, x, velocity, speed, tilt, 0),
+        bounded_input(gain, x, velocity, speed, tilt, 1),
+        bounded_input(gain, x, velocity, speed, tilt, 2),
+    )
+
+
+@kernel
+def fly_near_hover(
+    model: Model,
+    outer: OuterLoop,
+    rows: np.ndarray,
+    state: StateRecord,
+    dt: float,
+    setpoint: SetpointRecord,
+) -> None:
+    origin, velocity = _reference(outer, rows, state)
+    detector, rate = outer.oscillation, vector(state.angular_velocity_rad_s)
+    if detector.enabled and state.airborne:
+        detect(detector, rate, dt)
+    roll, pitch, yaw = euler_angles(quaternion(state.orientation_xyzw))
+    cos_yaw, sin_yaw = math.cos(yaw), math.sin(yaw)
+    fixed_roll, fixed_pitch = turn_tilt(roll, pitch, cos_yaw, -sin_yaw)
+
+    # Seen from the attitude that balances the external force, the robot is undisturbed.
+    # Drag that the policy expects and this robot lacks is such a force too.
+    force_n = vector(state.force_n) if outer.cancel_force else ZERO
+    force_n = filtered_force_n(detector, force_n, dt)
+    force_n = add_scaled(force_n, vector(state.velocity_m_s), outer.missing_drag_n_s_m)
+    trim_roll, trim_pitch, trim_thrust = cancelling_input(model, outer, force_n)
+    commanded = outer.commanded_tilt_rad
+    tilts = (
+        fixed_roll - trim_roll,
+        fixed_pitch - trim_pitch,
+        commanded[0] - trim_roll / outer.attitude_gain,
+        commanded[1] - trim_pitch / outer.attitude_gain,
+    )
+    error = subtract(vector(state.position_m), origin)
+    slip = subtract(vector(state.velocity_m_s), velocity)
+    error, slip = with_bandwidth(bandwidth_share(detector, error[2]), error, slip)
+    x = error + add(velocity, slip) + tilts
+    store(outer.linear_state, x)
+    store(outer.network.inputs, x)
+    action, usable = feedback(outer, state.time_s, origin, velocity)
+    if not usable:
+        action = _bounded_action(outer, velocity)
+        setpoint.flags |= FLAG_FALLBACK
+    roll_rate = integrate_tilt(outer, 0, action[0], dt)
+    pitch_rate = integrate_tilt(outer, 1, action[1], dt)
+    trim_thrust += probe_m_s2(outer, state)
+    change, tilt = outer.max_thrust_change_m_s2, outer.max_tilt_rad
+    climb_m_s2 = limited_climb_m_s2(detector, action[2])
+    thrust_m_s2 = compensated_thrust_m_s2(climb_m_s2 + trim_thrust, roll, pitch)
+    thrust_m_s2 = clip(thrust_m_s2, GRAVITY_M_S2 - change, GRAVITY_M_S2 + change)
+    roll_d, pitch_d = turn_tilt(commanded[0], commanded[1], cos_yaw, sin_yaw)
+    roll_d = clip(roll_d * GRAVITY_M_S2 / thrust_m_s2, -tilt, tilt)
+    pitch_d = clip(pitch_d * GRAVITY_M_S2 / thrust_m_s2, -tilt, tilt)
+    roll_rate, pitch_rate = turn_tilt(roll_rate, pitch_rate, cos_yaw, sin_yaw)
+
+    setpoint.thrust_n = model.mass_kg * thrust_m_s2
+    store(setpoint.orientation_xyzw, from_euler(roll_d, pitch_d, yaw))
+    wanted = desired_body_rate(roll_d, roll_rate, pitch_rate)
+    store(setpoint.angular_velocity_rad_s, with_more_damping(detector, wanted, rate))
+    store(setpoint.reference_m, origin)
