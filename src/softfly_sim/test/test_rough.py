@@ -177,3 +177,9 @@ def test_tune_and_the_report_give_the_markers_and_the_next_flight_starts_from_th
 def test_a_heavy_robot_that_is_pushed_gives_up_height_and_not_the_flight(shipped):
     heavy, push = replace(ROUGH, mass_factor=1.13), Trajectory.load("push")
     assert sum(fly(push, shipped, heavy, seed).score.succeeded for seed in range(150)) >= 146
+
+
+def test_late_frames_that_pass_for_lost_ones_do_not_overturn_a_pushed_robot(shipped):
+    late = replace(MEASURED, mocap=replace(MEASURED.mocap, rate_hz=377.0, jitter_s=0.0035))
+    push = Trajectory.load("push")
+    assert sum(fly(push, shipped, late, seed).score.succeeded for seed in range(150)) >= 149

@@ -83,7 +83,7 @@ class PlanningProblem:
         for stage, (target, weight) in enumerate(zip(targets, weights, strict=True)):
             solver.set(stage, "x", target)
             if stage < self.steps:
-                target = np.append(wish, np.zeros(3))
+                target = np.append(target, np.zeros(3))
                 weight = np.append(weight, _INPUT_WEIGHTS * _INPUT_SCALES**2)
             solver.cost_set(stage, "yref", target)
             solver.cost_set(stage, "W", np.diag(weight), api="new")

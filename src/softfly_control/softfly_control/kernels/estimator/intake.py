@@ -78,6 +78,15 @@ def observe(model: Model, estimator: Estimator, frame: FrameRecord, periods: flo
 
 
 @kernel
+def _set_back(estimator: Estimator, by_s: float) -> None:
+    """Frames that passed for a loss were only late. The filter is then for an earlier time."""
+    estimator.filter.time_s -= by_s
+    estimator.gate.held_s -= by_s
+    estimator.accepted_s -= by_s
+    estimator.tuner.pose_s = -math.inf
+
+
+@kernel
 def take_in(model: Model, estimator: Estimator) -> None:
     """Use the frame that waits, unless it is occluded, repeated or out of order."""
     if not estimator.frame_waits:
@@ -98,6 +107,8 @@ def take_in(model: Model, estimator: Estimator) -> None:
     if math.isfinite(time_s):
         dejittered_s = undelayed_s(estimator.timing, time_s)
         time_s = time_s if estimator.stamped else dejittered_s
+        if estimator.timing.set_back_s > 0.0 and not estimator.stamped:
+            _set_back(estimator, estimator.timing.set_back_s)
     if _is_occluded(estimator, position, orientation) or not time_s > estimator.accepted_s:
         estimator.rejected_frames += 1
     elif fuse(model, estimator, time_s, position, normalised(orientation)):

@@ -40,6 +40,7 @@ class Dejitter(Record):
     frames: int
     arrived_s: float
     due_s: float
+    set_back_s: float  # If the last frame came early, those before it were timed this much late.
     period_s: float
     jitter_s: float  # the mean of d
     # The sums of the fit, about the means of the present run of frames without a loss:
@@ -118,7 +119,7 @@ def _lost_frames(timing: Dejitter, late_s: float) -> float:
 def undelayed_s(timing: Dejitter, time_s: float) -> float:
     """Take in the arrival of the newest frame, and return its undelayed time."""
     periods, gap_s = timing.periods, time_s - timing.arrived_s
-    timing.periods, timing.arrived_s = 0.0, time_s
+    timing.periods, timing.set_back_s, timing.arrived_s = 0.0, 0.0, time_s
     timing.behind_periods += periods
     miscounted = timing.frames > 2 and periods * timing.period_s > gap_s + 2.0 * _LATEST_S
     if not 0.0 < gap_s < _PAUSE_S or miscounted or timing.loss_share > _MOST_LOSS:
@@ -138,6 +139,7 @@ def undelayed_s(timing: Dejitter, time_s: float) -> float:
     rise_s = 2.0 * timing.jitter_s / math.sqrt(timing.squares) + _CLOCK_DRIFT * timing.period_s
     due_s = timing.due_s + periods * (timing.period_s + rise_s)
     early = due_s - time_s > max(_NEARLY * timing.period_s, timing.slack_s)
+    timing.set_back_s = due_s - time_s if early else 0.0
     lost = _lost_frames(timing, time_s - due_s)
     timing.due_s = min(max(due_s + lost * timing.period_s, time_s - _LATEST_S), time_s)
     _fit_period(timing, time_s)

@@ -128,6 +128,12 @@ def _write_airframe_terms(model: Model, tuner: Tuner, body: Body, command: Vecto
 
 
 @kernel
+def _noise(gate: InnovationGate, axis: int) -> float:
+    """The frame's noise times sqrt(R / R0). Noise beyond the profile's R0 is seldom white."""
+    return gate.noise[axis] * math.sqrt(gate.variances[axis // 3] / gate.least_variances[axis // 3])
+
+
+@kernel
 def take_pose(
     model: Model,
     tuner: Tuner,
@@ -138,7 +144,7 @@ def take_pose(
     exposed_s: float,
     in_the_air: bool,
 ) -> None:
-    """Take in a frame that has passed the gate, with the noise that the filter gives it.
+    """Take in a frame that has passed the gate.
 
     Nothing is learnt across a jump or a knock, nor from frames that carry an offset.
     """
@@ -169,7 +175,7 @@ def take_pose(
             counts = (
                 unsaturated or (tuner.identifies_airframe and axis == THRUST)
             ) and not gate.has_offset
-            noise = gate.noise[_AXES[axis]]
+            noise = _noise(gate, _AXES[axis])
             if gain_fit.take_step(
                 tuner.fits[axis], tuner.workspace, moves[axis], dt, noise, counts
             ):
@@ -180,7 +186,7 @@ def take_pose(
         store(tuner.rate_rad_s, body.rate)
         for axis in range(fits):
             i = _AXES[axis]
-            gain_fit.skip_step(tuner.fits[axis], dt, gate.noise[i], gate.rate_jump[i])
+            gain_fit.skip_step(tuner.fits[axis], dt, _noise(gate, i), gate.rate_jump[i])
     tuner.pose_s = exposed_s if in_the_air else -math.inf
     store(tuner.position_m, position)
     store(tuner.orientation_xyzw, orientation)
