@@ -10,9 +10,9 @@ from joblib import Parallel, delayed
 
 from softfly_control import Policy, Profile, Trajectory
 from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.linear.design import tightened_limits
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import tightened_limits
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
 from softfly_training.dataset import augment

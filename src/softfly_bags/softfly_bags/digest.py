@@ -7,6 +7,7 @@ import numpy as np
 from softfly_control.records import (
     CDR_HEADER,
     FLAG_FALLBACK,
+    FLAG_FILTERED,
     STATUS_PERIOD_S,
     VoltagesRecord,
     WrenchRecord,
@@ -15,11 +16,16 @@ from softfly_control.records import (
 LEFT_OUT = ("pose", "frame", "setpoint", "tuning", "calibration", "airframe", "status")
 
 _FLAGS_AT = len(CDR_HEADER) + dict(WrenchRecord.dtype.fields or ())["flags"][1]
+_COUNTED = FLAG_FALLBACK | FLAG_FILTERED
+
+
+def _flags(wrench: bytes) -> int:
+    return int.from_bytes(wrench[_FLAGS_AT : _FLAGS_AT + 4], "little")
 
 
 class Digest:
-    """Keeps the wrenches of the bounded law, and of the voltages: one in each status period, each
-    new highest, and the two on either side of a change of mode or of power.
+    """Keeps the wrenches of the bounded law and the safety filter. Of the voltages, it keeps one
+    in each status period, each new highest, and those around a change of mode or of power.
     """
 
     def __init__(self) -> None:
@@ -30,7 +36,7 @@ class Digest:
     def kept(self, topic: str, data: bytes) -> Iterator[bytes]:
         if topic == "voltages":
             yield from self._voltages(data)
-        elif topic not in LEFT_OUT and (topic != "wrench" or data[_FLAGS_AT] & FLAG_FALLBACK):
+        elif topic not in LEFT_OUT and (topic != "wrench" or _flags(data) & _COUNTED):
             yield data
 
     def _voltages(self, data: bytes) -> Iterator[bytes]:

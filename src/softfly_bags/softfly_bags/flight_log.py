@@ -55,6 +55,9 @@ class FlightLog:
     def shaped(self) -> str:
         return merged_notes(*(reference.shaped for reference in self.references))
 
+    def ticks_with(self, flag: int) -> int:
+        return int(np.count_nonzero(self.wrenches["flags"] & flag))
+
     @property
     def path(self) -> np.ndarray:
         """Where the robot was, as TRUTH records: the simulator's word, or else the mocap's."""
@@ -76,7 +79,7 @@ class FlightLog:
         if self.configuration is None or not len(self.voltages):
             return None
         voltages = self._simulated_voltages() if self._simulation_ran_out() else self.voltages
-        path, references, profile = self.path, self.references, self.configuration.profile
+        path, references, setup = self.path, self.references, self.configuration
         take_offs = [number for number, each in enumerate(references) if each.arm and number]
         scores: list[Score] = []
         starts_s: list[float] = []
@@ -89,7 +92,7 @@ class FlightLog:
                 ending = Ending.of(sent if len(sent) else voltages)
                 flown = path[path["time_s"] < until_s]
                 flown = flown if len(self.truth) else _with_surface(flown, ending)
-                scores.append(score_flight(flown, references[first:end], ending, profile))
+                scores.append(score_flight(flown, references[first:end], ending, setup))
                 starts_s.append(references[first].start_s if references else 0.0)
         score = scores[0] if len(scores) == 1 else joined_scores(scores, starts_s)
         aloft = voltages["mode"][-1] == Mode.FLYING and not len(self.truth)

@@ -19,6 +19,7 @@ from softfly_bags.tally import (
     Tally,
     note_all,
 )
+from softfly_control.configuration import Configuration
 from softfly_control.kernels.jit import bound
 from softfly_control.outer_loops import outer_loop_of
 from softfly_control.paths.flips import at_headings, find_flips, heading_rad
@@ -61,6 +62,8 @@ class Score:
     failures: tuple[Failure, ...] = ()
     over_tilt_limit_s: float = 0.0
     samples: int = 0
+    clearance_cm: float | None = None
+    """The least distance to the scene, from the first tick on. It is negative after a touch."""
 
     @property
     def succeeded(self) -> bool:
@@ -189,6 +192,7 @@ def judge(
     ending: Ending = Ending(),
     declined: Failure | None = None,
     explanation: Failure | None = None,
+    runaway_m: float = RUNAWAY_M,
 ) -> Score:
     """Score a flight that took off at `start_s` for a task that ends at `end_s`.
 
@@ -206,7 +210,7 @@ def judge(
         failures.append(declined)
     if tally.strayed_s < math.inf:
         cause, largest_m = f"it strayed over {100 * ON_PATH_M:g} cm", tally.max_errors_m.max()
-        is_lost = largest_m > RUNAWAY_M or tally.astray_s > tally.scored_s - _LAST_S
+        is_lost = largest_m > runaway_m or tally.astray_s > tally.scored_s - _LAST_S
         if is_lost and outcome == "completed":
             outcome, cause = "stopped", f"it ran away, {100 * largest_m:.0f} cm from its path"
         failures.append(Failure(tally.strayed_s, cause))
@@ -253,13 +257,37 @@ def score_flight(
     path: np.ndarray,
     references: Sequence[Reference],
     ending: Ending,
-    profile: Profile,
+    configuration: Configuration,
     explanation: Failure | None = None,
 ) -> Score:
     """Judge one flight, from its take-off, by its TRUTH records."""
     if not references:
         cause = explanation.cause if explanation else "never took off"
         return Score("stopped", cause, failures=(Failure(0.0, cause),))
+    robot, profile = configuration.robot, configuration.profile
+    if not (profile.scene and len(path)):
+        return _score_motion(path, references, ending, profile, explanation)
+    # A reference behind a wall asks for the nearest point at which the robot fits.
+    low_m, high_m = np.hstack([profile.scene.free_space_m(robot)[0], [[-np.inf] * 3, [np.inf] * 3]])
+    references = [replace(each, rows=each.rows.clip(low_m, high_m)) for each in references]
+    score = _score_motion(path, references, ending, profile, explanation)
+    clearances_m = profile.scene.clearances_m(robot, path["position_m"])
+    score = replace(score, clearance_cm=100 * float(clearances_m.min()))
+    for sample, obstacle in np.argwhere(clearances_m <= 0.0)[:1]:
+        time_s = round(float(path["time_s"][sample]) - references[0].start_s, 6)
+        cause = f"touched box {obstacle}" if obstacle else "touched a wall or the ceiling"
+        failures = (*(f for f in score.failures if f.time_s < time_s), Failure(time_s, cause))
+        return replace(score, outcome="crashed", cause=failures[0].cause, failures=failures)
+    return score
+
+
+def _score_motion(
+    path: np.ndarray,
+    references: Sequence[Reference],
+    ending: Ending,
+    profile: Profile,
+    explanation: Failure | None,
+) -> Score:
     first, last = references[0], references[-1]
     path = path[path["time_s"] > first.start_s]
     if last.hop_weights:
@@ -281,7 +309,9 @@ def score_flight(
         bound(note_all, *samples)(*samples)
     declined = (Failure(each.start_s, each.declined) for each in references if each.declined)
     end_s = last.end_s - _END_ROWS * last.period_s
-    return judge(tally, first.start_s, end_s, ending, next(declined, None), explanation)
+    # An unshaped reference may jump any distance, so only the end shows whether it was followed.
+    runaway_m = RUNAWAY_M if profile.guidance.shaping else math.inf
+    return judge(tally, first.start_s, end_s, ending, next(declined, None), explanation, runaway_m)
 
 
 def joined_scores(scores: Sequence[Score], starts_s: Sequence[float]) -> Score:
@@ -294,7 +324,8 @@ def joined_scores(scores: Sequence[Score], starts_s: Sequence[float]) -> Score:
     ruling = next((score for score in scores if score.outcome != "completed"), scores[-1])
     outcome = "crashed" if any(score.outcome == "crashed" for score in scores) else ruling.outcome
     joined = Score(outcome, failures[0].cause if failures else ruling.cause, failures=failures)
-    tally = Tally()
+    clearances_cm = [score.clearance_cm for score in scores if score.clearance_cm is not None]
+    joined, tally = replace(joined, clearance_cm=min(clearances_cm, default=None)), Tally()
     for score in scores:
         tally.over_tilt_limit_s += score.over_tilt_limit_s
         if score.rmse_cm and score.max_error_cm and score.max_distance_cm is not None:

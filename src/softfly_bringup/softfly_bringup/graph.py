@@ -137,7 +137,8 @@ def _check_node_names(path: str, namespace: str) -> None:
 
 @dataclass(frozen=True)
 class FlightGraph(Graph):
-    profile: str = argument("default", "default, paper, agile or a profile file.")
+    profile: str = argument("default", "default, paper, agile, unshaped or a profile file.")
+    scene: str = argument("", "Scene file, with walls and boxes; empty for none.")
     record: str = argument("", "Bag to record, which must not exist yet; empty for none.")
     storage: str = argument("mcap", "Storage format of the bag.", ("mcap", "sqlite3"))
     check_timing: bool = argument(
@@ -148,7 +149,8 @@ class FlightGraph(Graph):
     """Whether the bag is to hold more than the flight's score needs."""
 
     def _node(self, lockstep: bool, **settings: Any) -> dict[str, Any]:
-        return {"robot": self.robot, "profile": self.profile, "lockstep": lockstep, **settings}
+        files = {"robot": self.robot, "profile": self.profile, "scene": self.scene}
+        return {**files, "lockstep": lockstep, **settings}
 
     def _stages(
         self, lockstep: bool, arrangement: str, controller: str, policy: str, **mocap: Any

@@ -33,7 +33,8 @@ def controller(text: str) -> str:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "robot": {"default": "", "metavar": "FILE", "help": "robot file (default: the built-in robot)"},
-    "profile": {"default": "default", "help": "default, paper, agile or a profile file"},
+    "profile": {"default": "default", "help": "default, paper, agile, unshaped or a profile file"},
+    "scene": {"default": "", "metavar": "FILE", "help": "walls and boxes: a scene file, or gap"},
     "policy": {"default": "", "metavar": "FILE", "help": "policy file (default: the shipped one)"},
     "scale": {
         "type": float,

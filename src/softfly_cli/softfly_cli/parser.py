@@ -36,6 +36,8 @@ STUDIES = {
     "agile": "aerobatics",
     "laws": "aerobatics",
     "search": "search",
+    "scenes": "constraints",
+    "constraints": "constraints",
 }
 
 
@@ -45,7 +47,7 @@ def _demo(parser: argparse.ArgumentParser) -> None:
         "task", nargs="?", default="circle", metavar="TASK", help=f"{TASK_HELP} (default: circle)"
     )
     parser.add_argument("--out", metavar="DIR", help="default: a new folder under runs/")
-    add_options(parser, "scale", "profile", "robot", "seed", "force")
+    add_options(parser, "scale", "profile", "robot", "scene", "seed", "force")
 
 
 def _tube(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +83,7 @@ def _collect(parser: argparse.ArgumentParser) -> None:
     """
     parser.add_argument("tasks", nargs="+", metavar="TASK", help=TASK_HELP)
     parser.add_argument("--out", required=True, metavar="BAG", help="the bag to write")
-    add_options(parser, "profile", "robot", "scale", "via", "storage", "force")
+    add_options(parser, "profile", "robot", "scene", "scale", "via", "storage", "force")
 
 
 def _dataset(parser: argparse.ArgumentParser) -> None:
@@ -92,9 +94,11 @@ def _dataset(parser: argparse.ArgumentParser) -> None:
         "--samples",
         type=int,
         metavar="N",
-        help="from the tube, a step (default: 200; for agile, 30)",
+        help="from the tube, a step (default: 200; with limits, 6; for agile, 30)",
     )
-    text = "steps to add from other paths (default: 200; 0 is the paper's recipe)"
+    text = (
+        "steps to add from other paths (default: 200; with limits, 3000; 0 is the paper's recipe)"
+    )
     parser.add_argument("--references", type=int, metavar="N", help=text)
     add_options(parser, "seed", "namespace", "force")
 
@@ -166,7 +170,7 @@ def _fly(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
     parser.add_argument("--watch", action="store_true", help="fly in real time, in the browser")
     add_options(parser, "policy", "profile", "robot", "seed", "scale", "storage", "force")
-    add_options(parser, "via")
+    add_options(parser, "scene", "via")
     _reading(parser).add_argument(
         "--as",
         dest="kind",
@@ -213,7 +217,8 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     paths (unseen ones), forces (anywhere in W), faults, additions (each taken away in turn),
     margins (torque gain against delay), linear (the net beside a linear law), baselines (other
     ways to imitate the expert), search (flights that a profile loses and paper does not, each
-    written as a world file); and with --profile agile, agile (its figures) and laws (the net
+    written as a world file), scenes (a wall, a gap, a hostile outer loop and a step), constraints
+    (five controllers at a wall); and with --profile agile, agile (its figures) and laws (the net
     beside its expert and simpler laws).
 
     A controller is policy, expert, or your own as MODULE:NAME or FILE.py:NAME.
@@ -243,7 +248,7 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--cores", type=count, metavar="N", help="default: all")
     where.add_argument("--dask", metavar="HOST:PORT", help="fly on this Dask scheduler's workers")
     parser.add_argument("--out", metavar="DIR", help="default: a new folder under runs/")
-    add_options(parser, "policy", "robot", "scale", "seed", "force")
+    add_options(parser, "policy", "robot", "scene", "scale", "seed", "force")
 
 
 def _replay(parser: argparse.ArgumentParser) -> None:
@@ -285,8 +290,8 @@ def _export(parser: argparse.ArgumentParser) -> None:
     stack.add_argument(
         "--stack", action=_Several, nargs="+", metavar="TASK", help="the tasks to compile in"
     )
-    add_options(stack, "robot", "scale", "seed")
-    stack.add_argument("--profile", help="default, paper, agile or a profile file")
+    add_options(stack, "robot", "scene", "scale", "seed")
+    stack.add_argument("--profile", help="default, paper, agile, unshaped or a profile file")
     text = "where --check flies it (default: lab)"
     stack.add_argument("--world", default="lab", help=text)
 

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
 from softfly_bags.flight_log import FlightLog
@@ -14,16 +13,17 @@ from softfly_bags.logs import read_log, write_log
 from softfly_bags.scoring import Score
 from softfly_bringup.graph import SimGraph
 from softfly_bringup.graph_runner import RunningGraph, private_domain, private_environment
+from softfly_control.guidance.agile import check_scene
 from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.linear.design import tightened_limits
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S, files_in
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import FLAG_FALLBACK
+from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.writing import atomic_output, check_output
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import tightened_limits
 from softfly_rtmpc_expert.planner import make_expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.own.controller import OwnController
@@ -40,6 +40,7 @@ class FlightSummary:
     score: Score
     log: FlightLog
     fallback_ticks: int
+    filtered_ticks: int
     highest_v: float
 
 
@@ -50,7 +51,7 @@ class SimulatedFlight:
         self, graph: SimGraph, overwrite: bool = False, own: OwnController | None = None
     ) -> None:
         self._graph, self._overwrite, self._own = graph, overwrite, own
-        self.robot, self.profile = Robot.load(graph.robot), Profile.load(graph.profile)
+        self.robot, self.profile = Robot.load(graph.robot), Profile.load(graph.profile, graph.scene)
         self.world = World.load(graph.world)
         if self.world.robot:
             Robot.load(self.world.robot)
@@ -61,7 +62,7 @@ class SimulatedFlight:
         if not own:
             self._check_ours()
         if graph.record:
-            settings = (graph.robot, graph.profile, graph.world, graph.policy)
+            settings = (graph.robot, graph.profile, graph.world, graph.policy, graph.scene)
             files = [name for name in settings if Path(name).is_file()]
             check_output(graph.record, overwrite, files + files_in(graph.task))
 
@@ -75,6 +76,7 @@ class SimulatedFlight:
         # The training family goes up to the limits on purpose, and on some robots past them.
         if self.policy or not limits or "varied" not in graph.task or Path(graph.task).exists():
             check_feasible(self.trajectory, self.robot, self.profile, limits)
+        check_scene(self.trajectory, self.robot, self.profile, self.policy)
 
     def fly(self, via: str) -> FlightSummary:
         return self._direct() if via == "direct" or self._own else self.over_ros()
@@ -90,7 +92,11 @@ class SimulatedFlight:
         if graph.record:
             write_log(flight.log, graph.record, self._overwrite, graph.storage)
         return FlightSummary(
-            flight.score, flight.log, flight.fallback_ticks, flight.audit.highest_v
+            flight.score,
+            flight.log,
+            flight.fallback_ticks,
+            flight.filtered_ticks,
+            flight.audit.highest_v,
         )
 
     def over_ros(self, watcher: Watcher | None = None) -> FlightSummary:
@@ -116,8 +122,8 @@ class SimulatedFlight:
             log = read_log(bag)
         if (score := log.score()) is None:
             raise SoftFlyError("the graph ended before it flew")
-        fallback_ticks = int(np.count_nonzero(log.wrenches["flags"] & FLAG_FALLBACK))
-        return FlightSummary(score, log, fallback_ticks, float(log.voltages["amplitude_v"].max()))
+        ticks = (log.ticks_with(FLAG_FALLBACK), log.ticks_with(FLAG_FILTERED))
+        return FlightSummary(score, log, *ticks, float(log.voltages["amplitude_v"].max()))
 
     @contextmanager
     def _bag(self) -> Iterator[Path]:

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from softfly_control.guidance.agile import AgileGuidance, guidance_for
+from softfly_control.guidance.clearance import NoClearanceError
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import ACCEPTED, FLAG_FALLBACK, Cause, Mode
+from softfly_control.records import ACCEPTED, FLAG_FALLBACK, FLAG_FILTERED, Cause, Mode
 from softfly_control.self_tuning import tuned_robot
 from softfly_control.stack import Stack
 from softfly_control.stamps import StampClock
@@ -23,6 +24,7 @@ from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
+from softfly_description.scene import Scene
 
 _log = logging.getLogger("softfly")
 
@@ -39,8 +41,10 @@ class Autopilot(Attached):
         profile: PathLike | Profile = "default",
         robot: PathLike | Robot | None = None,
         policy: PathLike | Policy | None = None,
+        *,
+        scene: PathLike | Scene | None = None,
     ) -> None:
-        self._stack = stack = Stack(Robot.load(robot), Profile.load(profile))
+        self._stack = stack = Stack(Robot.load(robot), Profile.load(profile, scene))
         loaded = Policy.load(policy, stack.robot, stack.profile)
         stack.use_policy(loaded)
         self._guidance = guidance_for(stack.profile, stack.robot, loaded)
@@ -177,6 +181,11 @@ class Autopilot(Attached):
         return bool(self._stack.record.setpoint.flags & FLAG_FALLBACK)
 
     @property
+    def filtering(self) -> bool:
+        """Whether the safety filter changed the outer loop's input on the last tick."""
+        return bool(self._stack.record.setpoint.flags & FLAG_FILTERED)
+
+    @property
     def _floor(self) -> np.ndarray | None:
         return self._stack.record.state.position_m if self._output.mode == Mode.IDLE else None
 
@@ -209,6 +218,8 @@ class Autopilot(Attached):
             self._stack.load(reference := plan(self._commander.now_s))
         except InputError as error:
             self._refuse(str(error))
+            if isinstance(error, NoClearanceError):
+                return False
             raise
         self._accept(self._array, command.value)
         self._refusal = ""

@@ -1,4 +1,4 @@
-"""The two outer loops, as the rest of the stack sees them. A profile chooses one, here alone.
+"""The outer loops, as the rest of the stack sees them. A profile chooses one, here alone.
 
 The kernels are in kernels/outer, and the planning of each loop's references is in guidance.
 """
@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from softfly_control.capacity import LIMIT_ROWS
 from softfly_control.kernels.outer.agile.plan_frame import FEATURES, PREVIEWED
 from softfly_control.kernels.outer.window import ROW
 from softfly_control.paths.flatness import plan_rows
@@ -39,6 +40,17 @@ class HoverLoop:
         return rows.ravel()
 
 
+class ConstrainedLoop(HoverLoop):
+    """The same loop with limits on position and speed too, which its net and its expert see."""
+
+    name = "constrained"
+    format_version = 3
+
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
+        self.window_size += ROW * LIMIT_ROWS
+
+
 class AgileLoop(HoverLoop):
     """The loop for fast paths and flips: the full rigid body, within each module's lift."""
 
@@ -58,4 +70,6 @@ class AgileLoop(HoverLoop):
 
 
 def outer_loop_of(profile: Profile) -> HoverLoop:
-    return AgileLoop(profile) if profile.agile else HoverLoop(profile)
+    if profile.agile:
+        return AgileLoop(profile)
+    return ConstrainedLoop(profile) if profile.constrained else HoverLoop(profile)

@@ -39,6 +39,7 @@ class Policy(StoredPolicy):
             f"{name} is {ours} here but was {theirs}"
             for name, ours, theirs in differences(profile, self.trained_for.profile)
             if name.startswith(("expert.", "limits."))
+            and name != "limits.speed_m_s"  # which the net sees, or else the safety filter keeps
             and not (profile.agile and {ours, theirs} <= {*_AGILE_WEIGHTS.get(name, ())})
         ]
 
@@ -68,7 +69,13 @@ class Policy(StoredPolicy):
         else:
             paths = [source] if source else sorted(SHIPPED.glob("*.onnx"))
             candidates = [read_policy(path) for path in paths]
-        policy = min(candidates, key=lambda candidate: len(candidate.mismatches(robot, profile)))
+        policy = min(
+            candidates,
+            key=lambda each: (
+                len(each.mismatches(robot, profile)),
+                each.trained_for.profile.constrained != profile.constrained,
+            ),
+        )
         if found := policy.mismatches(robot, profile):
             raise InputError(
                 f"{policy.source if source else 'the shipped policy'}: was trained for another "

@@ -20,8 +20,8 @@ from softfly_description.files.settings import settings_from, within
 from softfly_description.files.writing import atomic_output
 from softfly_description.robot import Robot
 
-FORMAT_VERSION = 2
-"""Version 2 is that of agile policies. The others are still written as version 1."""
+FORMAT_VERSION = 3
+"""The newest. Each outer loop writes the first version that could hold its files."""
 MAX_MEGABYTES = 16
 _METADATA_KEY = "softfly"
 _CHECKSUM_KEY = "softfly_sha256"

@@ -1,7 +1,7 @@
 """A profile: every tuning of the controller. `profiles/paper.yaml` explains each field."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +11,7 @@ from softfly_control.capacity import MAX_HORIZON
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, within
+from softfly_description.scene import Scene
 
 Pair = tuple[float, float]
 
@@ -77,6 +78,7 @@ class Limits:
     tilt_deg: float = within(1.0, 45.0)
     tilt_rate_rad_s: float = within(0.1, 100.0)
     thrust_change_weights: float = within(0.01, 0.95)
+    speed_m_s: float | None = within(0.01, 10.0, None)
 
     @property
     def tilt_rad(self) -> float:
@@ -97,6 +99,7 @@ class GuidanceTuning:
     max_speed_m_s: float = within(0.01, 5.0)
     max_acceleration_m_s2: float = within(0.05, 20.0)
     landing_speed_m_s: float = within(0.01, 1.0)
+    shaping: bool = True
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,7 @@ class SafetyTuning:
     jump_deg: float = within(1.0, 90.0)
     lasting_change_s: float = within(0.005, 0.5)
     lift_off_s: float = within(0.5, 60.0, 2.5)
+    filter: bool = True
 
     @property
     def reach_m(self) -> np.ndarray:
@@ -148,6 +152,8 @@ class Aerobatics:
 
 @dataclass(frozen=True)
 class Profile:
+    """All that the controller is told beside the robot file: its tuning, and the `scene`."""
+
     cancel_force: bool
     estimator: EstimatorTuning
     attitude: AttitudeTuning
@@ -159,6 +165,19 @@ class Profile:
     control_rate_hz: float = within(200.0, 10000.0)
     self_tuning: SelfTuning = SelfTuning()
     aerobatics: Aerobatics = Aerobatics()
+    scene: Scene | None = None
+
+    def __post_init__(self) -> None:
+        if self.agile and self.constrained:
+            raise InputError(
+                "a scene, limits.speed_m_s and an unshaped reference need the linear expert's "
+                "limits, and an agile profile has none; use default"
+            )
+
+    @property
+    def constrained(self) -> bool:
+        """Whether limits may bind that the guidance does not keep the reference clear of."""
+        return bool(self.scene or self.limits.speed_m_s) or not self.guidance.shaping
 
     @property
     def agile(self) -> bool:
@@ -170,8 +189,10 @@ class Profile:
         return round(1e9 / self.control_rate_hz)
 
     @classmethod
-    def load(cls, source: "PathLike | Profile" = "default") -> "Profile":
-        """Read `default`, `paper`, `agile` or a profile file."""
-        if isinstance(source, Profile):
-            return source
-        return load_settings(cls, source, Path(__file__).parent / "profiles")
+    def load(
+        cls, source: "PathLike | Profile" = "default", scene: PathLike | Scene | None = None
+    ) -> "Profile":
+        """Read a built-in profile or a file, and add a scene or a scene file if one is given."""
+        if not isinstance(source, Profile):
+            source = load_settings(cls, source, Path(__file__).parent / "profiles")
+        return replace(source, scene=Scene.load(scene)) if scene else source

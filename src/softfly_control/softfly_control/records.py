@@ -63,6 +63,7 @@ class Cause(IntEnum):
     BUSY = 39
     PAST_FENCE = 40
     BAD_ARGUMENT = 41
+    NO_CLEARANCE = 42
 
     @property
     def text(self) -> str:
@@ -121,6 +122,7 @@ _CAUSE_TEXTS = {
     Cause.BUSY: "the last task or goal is not over",
     Cause.PAST_FENCE: "the task would pass the fence from here",
     Cause.BAD_ARGUMENT: "there is no such task or point",
+    Cause.NO_CLEARANCE: "the start or the path is too near a wall or a box of the scene",
 }
 
 ACCEPTED = Cause.ARMED.value
@@ -143,6 +145,7 @@ FLAG_IN_FLIP = 16
 FLAG_TILT_PLANNED = 32
 FLAG_LIFT_PLANNED = 64
 FLAG_ASTRAY = 128
+FLAG_FILTERED = 256
 
 CURVE_POINTS = 17  # of the thrust curve, in the Airframe message
 

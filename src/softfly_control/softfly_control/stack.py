@@ -15,6 +15,8 @@ from softfly_control.kernels.output.inner_loop import InnerLoop, observer_gains
 from softfly_control.kernels.output.supervisor import Supervisor
 from softfly_control.kernels.physics.rigid_body import Model
 from softfly_control.kernels.stages import StackRecord
+from softfly_control.linear.design import make_design
+from softfly_control.linear.limits import fill_corridor, fill_filter
 from softfly_control.outer_loops import AgileLoop, outer_loop_of
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
@@ -95,11 +97,21 @@ class Stack:
         heavier = self.robot.mass_kg / trained.robot.mass_kg
         expected_n_s_m = heavier * trained.robot.linear_drag_n_s_m
         outer.missing_drag_n_s_m = expected_n_s_m - self.robot.linear_drag_n_s_m
+        if self.profile.constrained or trained.profile.constrained:
+            self._use_limits(trained.robot)
 
     def use_plans(self, gain: np.ndarray) -> None:
         """Make the outer loop follow the expert's plans with this ancillary gain."""
         self.record.outer.gain[:] = gain
         self.record.outer.follows_plan = True
+        if self.profile.constrained:
+            self._use_limits(self.robot)
+
+    def _use_limits(self, modelled: Robot) -> None:
+        """`modelled` is the robot whose drag the outer loop expects."""
+        outer, design = self.record.outer, make_design(modelled, self.profile)
+        fill_corridor(outer.corridor, self.robot, self.profile, design)
+        fill_filter(outer.safety, self.robot, self.profile, design)
 
     def load(self, reference: Reference) -> None:
         """Fly this reference from the next tick on."""

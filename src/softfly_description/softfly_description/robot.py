@@ -88,6 +88,7 @@ class Robot:
     marker_position_m: Three = within(-0.2, 0.2, (0.0, 0.0, 0.0))
     tilt_drag_n_m_s: Two = within(-1e-3, 1e-3, (0.0, 0.0))
     sideslip_n_s: Two = within(-0.1, 0.1, (0.0, 0.0))
+    reach_m: Two = within(0.0, 0.5, (0.04, 0.01))
 
     def __post_init__(self) -> None:
         if len(self.lift_tables) not in (0, 1, 4):

@@ -4,7 +4,8 @@ float64 time_s
 string failure            # empty after a good solve; otherwise the plan is empty and is no label
 float64[3] origin_m       # the current reference point, world frame
 float64[10] state
-float64[] window          # N rows of reference position and velocity
+float64[] window          # N rows of reference position and velocity; with a scene, a speed limit
+                          # or no shaping, two more rows hold their lower and upper limits
 float64[3] action         # the ancillary law at `state`
 float64[] safe_states     # N + 1 rows
 float64[] safe_inputs     # N rows

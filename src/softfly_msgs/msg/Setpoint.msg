@@ -2,6 +2,7 @@
 uint32 ARM=1        # flag: this trajectory asks for a take-off now
 uint32 FALLBACK=2   # flag: the bounded law stood in for the policy or the expert
 uint32 HOP=4        # flag: open loop, with no torque; a thrust of zero ends the hop
+uint32 FILTERED=256 # flag: the safety filter changed the outer loop's input
 # Flags of the agile profile, by which the supervisor judges the flight against its plan:
 uint32 FLIP_AHEAD=8      # a flip is about to begin
 uint32 IN_FLIP=16        # one has begun, and a landing waits for its end

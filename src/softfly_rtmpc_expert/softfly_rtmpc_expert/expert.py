@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from softfly_control.linear.design import Design
+from softfly_control.linear.model import VELOCITY
 from softfly_control.paths.plan import Plan
-from softfly_rtmpc_expert.design import Design
-from softfly_rtmpc_expert.model import COMMANDED_TILT, STATE_NAMES, TILTS, VELOCITY
+from softfly_rtmpc_expert.bounds import GrowingTube, RigidTube
 from softfly_rtmpc_expert.ocp import TUNED_OPTIONS, build_solver
 from softfly_rtmpc_expert.solver_io import DirectIO, PlainIO
 from softfly_rtmpc_expert.toolchain import has_own_acados
 
 _STATUS_NAMES = {1: "NaN", 2: "too many iterations", 3: "step too small", 4: "QP failure"}
-_FEASIBLE_WITHIN = 1e-6
 
 
 def ancillary_law(K: np.ndarray, safe_input: np.ndarray, deviation: np.ndarray) -> np.ndarray:
@@ -24,30 +24,14 @@ def stage_targets(window: np.ndarray, targets: np.ndarray) -> None:
     targets[0, VELOCITY] = window[0, VELOCITY]
 
 
-def first_stage_bounds(design: Design, state: np.ndarray) -> dict[str, np.ndarray]:
-    """Bound the free initial state to the tube's box, and the input that will really be applied.
-
-    The box is larger than the tube, so tightening alone would let the ancillary law pass the
-    input limits, or drive the commanded tilt past its own within one step.
-    """
-    low, high = state - design.half_widths, state + design.half_widths
-    low[TILTS] = np.maximum(low[TILTS], -design.tilt_bounds)
-    high[TILTS] = np.minimum(high[TILTS], design.tilt_bounds)
-    least, most = -design.limits[4:], design.limits[4:].copy()
-    room, commanded = design.limits[2:4], state[COMMANDED_TILT]
-    least[:2] = np.maximum(least[:2], (-room - commanded) / design.period_s)
-    most[:2] = np.minimum(most[:2], (room - commanded) / design.period_s)
-    feedback = design.K @ state
-    return {"lbx": low, "ubx": high, "lg": least - feedback, "ug": most - feedback}
-
-
 class Expert:
     """Solves for positions relative to the current reference point, so anywhere in the room."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
         kind = PlainIO if has_own_acados() else DirectIO
-        self._io = kind(build_solver(design, TUNED_OPTIONS), design.horizon)
+        self._tube = GrowingTube(design) if design.constrained else RigidTube(design)
+        self._io = kind(build_solver(design, TUNED_OPTIONS), design.horizon, self._tube.bounds)
 
     def forget(self) -> None:
         """Drop the last solution, whose rounding errors would carry over into the next flight."""
@@ -60,7 +44,10 @@ class Expert:
         time_s: float = 0.0,
         origin_m: np.ndarray | None = None,
     ) -> Plan:
-        """Plan from a state and N rows of reference. A failure comes back named, never raised."""
+        """Plan from a state and N rows of reference. A failure comes back named, never raised.
+
+        For a constrained design, two more rows hold the limits on position and velocity.
+        """
         origin = np.zeros(3) if origin_m is None else origin_m.copy()
         state, window, io = state.copy(), window.astype(float), self._io
         if failure := self._attempt(state, window):
@@ -72,15 +59,10 @@ class Expert:
     def _attempt(self, state: np.ndarray, window: np.ndarray) -> str:
         if not (np.isfinite(state).all() and np.isfinite(window).all()):
             return "the state or the reference is not finite"
-        io, bounds = self._io, first_stage_bounds(self.design, state)
-        outside = bounds["lbx"] > bounds["ubx"] + _FEASIBLE_WITHIN
-        if outside.any():
-            return f"infeasible: {STATE_NAMES[int(outside.argmax())]} is beyond its limit"
-        # An interior-point solver needs some room between the bounds.
-        bounds["ubx"] = np.maximum(bounds["ubx"], bounds["lbx"] + 1e-8)
-        for name, values in bounds.items():
-            io.first_stage[name][:] = values
-        stage_targets(window, io.targets)
+        io, horizon = self._io, self.design.horizon
+        if failure := self._tube.fill(state, window[horizon:]):
+            return failure
+        stage_targets(window[:horizon], io.targets)
         failure = self._verdict(io.solve())
         if failure:
             self.forget()

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from softfly_rtmpc_expert.design import Design
-from softfly_rtmpc_expert.model import TILTS
+from softfly_control.linear.design import Design
+from softfly_control.linear.model import TILTS
 from softfly_rtmpc_expert.toolchain import acados_template, compiled_solver, set_horizon
 
 TUNED_OPTIONS = {
@@ -21,12 +21,45 @@ TUNED_OPTIONS = {
 }
 
 
+_PENALTIES = np.repeat([1e6, 1e5, 1e5], [3, 3, 2])
+"""On passing a limit, per m, m/s and rad. They exceed the multipliers, so they are exact."""
+
+
+def _limit_tilts(bounds: Any, design: Design, bound_ancillary_law: bool) -> None:
+    """The paper's limits. The general constraints are idle but at stage 0; see `build_solver`."""
+    tilts = np.arange(10)[TILTS]
+    bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(3), -design.input_bounds, design.input_bounds
+    bounds.idxbx, bounds.lbx, bounds.ubx = tilts, -design.tilt_bounds, design.tilt_bounds
+    bounds.idxbx_e, bounds.lbx_e, bounds.ubx_e = tilts, -design.tilt_bounds, design.tilt_bounds
+    bounds.idxbx_0 = np.arange(10)
+    bounds.lbx_0 = -design.half_widths
+    bounds.ubx_0 = design.half_widths
+    if bound_ancillary_law:
+        bounds.C, bounds.D = np.zeros((3, 10)), np.zeros((3, 3))
+        bounds.lg, bounds.ug = -np.ones(3), np.ones(3)
+
+
+def _limit_every_state(ocp: Any, design: Design) -> None:
+    """Each solve gives the bounds. All but the commands' are soft, so any state has a plan."""
+    bounds, cost, states, soft = ocp.constraints, ocp.cost, np.arange(10), len(_PENALTIES)
+    bounds.x0 = np.zeros(10)
+    bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(3), -design.input_bounds, design.input_bounds
+    bounds.idxbx, bounds.lbx, bounds.ubx = states, -np.ones(10), np.ones(10)
+    bounds.idxbx_e, bounds.lbx_e, bounds.ubx_e = states, -np.ones(10), np.ones(10)
+    bounds.idxsbx = bounds.idxsbx_e = states[:soft]
+    cost.zl = cost.zu = cost.Zl = cost.Zu = _PENALTIES / design.period_s
+    cost.zl_e = cost.zu_e = cost.Zl_e = cost.Zu_e = _PENALTIES
+
+
 def build_solver(design: Design, options: dict[str, Any], bound_ancillary_law: bool = True) -> Any:
     """Compile the problem, or fetch it from the cache. The reference and stage 0 are set later.
 
-    The three general constraints are idle but at stage 0, where they bound the ancillary law.
+    At stage 0 of the paper's problem, three general constraints bound the ancillary law.
     """
-    template = acados_template()
+    template, bound_ancillary_law = (
+        acados_template(),
+        bound_ancillary_law and not design.constrained,
+    )
     import casadi
 
     ocp = template.AcadosOcp()
@@ -45,16 +78,10 @@ def build_solver(design: Design, options: dict[str, Any], bound_ancillary_law: b
     cost.W, cost.W_e = block_diag(design.Q, design.R) / design.period_s, design.P
     cost.yref, cost.yref_e = np.zeros(13), np.zeros(10)
 
-    bounds, tilts = ocp.constraints, np.arange(10)[TILTS]
-    bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(3), -design.input_bounds, design.input_bounds
-    bounds.idxbx, bounds.lbx, bounds.ubx = tilts, -design.tilt_bounds, design.tilt_bounds
-    bounds.idxbx_e, bounds.lbx_e, bounds.ubx_e = tilts, -design.tilt_bounds, design.tilt_bounds
-    bounds.idxbx_0 = np.arange(10)
-    bounds.lbx_0 = -design.half_widths
-    bounds.ubx_0 = design.half_widths
-    if bound_ancillary_law:
-        bounds.C, bounds.D = np.zeros((3, 10)), np.zeros((3, 3))
-        bounds.lg, bounds.ug = -np.ones(3), np.ones(3)
+    if design.constrained:
+        _limit_every_state(ocp, design)
+    else:
+        _limit_tilts(ocp.constraints, design, bound_ancillary_law)
 
     settings = {
         "tf": design.horizon * design.period_s,
@@ -74,11 +101,14 @@ def build_solver(design: Design, options: dict[str, Any], bound_ancillary_law: b
         cost.W,
         design.P,
         design.half_widths,
-        bounds.ubu,
-        bounds.ubx,
+        design.limits,
+        design.margins,
     )
     with open(__file__, "rb") as source:
-        problem = source.read() + repr((design.horizon, settings, bound_ancillary_law)).encode()
+        problem = (
+            source.read()
+            + repr((design.horizon, settings, bound_ancillary_law, design.constrained)).encode()
+        )
     solver = compiled_solver(ocp, problem + b"".join(array.tobytes() for array in numbers))
     if bound_ancillary_law:  # u_safe - K x_safe, to which the bounds add K x
         solver.constraints_set(0, "C", -design.K, api="new")

@@ -7,12 +7,12 @@ from scipy.spatial.transform import Rotation
 
 from softfly_control.kernels.outer.agile.plan_frame import NOW
 from softfly_control.kernels.outer.state import BEYOND_HORIZON
+from softfly_control.linear.design import make_design
 from softfly_control.paths.plan import Plan
 from softfly_control.profile import Profile
 from softfly_control.records import Mode
 from softfly_control.stack import Stack
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_rtmpc_expert.nonlinear.tube import with_tube
@@ -35,7 +35,7 @@ class Planner:
     def __init__(self, expert: AnyExpert, stack: Stack, in_control: bool = True) -> None:
         self._expert, self._record, self._in_control = expert, stack.record, in_control
         self._outer, self._due_s = stack.record.outer, -math.inf
-        self._outer.agile.whole_window = True
+        self._outer.agile.whole_window, self._window_size = True, stack.outer_loop.window_size
         if isinstance(expert, Expert):
             expert.forget()
         self.period_s = expert.design.period_s if isinstance(expert, Expert) else expert.step_s
@@ -57,7 +57,7 @@ class Planner:
 
     def _linear(self, expert: Expert) -> Plan:
         outer = self._outer
-        window = outer.network.inputs[10 : 10 + 6 * outer.horizon].reshape(-1, 6)
+        window = outer.network.inputs[10 : 10 + self._window_size].reshape(-1, 6)
         origin = self._record.setpoint.reference_m
         plan = expert.solve(outer.linear_state, window, outer.time_s, origin)
         if not plan.failure:

@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
+Bounds = dict[tuple[int, str], np.ndarray]
+
 
 class PlainIO:
     """Through acados_template's own setters and getters, which every version has.
 
-    Fill `targets` and `first_stage`, call `solve`, then read `states` and `inputs`.
+    Fill `targets` and `bounds`, then call `solve`, and read `states` and `inputs`.
     """
 
-    def __init__(self, solver: Any, horizon: int) -> None:
-        self.solver = solver
+    def __init__(self, solver: Any, horizon: int, bounds: Bounds) -> None:
+        self.solver, self.bounds = solver, bounds
         self.targets = np.zeros((horizon + 1, 13))
-        self.first_stage = {
-            name: np.zeros(size) for name, size in (("lbx", 10), ("ubx", 10), ("lg", 3), ("ug", 3))
-        }
         self.states, self.inputs = np.zeros((horizon + 1, 10)), np.zeros((horizon, 3))
 
     def solve(self) -> int:
@@ -26,8 +25,8 @@ class PlainIO:
         solver, horizon = self.solver, len(self.inputs)
         for stage, target in enumerate(self.targets):
             solver.cost_set(stage, "yref", target if stage < horizon else target[:10])
-        for name, values in self.first_stage.items():
-            solver.constraints_set(0, name, values)
+        for (stage, name), values in self.bounds.items():
+            solver.constraints_set(stage, name, values)
         status = solver.solve()
         self.states[:] = [solver.get(stage, "x") for stage in range(horizon + 1)]
         self.inputs[:] = [solver.get(stage, "u") for stage in range(horizon)]
@@ -40,8 +39,8 @@ class DirectIO(PlainIO):
     It knows the layout of the pinned wheel's solver object, and is used with no other.
     """
 
-    def __init__(self, solver: Any, horizon: int) -> None:
-        super().__init__(solver, horizon)
+    def __init__(self, solver: Any, horizon: int, bounds: Bounds) -> None:
+        super().__init__(solver, horizon, bounds)
         library = ctypes.CDLL(solver.shared_lib_name)
 
         def call(name: str, data: int, stage: int, field: str, array: np.ndarray) -> Any:
@@ -53,8 +52,8 @@ class DirectIO(PlainIO):
             call("ocp_nlp_cost_model_set", solver.nlp_in, stage, "yref", target)
             for stage, target in enumerate(self.targets)
         ] + [
-            call("ocp_nlp_constraints_model_set", solver.nlp_in, 0, name, values)
-            for name, values in self.first_stage.items()
+            call("ocp_nlp_constraints_model_set", solver.nlp_in, stage, name, values)
+            for (stage, name), values in bounds.items()
         ]
         self._reads = [
             call("ocp_nlp_out_get", solver.nlp_out, stage, field, row)

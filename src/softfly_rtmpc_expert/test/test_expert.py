@@ -6,8 +6,8 @@ import daqp
 import numpy as np
 import pytest
 
+from softfly_control.linear.design import make_design
 from softfly_description.files.cache import cache_folder
-from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_rtmpc_expert.ocp import TUNED_OPTIONS
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class Flight:
     saturated_share: float
     tuning: TuningRecord
     fallback_ticks: int
+    filtered_ticks: int = 0
 
 
 @cache
@@ -70,12 +71,25 @@ def compiled_loop() -> Any:
     )
 
 
+class Goal(NamedTuple):
+    """A `go_to` that is given `at_s` after the take-off, and ends the flight."""
+
+    at_s: float
+    point_m: tuple[float, float, float]
+    duration_s: float
+
+
 def fly(
-    trajectory: Trajectory, controller: Controller, world: World, seed: int = 0, trace: bool = False
+    trajectory: Trajectory,
+    controller: Controller,
+    world: World,
+    seed: int = 0,
+    trace: bool = False,
+    goal: Goal | None = None,
 ) -> Flight:
     """Take off, fly the path and score it. `trace` keeps all that the nodes would publish."""
     run = _Run(controller, world.for_task(trajectory.name), seed, trace)
-    run.fly(trajectory)
+    run.fly(trajectory, goal)
     return run.result()
 
 
@@ -83,7 +97,7 @@ class _Run:
     def __init__(self, controller: Controller, world: World, seed: int, trace: bool) -> None:
         robot, profile, policy = controller.robot, controller.profile, controller.policy
         self._stack, self._tick_s = Stack(robot, profile), profile.tick_ns / 1e9
-        self._episode = Episode(world, robot, seed, profile.tick_ns)
+        self._episode = Episode(world, robot, seed, profile.tick_ns, scene=profile.scene)
         self._planner = None
         if policy:
             self._stack.use_policy(policy)
@@ -100,7 +114,7 @@ class _Run:
         self._plans: list[Plan] = []
         self._tick, self._ended = 0, False
 
-    def fly(self, trajectory: Trajectory) -> None:
+    def fly(self, trajectory: Trajectory, goal: Goal | None) -> None:
         record, guidance = self._stack.record, self._guidance
         state, asked = record.state, (self._stack.array, Command.FOLLOW.value, ACCEPTED)
         self._reserve(self._ticks(PREROLL_S + PATH_STARTS_S + trajectory.duration_s + 1.0))
@@ -118,6 +132,11 @@ class _Run:
                     self._stack.load(guidance.current)
                     continue
                 ticks = max(self._ticks(due_s) - self._tick, 1)
+            if goal and (ticks := self._ticks(PREROLL_S + goal.at_s) - self._tick) <= 0:
+                self._follow(guidance.go_to(goal.point_m, state.time_s, goal.duration_s))
+                self._stack.load(guidance.current)
+                goal = None
+                continue
             if self._planner:
                 ticks = min(ticks, self._ticks(self._planner.period_s) if self._plans else 1)
             self._advance(self._tick + ticks)
@@ -177,7 +196,7 @@ class _Run:
         times = (audit.left_flying_s, audit.last_powered_s)
         ending = Ending(out.mode, out.cause, *times, audit.first_cause)
         return Flight(
-            score_flight(log.truth, log.references, ending, self._stack.profile),
+            score_flight(log.truth, log.references, ending, self._configuration),
             log,
             ending,
             audit,
@@ -185,4 +204,5 @@ class _Run:
             counts.saturated_ticks / counts.ticks,
             self._stack.record.tuning.copy(),
             counts.fallback_ticks,
+            counts.filtered_ticks,
         )

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from softfly_control.kernels.jit import bound
+from softfly_control.linear.limits import fill_obstacles
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
+from softfly_description.scene import Scene
 from softfly_sim.drawn_mocap import DrawnMocap
 from softfly_sim.drawn_robot import RandomStream, draw_robot
 from softfly_sim.kernels import episode as kernels
@@ -36,7 +38,13 @@ class Episode:
     """
 
     def __init__(
-        self, world: World, robot: Robot, seed: int, tick_ns: int, array: np.ndarray | None = None
+        self,
+        world: World,
+        robot: Robot,
+        seed: int,
+        tick_ns: int,
+        array: np.ndarray | None = None,
+        scene: Scene | None = None,
     ) -> None:
         if seed < 0:
             raise InputError(f"the seed must not be negative, and is {seed}")
@@ -47,6 +55,9 @@ class Episode:
         self._stream = RandomStream(seed)
         robot = Robot.load(world.robot) if world.robot else robot
         draw_robot(record, world, robot, self._random, self._stream)
+        if scene and world.solid_scene:
+            record.plant.has_scene = True
+            fill_obstacles(record.plant.obstacles, robot, scene)
         self._mocap = DrawnMocap(record, world.mocap, robot, seed, self._stream)
         self._knocks, self._knock_stream = world.knocks, RandomStream(seed, 6)
         self._knocks_per_s = self._knock_stream.draw(world.knocks.per_s)

@@ -9,6 +9,7 @@ import numpy as np
 from softfly_bags.flight_log import FlightLog
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
+from softfly_control.profile import Profile
 from softfly_control.records import FrameRecord, VoltagesRecord
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
@@ -34,12 +35,13 @@ class Piloting(Protocol):
 
 
 def fly_piloted(
-    pilot: Piloting, trajectory: Trajectory, robot: Robot, world: World, seed: int, rate_hz: float
+    pilot: Piloting, trajectory: Trajectory, robot: Robot, world: World, seed: int, profile: Profile
 ) -> FlightLog:
     """Any touchdown may be a landing here: the score decides whether it was one."""
     world = replace(world.for_task(trajectory.name), mocap=world.mocap or Mocap())
-    episode, frames, sent, truths = Episode(world, robot, seed, round(1e9 / rate_hz)), [], [], []
-    record, take_off_tick = episode.record, round(PREROLL_S * rate_hz)
+    episode = Episode(world, robot, seed, profile.tick_ns, scene=profile.scene)
+    frames, sent, truths = [], [], []
+    record, take_off_tick = episode.record, round(PREROLL_S * profile.control_rate_hz)
     for tick in count():
         if episode.begin_tick():
             frames.append(frame_of(episode))

@@ -74,7 +74,8 @@ def recompute_bag(
         raise InputError(f"{bag}: has no configuration topic: no SoftFly controller flew it")
     if flown.controller == "own":
         raise InputError(f"{bag}: was flown by {flown.policy}; only our controllers recompute")
-    setup = Robot.load(robot or flown.robot), Profile.load(profile or flown.profile)
+    tuning = Profile.load(profile or flown.profile, flown.profile.scene)
+    setup = Robot.load(robot or flown.robot), tuning
     by_policy = flown.controller == "policy" or policy
     return recompute(
         log, *setup, Policy.load(policy or flown.policy, *setup) if by_policy else None

@@ -11,6 +11,7 @@ from softfly_control.structs import Attached
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
+from softfly_description.scene import Scene
 from softfly_sim.episode import Episode
 from softfly_sim.world import Mocap, World
 
@@ -40,6 +41,7 @@ class Simulator(Attached):
 
     `world` and `seed` decide how it differs from `robot`, and all noise. A world without a mocap
     gets one that is late, but free of noise. A deep copy goes on by itself, with the same noise.
+    A robot that touches the `scene` has crashed.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class Simulator(Attached):
         seed: int = 0,
         *,
         rate_hz: float = 2000.0,
+        scene: PathLike | Scene | None = None,
     ) -> None:
         if not 200.0 <= rate_hz <= 10_000.0:
             raise InputError(f"the rate must be 200 to 10000 Hz, not {rate_hz:g}")
@@ -57,7 +60,11 @@ class Simulator(Attached):
         self._tick_ns = round(1e9 / rate_hz)
         self._ceiling_v = robot.voltage_ceiling_v
         self._episode = Episode(
-            replace(world, mocap=world.mocap or Mocap()), robot, seed, self._tick_ns
+            replace(world, mocap=world.mocap or Mocap()),
+            robot,
+            seed,
+            self._tick_ns,
+            scene=Scene.load(scene) if scene else None,
         )
         self.attach()
         self._waiting = self._begin_tick()

@@ -181,6 +181,7 @@ class World:
     yaw: Yawing = Yawing()
     wind: Wind = Wind()
     knocks: Knocks = Knocks()
+    solid_scene: bool = True
 
     def __post_init__(self) -> None:
         if max(len(self.pushes), len(self.faults)) > MAX_EVENTS:

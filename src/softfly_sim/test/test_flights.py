@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from softfly_control import Autopilot, Trajectory
+from softfly_control.linear.design import make_design
 from softfly_control.policy import Policy, read_policy
 from softfly_control.profile import Profile
-from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import Push, World

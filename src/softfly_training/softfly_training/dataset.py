@@ -6,21 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
+from softfly_control.capacity import LIMIT_ROWS
 from softfly_control.kernels.outer.state import BEYOND_HORIZON
+from softfly_control.linear.design import make_design
 from softfly_control.paths.reference_rows import motion
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
 from softfly_description.files.settings import differences
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import ancillary_law
 from softfly_training.agile_samples import VARIANTS, around
-from softfly_training.recipe import AGILE, imitation_of
+from softfly_training.limit_samples import within_limits
+from softfly_training.recipe import AGILE, CONSTRAINED, imitation_of
 from softfly_training.references import solve_varied
 
 MAX_SAMPLES_PER_STEP = 10_000
 MAX_SAMPLES = 40_000_000
 MAX_REFERENCES = 100_000
+_SEEN_BY_THE_NET = ("profile.scene", "profile.limits.speed_m_s", "profile.guidance.shaping")
+"""Demonstrations with limits may differ in these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +85,7 @@ def augment(
         raise InputError("--references has no use for agile, which varies its own plans")
     if not 0 <= references <= MAX_REFERENCES:
         raise InputError(f"--references must be 0 to {MAX_REFERENCES}, not {references}")
-    horizon = profile.expert.horizon
+    horizon = profile.expert.horizon + LIMIT_ROWS * profile.constrained
     window_rows = (horizon + BEYOND_HORIZON) // 2 if solved else horizon
     plans = [plan for log in logs for plan in log.plans]
     good = [
@@ -106,6 +110,10 @@ def augment(
         windows, states, actions = around(robot, profile, good, samples, seed, cores)
         counts = (len(plans) - len(good), actions.size // 3)
         return Dataset(robot, profile, windows, states, actions, paths, *counts)
+    if usual is CONSTRAINED:
+        labelled = within_limits(robot, profile, good, references, samples, seed, cores)
+        counts = (len(plans) - len(good), labelled[2].size // 3)
+        return Dataset(robot, profile, *labelled, paths, *counts, references)
     design, random, shown = make_design(robot, profile), np.random.default_rng(seed), len(good)
     if references:
         added = solve_varied(robot, profile, design, references, random)
@@ -130,7 +138,11 @@ def _common_setup(logs: Sequence[FlightLog]) -> tuple[Robot, Profile]:
                 f"{log.source}: is no expert demonstration; make one with softfly collect"
             )
         for name, ours, theirs in differences(log.configuration, first):
-            if name.startswith(("robot.", "profile.")):
+            if name.startswith(("robot.", "profile.")) and not (
+                name.startswith(_SEEN_BY_THE_NET)
+                and log.configuration.profile.constrained
+                and first.profile.constrained
+            ):
                 raise InputError(
                     f"{log.source}: was flown with {name} = {ours}, "
                     f"but {logs[0].source} with {theirs}"

@@ -15,8 +15,8 @@ from softfly_description.files.writing import atomic_output
 from softfly_description.robot import Robot
 from softfly_training.dataset import Dataset
 
-FORMAT_VERSION = 2
-"""Version 2 is that of agile datasets. The others are still written as version 1."""
+FORMAT_VERSION = 3
+"""The newest. Each outer loop writes the first version that could hold its files."""
 MAX_MEGABYTES = 4096
 _ARRAYS = ("windows", "states", "actions", "path_rows", "path_lengths")
 

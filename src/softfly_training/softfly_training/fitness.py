@@ -40,7 +40,7 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
     net that flies just as its expert does has passed too.
     """
     trained = policy.trained_for
-    pilot = Controller(trained.robot, trained.profile, policy)
+    pilot = Controller(trained.robot, _without_scene(trained.profile), policy)
     bar = replace(pilot, policy=policy.never_in_range())
     expert = cache(
         lambda: replace(pilot, policy=None, expert=make_expert(pilot.robot, pilot.profile))
@@ -78,6 +78,12 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
                     f"over {allowed[axis]:.2f}"
                 )
     return Fitness(len(trajectories) * len(worlds), worst_cm, problems)
+
+
+def _without_scene(profile: Profile) -> Profile:
+    """Each demonstration had a scene of its own, and flew its references as they are stored."""
+    guidance = replace(profile.guidance, shaping=not profile.constrained)
+    return replace(profile, scene=None, guidance=guidance)
 
 
 def _demonstrated(paths: list[np.ndarray], profile: Profile) -> list[Trajectory]:

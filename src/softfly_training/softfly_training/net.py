@@ -4,25 +4,45 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import nn
 
 from softfly_description.errors import SoftFlyError
 
+_MOST_INPUT = 10.0  # Inputs are scaled to a deviation of about 1.
 
-def make_net(sizes: Sequence[int], generator: torch.Generator) -> nn.Sequential:
-    """Return linear layers from `sizes[0]` inputs to `sizes[-1]` outputs, with ReLU between."""
-    layers = [nn.Linear(inputs, outputs) for inputs, outputs in pairwise(sizes)]
+
+def make_net(sizes: Sequence[int], generator: torch.Generator, features: int = 0) -> nn.Sequential:
+    """Return linear layers from `sizes[0]` inputs to `sizes[-1]` outputs, with ReLU between.
+
+    With `features`, a linear layer of so many comes first, with no ReLU after it.
+    """
+    layers = [nn.Linear(*pair) for pair in pairwise([features or sizes[0], *sizes[1:]])]
     _start_linear(layers, generator)
+    if features:
+        first = nn.Linear(sizes[0], features, bias=False)
+        nn.init.orthogonal_(first.weight, generator=generator)
+        return nn.Sequential(first, *[part for layer in layers for part in (nn.ReLU(), layer)][1:])
     return nn.Sequential(*[part for layer in layers for part in (nn.ReLU(), layer)][1:])
 
 
-def layers_of(net: nn.Sequential) -> list[nn.Linear]:
-    """Return the linear layers, refusing a net that the flight kernel would run differently."""
-    kinds = [type(part) for part in net]
+def layers_of(net: nn.Sequential) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Return weights and biases as the flight kernel runs them, with a ReLU between each two.
+
+    Linear features are raised so far that their ReLU never acts, and the next layer takes that off.
+    """
+    has_features = len(net) > 1 and isinstance(net[1], nn.Linear)
+    kinds = [type(part) for part in net][has_features:]
     if kinds != [nn.Linear, nn.ReLU] * (len(kinds) // 2) + [nn.Linear]:
         raise SoftFlyError("the flight kernel runs only linear layers with a ReLU between each two")
-    return list(net)[::2]
+    layers = [part for part in net if isinstance(part, nn.Linear)]
+    weights = [layer.weight.detach().double().numpy() for layer in layers]
+    biases = [layer.bias.detach().double().numpy() for layer in layers[has_features:]]
+    if has_features:
+        raised = _MOST_INPUT * np.abs(weights[0]).sum(axis=1)
+        biases = [raised, biases[0] - weights[1] @ raised, *biases[1:]]
+    return weights, biases
 
 
 def _start_linear(layers: list[nn.Linear], generator: torch.Generator) -> None:

@@ -66,5 +66,18 @@ AGILE = Imitation(
 )
 
 
+# Its net is one for each axis, so `hidden` is their width.
+CONSTRAINED = Imitation(
+    Recipe(hidden=(21, 21), epochs=100, learning_rate=1e-2, batch_size=512),
+    family="varied",
+    samples_per_step=6,
+    references=3000,
+    window_units=(10.0, 1.0),
+    small_error=0.1,
+    longest_test_s=20.0,
+    most_rmse_cm=None,
+)
+
+
 def imitation_of(profile: "Profile") -> Imitation:
-    return AGILE if profile.agile else NEAR_HOVER
+    return AGILE if profile.agile else CONSTRAINED if profile.constrained else NEAR_HOVER

@@ -4,21 +4,24 @@ The tube varies the state but never the reference, and the windows of a short or
 nearly all alike. A net that has seen only those answers wrongly to the smallest change in them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from softfly_control.guidance.feasibility import demands
 from softfly_control.guidance.guidance import Guidance
+from softfly_control.linear.design import Design
 from softfly_control.paths.plan import Plan
 from softfly_control.paths.reference_rows import motion
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import GRAVITY_M_S2, Robot
-from softfly_rtmpc_expert.design import Design
 from softfly_rtmpc_expert.expert import Expert
 
 
-def _varied_rows(robot: Robot, profile: Profile, design: Design) -> np.ndarray:
+def varied_rows(robot: Robot, profile: Profile, design: Design) -> np.ndarray:
     """Return the reference of `varied`, made small enough for this robot and these limits."""
+    profile = replace(profile, guidance=replace(profile.guidance, shaping=True))
     _, needs = demands(Trajectory.load("varied"), robot, profile, design.tightened)
     scale = 1 / max(1.0, *(need.needed.max() / need.allowed for need in needs))
     path = Trajectory.load("varied", scale)
@@ -37,7 +40,7 @@ def solve_varied(
     robot: Robot, profile: Profile, design: Design, count: int, random: np.random.Generator
 ) -> list[Plan]:
     """Return the expert's plans for `count` windows, spread over the `varied` path."""
-    rows, horizon = _varied_rows(robot, profile, design), profile.expert.horizon
+    rows, horizon = varied_rows(robot, profile, design), profile.expert.horizon
     states, expert = _states_on(rows, robot, profile), Expert(design)
     firsts = (np.arange(count) + random.random(count)) * (len(rows) - horizon) / count
     return [

@@ -10,14 +10,17 @@ import numpy as np
 import torch
 from torch import nn
 
+from softfly_control.capacity import MAX_LAYERS, MAX_WIDTH
+from softfly_control.linear.design import make_design
+from softfly_control.linear.limits import NO_LIMITS
 from softfly_control.policy import Policy
 from softfly_control.policy_file import TrainedFor
 from softfly_control.profile import TightenedLimits
-from softfly_description.errors import SoftFlyError
-from softfly_rtmpc_expert.design import make_design
+from softfly_description.errors import InputError, SoftFlyError
+from softfly_training.axes import FEATURES, Layers, axis_dataset, side_by_side
 from softfly_training.dataset import Dataset
 from softfly_training.net import layers_of, make_net
-from softfly_training.recipe import NEAR_HOVER, Recipe, imitation_of
+from softfly_training.recipe import AGILE, Recipe, imitation_of
 
 _HELD_OUT_RUN = 5
 _FAINT_M_S, _NEGLIGIBLE_M_S = 0.05, 1e-3
@@ -97,8 +100,8 @@ class _Samples:
 
         self._per_step = dataset.states.shape[1]
         self._windows = tensor(dataset.windows[steps] @ scaling.window)
-        self._states = tensor(dataset.states[steps].reshape(-1, 10) / np.float32(scaling.state))
-        self._actions = tensor(dataset.actions[steps].reshape(-1, 3) / np.float32(scaling.action))
+        self._states = tensor(dataset.states[steps] / np.float32(scaling.state)).flatten(0, 1)
+        self._actions = tensor(dataset.actions[steps] / np.float32(scaling.action)).flatten(0, 1)
         self.count = len(self._states)
         sizes = self._states.square().mean(dim=1, keepdim=True)
         small = imitation_of(dataset.profile).small_error
@@ -120,14 +123,19 @@ class _Samples:
 
 
 def fit(
-    dataset: Dataset, recipe: Recipe, scaling: Scaling, on_epoch: Callable[[], object]
+    dataset: Dataset,
+    recipe: Recipe,
+    scaling: Scaling,
+    on_epoch: Callable[[], object],
+    features: int = 0,
 ) -> tuple[nn.Sequential, float, float]:
     """Return the trained net, and its loss on the training steps and on those held out."""
     with _one_thread():
         steps = split_steps(len(dataset.windows), recipe)
         training, validation = (_Samples(dataset, scaling, chosen) for chosen in steps)
         generator = torch.Generator().manual_seed(recipe.seed)
-        net = make_net([10 + scaling.window.shape[1], *recipe.hidden, 3], generator)
+        inputs = len(scaling.state) + scaling.window.shape[1]
+        net = make_net([inputs, *recipe.hidden, len(scaling.action)], generator, features)
         updates = recipe.epochs * math.ceil(training.count / recipe.batch_size)
         optimiser = torch.optim.Adam(net.parameters(), recipe.learning_rate, fused=True)
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, updates)
@@ -142,6 +150,35 @@ def fit(
         return net, training.loss(net), validation.loss(net)
 
 
+def unscaled(net: nn.Sequential, scaling: Scaling) -> Layers:
+    """Fold the scaling into the weights."""
+    (first, *weights), biases = layers_of(net)
+    states = len(scaling.state)
+    weights.insert(
+        0, np.hstack([first[:, :states] / scaling.state, first[:, states:] @ scaling.window.T])
+    )
+    weights[-1], biases[-1] = weights[-1] * scaling.action[:, None], biases[-1] * scaling.action
+    return weights, biases
+
+
+def _fit_by_axis(
+    dataset: Dataset, recipe: Recipe, on_epoch: Callable[[], object]
+) -> tuple[Layers, float, float]:
+    if 3 * max(recipe.hidden) > MAX_WIDTH or len(recipe.hidden) + 1 >= MAX_LAYERS:
+        raise InputError(
+            f"with limits each axis has a net, so --hidden takes at most {MAX_LAYERS - 2} layers "
+            f"of {MAX_WIDTH // 3}"
+        )
+    nets, losses = {}, []
+    for kind, features in FEATURES.items():
+        part, told = axis_dataset(dataset, kind), on_epoch if kind == "lateral" else lambda: None
+        net, *loss = fit(part, recipe, scaling := Scaling.of(part), told, features)
+        nets[kind] = unscaled(net, scaling)
+        losses.append(loss)
+    training_loss, validation_loss = np.mean(losses, axis=0).tolist()
+    return side_by_side(nets, 10 + dataset.windows.shape[1]), training_loss, validation_loss
+
+
 def train(
     dataset: Dataset,
     recipe: Recipe,
@@ -149,17 +186,21 @@ def train(
     scaling: Scaling | None = None,
 ) -> Training:
     started = time.perf_counter()
-    scaling = scaling or Scaling.of(dataset)
-    net, training_loss, validation_loss = fit(dataset, recipe, scaling, on_epoch)
+    if dataset.profile.constrained:
+        layers, training_loss, validation_loss = _fit_by_axis(dataset, recipe, on_epoch)
+    else:
+        scaling = scaling or Scaling.of(dataset)
+        net, training_loss, validation_loss = fit(dataset, recipe, scaling, on_epoch)
+        layers = unscaled(net, scaling)
     if not math.isfinite(training_loss):
         raise SoftFlyError("training diverged: the loss is not finite; lower --learning-rate")
-    policy = to_policy(net, scaling, dataset)
+    policy = to_policy(layers, dataset)
     return Training(policy, training_loss, validation_loss, time.perf_counter() - started)
 
 
 def _expert_near_hover(dataset: Dataset) -> tuple[np.ndarray, np.ndarray, TightenedLimits | None]:
     """Return its gain, the limits of its action, and those that are left for a path."""
-    if imitation_of(dataset.profile) is NEAR_HOVER:
+    if imitation_of(dataset.profile) is not AGILE:
         design = make_design(dataset.robot, dataset.profile)
         return design.K, design.limits[4:], design.tightened
     states, actions = dataset.states.reshape(-1, 10), dataset.actions.reshape(-1, 3)
@@ -172,14 +213,12 @@ def _expert_near_hover(dataset: Dataset) -> tuple[np.ndarray, np.ndarray, Tighte
     )
 
 
-def to_policy(net: nn.Sequential, scaling: Scaling, dataset: Dataset) -> Policy:
-    """Fold the scaling into the weights, and pin the action at hover to the expert's zero."""
-    weights = [layer.weight.detach().double().numpy() for layer in layers_of(net)]
-    biases = [layer.bias.detach().double().numpy() for layer in layers_of(net)]
-    first = weights[0]
-    weights[0] = np.hstack([first[:, :10] / scaling.state, first[:, 10:] @ scaling.window.T])
-    weights[-1] = weights[-1] * scaling.action[:, None]
+def to_policy(layers: Layers, dataset: Dataset) -> Policy:
+    """Pin the action at hover, with no limit near, to the expert's zero."""
+    weights, biases = layers
     at_hover = np.zeros(weights[0].shape[1])
+    if dataset.profile.constrained:
+        at_hover[-len(NO_LIMITS) :] = NO_LIMITS
     for matrix, bias in zip(weights[:-1], biases[:-1], strict=True):
         at_hover = np.maximum(matrix @ at_hover + bias, 0.0)
     biases[-1] = -weights[-1] @ at_hover

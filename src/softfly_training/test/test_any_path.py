@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from softfly_control import Profile, Trajectory
+from softfly_control.linear.design import make_design
 from softfly_description.errors import InputError
-from softfly_rtmpc_expert.design import make_design
 from softfly_rtmpc_expert.expert import Expert
 from softfly_sim.direct import fly
 from softfly_sim.world import World

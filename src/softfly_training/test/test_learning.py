@@ -8,12 +8,12 @@ import torch
 from softfly_bags.logs import write_log
 from softfly_control import Trajectory
 from softfly_control.kernels import stages
+from softfly_control.linear.design import make_design
 from softfly_control.paths.plan import Plan
 from softfly_control.policy import read_policy
 from softfly_control.policy_file import write_policy
 from softfly_control.stack import Stack
 from softfly_description.errors import InputError, SoftFlyError
-from softfly_rtmpc_expert.design import make_design
 from softfly_sim.direct import fly
 from softfly_sim.world import World
 from softfly_training.dataset import augment

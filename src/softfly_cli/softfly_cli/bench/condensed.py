@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from softfly_control.linear.design import Design
+from softfly_control.linear.model import TILTS
 from softfly_control.paths.plan import Plan
-from softfly_rtmpc_expert.design import Design
-from softfly_rtmpc_expert.expert import first_stage_bounds, stage_targets
-from softfly_rtmpc_expert.model import TILTS
+from softfly_rtmpc_expert.bounds import first_stage_bounds
+from softfly_rtmpc_expert.expert import stage_targets
 
 
 class CondensedQP:

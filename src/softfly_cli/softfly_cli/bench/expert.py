@@ -10,10 +10,11 @@ from softfly_cli.bench.subjects import demonstration, shipped
 from softfly_cli.bench.timing import Measurement, each_ns, in_turns, spread
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
+from softfly_control.linear.design import Design, make_design
 from softfly_control.paths.plan import Plan
 from softfly_control.stack import Stack
-from softfly_rtmpc_expert.design import Design, make_design
-from softfly_rtmpc_expert.expert import Expert, ancillary_law, first_stage_bounds, stage_targets
+from softfly_rtmpc_expert.bounds import first_stage_bounds
+from softfly_rtmpc_expert.expert import Expert, ancillary_law, stage_targets
 from softfly_rtmpc_expert.ocp import build_solver
 from softfly_rtmpc_expert.solver_io import PlainIO
 
@@ -24,11 +25,11 @@ _TURN = 10
 def _plain_acados(design: Design) -> Callable[[Plan], np.ndarray]:
     """acados with its default options and Python setters, and only the box on stage 0."""
     solver = build_solver(design, {"nlp_solver_type": "SQP"}, bound_ancillary_law=False)
-    io = PlainIO(solver, design.horizon)
+    io = PlainIO(solver, design.horizon, {})
 
     def solve(problem: Plan) -> np.ndarray:
         bounds = first_stage_bounds(design, problem.state)
-        io.first_stage = {name: bounds[name] for name in ("lbx", "ubx")}
+        io.bounds = {(0, name): bounds[name] for name in ("lbx", "ubx")}
         stage_targets(problem.window, io.targets)
         io.solve()
         return ancillary_law(design.K, io.inputs[0], problem.state - io.states[0])

@@ -13,7 +13,8 @@ from softfly_description.files.writing import check_output
 
 
 def run(arguments: argparse.Namespace) -> Result:
-    settings = {name: getattr(arguments, name) for name in ("profile", "robot", "scale", "storage")}
+    names = ("profile", "robot", "scene", "scale", "storage")
+    settings = {name: getattr(arguments, name) for name in names}
     check_output(arguments.out, arguments.force, files_in(*arguments.tasks))
     with ExitStack() as paths:
         task = ",".join(

@@ -13,6 +13,7 @@ from softfly_cli.results import Result
 from softfly_cli.simulated_flight import SimulatedFlight
 from softfly_description.files.writing import check_output
 
+_SETUP = ("scale", "profile", "robot", "scene")
 _RUNS = {
     "collect": collect.run,
     "dataset": dataset.run,
@@ -30,7 +31,7 @@ def run(arguments: argparse.Namespace) -> Result:
         str(check_output(folder / name, arguments.force)) for name in names
     )
     task, seed = arguments.task, f"--seed={arguments.seed}"
-    setup = [f"--{name}={getattr(arguments, name)}" for name in ("scale", "profile", "robot")]
+    setup = [f"--{name}={getattr(arguments, name)}" for name in _SETUP]
     steps = [
         ("the expert demonstrates over ROS 2", ["collect", f"--out={bag}", *setup], task),
         ("the tube augments the bag", ["dataset", f"--out={samples}", seed], bag),
@@ -68,6 +69,6 @@ def run(arguments: argparse.Namespace) -> Result:
 
 
 def _check_inputs(arguments: argparse.Namespace) -> None:
-    settings = {name: getattr(arguments, name) for name in ("scale", "profile", "robot")}
+    settings = {name: getattr(arguments, name) for name in _SETUP}
     with as_task(arguments.task, arguments.scale) as task:
         SimulatedFlight(CollectGraph(task=task, **settings))

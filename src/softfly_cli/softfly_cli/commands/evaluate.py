@@ -14,14 +14,15 @@ from matplotlib.figure import Figure
 from softfly_cli.options import CONTROLLERS
 from softfly_cli.parser import STUDIES
 from softfly_cli.results import Result, table, to_json
+from softfly_control.guidance.agile import check_scene
 from softfly_control.guidance.feasibility import check_feasible
+from softfly_control.linear.design import tightened_limits
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_description.files.writing import atomic_output, check_output, write_texts
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import tightened_limits
 from softfly_sim.own.controller import OwnController
 from softfly_sim.world import World
 from softfly_training.evaluation.campaign import Pilot
@@ -84,12 +85,13 @@ def _setup(arguments: argparse.Namespace) -> Setup:
     if arguments.policy and "policy" not in kinds:
         raise InputError("--policy has no use without --controller policy")
     stems = Counter(Path(name).stem for name in set(arguments.profile))
-    profiles = {name: Profile.load(name) for name in arguments.profile}
+    profiles = {name: Profile.load(name, arguments.scene) for name in arguments.profile}
     for (name, profile), kind in product(profiles.items(), kinds):
         if kind in CONTROLLERS:
+            policy = Policy.load(arguments.policy, robot, profile) if kind == "policy" else None
             for trajectory in trajectories:
                 check_feasible(trajectory, robot, profile, tightened_limits(robot, profile))
-            policy = Policy.load(arguments.policy, robot, profile) if kind == "policy" else None
+                check_scene(trajectory, robot, profile, policy)
             label = Path(name).stem if stems[Path(name).stem] == 1 else name
             pilots.append(Pilot(f"{label} {kind}", robot, profile, policy))
     for own in (OwnController(kind) for kind in kinds if kind not in CONTROLLERS):
@@ -103,7 +105,7 @@ def _setup(arguments: argparse.Namespace) -> Setup:
 
 def _table(rows: list[Row]) -> str:
     def cell(row: Row, key: str) -> str:
-        value = row[key]
+        value = row.get(key, math.nan)
         if key == "success":
             return f"{value:.1%} ({100 * row['success_low']:.1f}-{100 * row['success_high']:.1f})"
         if isinstance(value, float):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from softfly_bags.scoring import Score
 from softfly_cli.results import Result, table
+from softfly_control.guidance.agile import check_scene
 from softfly_control.policy import SHIPPED, Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -24,7 +25,7 @@ _FLOWN_BY = {"python": "Python", "host": "C, this machine", "cortex_m7": "C, Cor
 def run(arguments: argparse.Namespace) -> Result:
     if arguments.check and (packages := missing_packages()):
         raise SoftFlyError(f"--check needs more tools: apt install {' '.join(packages)}")
-    for name in ("robot", "scale", "seed", "profile", "world"):
+    for name in ("robot", "scene", "scale", "seed", "profile", "world"):
         if name in arguments.given and not arguments.stack:
             raise InputError(f"--{name} has no use without --stack")
     return _export_stack(arguments) if arguments.stack else _export_net(arguments)
@@ -35,11 +36,13 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
     if file and not Path(file).is_file() and (SHIPPED / f"{file}.onnx").is_file():
         name, file = arguments.profile or file, SHIPPED / f"{file}.onnx"
     robot = Robot.load(arguments.robot)
-    profile = Profile.load(name)
+    profile = Profile.load(name, arguments.scene)
     world = World.load(arguments.world)
     tasks = [Trajectory.load(task, arguments.scale) for task in arguments.stack]
     export = StackExport(robot, profile, Policy.load(file, robot, profile), tasks)
     folder = Path(arguments.out)
+    for task in tasks * arguments.check:
+        check_scene(task, robot, profile, export.policy)
     files = export.write(folder, arguments.force)
     data = {"policy": export.policy.source, "files": files, "tasks": arguments.stack}
     lines = [f"wrote {folder}: {', '.join(path.name for path in files)}"]

@@ -16,7 +16,7 @@ from softfly_sim.own.controller import OwnController
 
 def run(arguments: argparse.Namespace) -> Result:
     names = ("controller", "world", "record", "policy", "profile", "robot", "seed", "scale")
-    settings = {name: getattr(arguments, name) for name in (*names, "storage")}
+    settings = {name: getattr(arguments, name) for name in (*names, "scene", "storage")}
     own = None if arguments.controller in CONTROLLERS else OwnController(settings.pop("controller"))
     if own and (arguments.watch or ("via" in arguments.given and arguments.via == "ros")):
         raise InputError("your own controller flies direct; --record it and look at its report")
@@ -54,6 +54,7 @@ def flight_result(flight: FlightSummary) -> Result:
     notes = {
         "shaped": log.shaped,
         "fallback_ticks": flight.fallback_ticks,
+        "filtered_ticks": flight.filtered_ticks,
         "failed_solves": sum(bool(plan.failure) for plan in log.plans),
         "highest_v": flight.highest_v,
     }
@@ -64,6 +65,10 @@ def flight_result(flight: FlightSummary) -> Result:
         lines.append(table([["error, cm", "x", "y", "z"], *rows]))
         if log.configuration and log.configuration.profile.agile:
             lines.append("distance, cm: RMSE {:.3f}, maximum {:.3f}".format(*score.distance_cm))
+    if score.clearance_cm is not None:
+        lines.append(f"its least clearance from the scene was {score.clearance_cm:z.2f} cm")
+    if flight.filtered_ticks:
+        lines.append(f"the safety filter acted on {flight.filtered_ticks} ticks")
     if score.over_tilt_limit_s:
         lines.append(f"its true tilt was over the limit for {1e3 * score.over_tilt_limit_s:.0f} ms")
     if notes["shaped"]:

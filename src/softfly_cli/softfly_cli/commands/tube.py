@@ -4,11 +4,11 @@ import argparse
 from dataclasses import replace
 
 from softfly_cli.results import Result, table
+from softfly_control.linear.design import LIMITED_NAMES, LIMITED_UNITS, make_design
+from softfly_control.linear.model import STATE_NAMES, STATE_UNITS
 from softfly_control.profile import Profile
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import LIMITED_NAMES, LIMITED_UNITS, make_design
-from softfly_rtmpc_expert.model import STATE_NAMES, STATE_UNITS
 from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_rtmpc_expert.nonlinear.tube import with_tube
 from softfly_sim.attitude_response import simulated_response

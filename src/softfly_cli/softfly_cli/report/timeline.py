@@ -9,10 +9,10 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.holes import find_holes
 from softfly_bags.scoring import reference_positions
 from softfly_cli.report.thinning import drawable, keep_peaks
+from softfly_control.linear.design import make_design
 from softfly_control.records import Cause, Mode
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
-from softfly_rtmpc_expert.design import make_design
 
 _SAMPLE_COLUMNS = 800
 _SAMPLE_COLUMN_S = 0.03

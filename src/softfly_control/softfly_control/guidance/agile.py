@@ -10,15 +10,18 @@ import numpy as np
 
 from softfly_control.fitting.fitter import NO_FLIP
 from softfly_control.fitting.sequencer import Clock, Sequencer
-from softfly_control.guidance.guidance import STILL, Guidance
+from softfly_control.guidance.clearance import Clearance
+from softfly_control.guidance.guidance import STILL, Guidance, UnshapedGuidance
 from softfly_control.guidance.moves import SHORTEST_MOVE_S
 from softfly_control.guidance.smoothing import SETTLING_S, Smoother, UnflyableError
+from softfly_control.linear.design import tightened_speed_m_s
 from softfly_control.paths.joining import JOINING_ROWS, Start, start_in_flight
 from softfly_control.paths.manoeuvres import REST_ROWS, joined, stored
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import GuidanceTuning, Profile
 from softfly_control.records import AirframeRecord
+from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 
@@ -138,7 +141,23 @@ def guidance_for(
 ) -> Guidance:
     """Return the guidance of a profile's outer loop, within what the policy was trained for."""
     robot, envelope = Robot.load(robot), policy.envelope(profile) if policy else profile.guidance
-    if not profile.agile:
-        return Guidance(profile, envelope, lead_s)
     taught = policy.trained_for.robot if policy else robot
-    return AgileGuidance(profile, envelope, lead_s, robot, taught)
+    if profile.agile:
+        return AgileGuidance(profile, envelope, lead_s, robot, taught)
+    if profile.limits.speed_m_s:
+        speed_m_s = min(envelope.max_speed_m_s, tightened_speed_m_s(taught, profile))
+        envelope = replace(envelope, max_speed_m_s=speed_m_s)
+    clearance = Clearance(robot, profile, taught) if profile.scene else None
+    kind = Guidance if profile.guidance.shaping else UnshapedGuidance
+    return kind(profile, envelope, lead_s, clearance)
+
+
+def check_scene(
+    trajectory: Trajectory, robot: Robot, profile: Profile, policy: Policy | None
+) -> None:
+    """Refuse a task that the scene is in the way of, for a robot that stands at the origin."""
+    if profile.scene:
+        try:
+            guidance_for(profile, robot, policy).follow(trajectory, 0.0, np.zeros(3))
+        except InputError as error:
+            raise InputError(f"{trajectory.name}: {error}") from None

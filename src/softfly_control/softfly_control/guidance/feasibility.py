@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from softfly_control.guidance.smoothing import Smoother, UnflyableError
+from softfly_control.linear.design import tightened_speed_m_s
 from softfly_control.paths.flips import find_flips
 from softfly_control.paths.reference_rows import motion, smoothed_rate
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
@@ -46,7 +47,9 @@ def demands(
     push = acceleration + robot.drag_per_s * velocity
     tilt_rate = np.abs(smoothed_rate(push[:, :2], period_s)).max(axis=1) / GRAVITY_M_S2
     push, tilt_rate = (values[beyond : beyond + len(times)] for values in (push, tilt_rate))
-    tilt = push[:, :2] / GRAVITY_M_S2
+    tilt, speeds = push[:, :2] / GRAVITY_M_S2, np.abs(velocity[beyond : beyond + len(times)])
+    if not profile.guidance.shaping:  # The outer loop then keeps the other limits.
+        return times, _fence_demands(rows[:, :3], profile)
     return times, [
         Demand(
             "tightened tilt",
@@ -56,6 +59,7 @@ def demands(
         ),
         Demand("tightened tilt rate", "rad/s", tilt_rate, limits.tilt_rate_rad_s),
         Demand("tightened thrust", "m/s^2", np.abs(push[:, 2]), limits.thrust_change_m_s2),
+        Demand("tightened speed", "m/s", speeds.max(axis=1), tightened_speed_m_s(robot, profile)),
         *_fence_demands(rows[:, :3], profile),
     ]
 
@@ -80,12 +84,17 @@ def check_feasible(
         fault = _agile_fault(trajectory, robot, profile)
     else:
         fault = _first_fault(*demands(trajectory, robot, profile, limits))
-        if fault and not _agile_fault(trajectory, robot, Profile.load("agile")):
+        within_limits = "tightened" in fault
+        if fault and not (
+            profile.constrained or _agile_fault(trajectory, robot, Profile.load("agile"))
+        ):
             flips = find_flips(
                 trajectory.sample(sample_times(trajectory.duration_s))[:, :3], SAMPLE_PERIOD_S
             )
             fault = fault.partition(";")[0] if flips else fault
             fault += ". --profile agile can fly it as it is"
+            within_limits &= not flips
+        fault += ". --profile unshaped follows it as the limits allow" * within_limits
     if fault:
         raise InputError(f"{trajectory.name}: {fault}")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softfly_control.guidance.clearance import Clearance
 from softfly_control.guidance.moves import SHORTEST_MOVE_S, Motion, move_rows
 from softfly_control.guidance.shaping import Shaper
 from softfly_control.paths.joining import Start, start_in_flight
@@ -41,8 +42,13 @@ class Guidance:
     """Whether an estimate of the airframe will come, to fit plans to."""
 
     def __init__(
-        self, profile: Profile, envelope: GuidanceTuning | None = None, lead_s: float = 0.0
+        self,
+        profile: Profile,
+        envelope: GuidanceTuning | None = None,
+        lead_s: float = 0.0,
+        clearance: Clearance | None = None,
     ) -> None:
+        self._clearance = clearance
         self._period_s, self._lead_s = profile.expert.period_s, lead_s
         self._envelope, self._reach_m = envelope or profile.guidance, profile.safety.reach_m
         self._shaper = Shaper(self._envelope, self._period_s, self._reach_m)
@@ -145,6 +151,8 @@ class Guidance:
     def _start(self, time_s: float, standing_at: ArrayLike | None) -> Start:
         if standing_at is not None:
             self._home_m = _point(standing_at)
+            if self._clearance:
+                self._clearance.check_start(self._home_m)
             row = np.concatenate([self._home_m, np.zeros(3)])
             return Start(time_s, np.zeros((0, 6)), row, np.zeros(3), on_floor=True)
         return self._start_in_flight(time_s)
@@ -210,6 +218,8 @@ class Guidance:
             rows = np.hstack([inside, np.gradient(inside, self._period_s, axis=0)])
         rows, note = self._flyable(start, rows, clipped)
         rows[-1, 3:] = 0.0
+        if self._clearance:
+            notes.append(self._clearance.check_path(rows[len(start.kept) :], is_goal))
         plan = Reference(
             self._next_id,
             start.time_s,
@@ -234,6 +244,23 @@ class Guidance:
     def _fitted(self, start: Start, plan: Reference, is_goal: bool) -> Reference:
         """Return as much of a plan as this robot can be given now."""
         return plan
+
+
+class UnshapedGuidance(Guidance):
+    """Leaves the limits to the outer loop: a path is flown as it is, and a goal is a step."""
+
+    def _move(self, motion: Motion, goal: np.ndarray, duration_s: float) -> np.ndarray:
+        rows = np.tile([*goal, 0.0, 0.0, 0.0], (len(sample_times(duration_s, self._period_s)), 1))
+        rows[0, :3] = motion.position
+        return rows
+
+    def _blend(self, row: np.ndarray, acceleration: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return rows
+
+    def _flyable(
+        self, start: Start, rows: np.ndarray, clipped: np.ndarray
+    ) -> tuple[np.ndarray, str]:
+        return np.vstack([start.kept, rows]), ""
 
 
 def hover_point(standing_at: ArrayLike, height_m: float = 0.0) -> np.ndarray:

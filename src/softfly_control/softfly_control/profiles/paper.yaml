@@ -58,13 +58,16 @@ limits:
   tilt_deg: 25               # paper: actual and commanded roll and pitch
   tilt_rate_rad_s: 15
   thrust_change_weights: 0.8 # paper
+  speed_m_s: null            # on each axis; null for no limit
 
 guidance:                    # references beyond these two are shaped
   max_speed_m_s: 0.3
   max_acceleration_m_s2: 2.0
   landing_speed_m_s: 0.08    # on average, down to the height of the take-off
+  shaping: true              # false flies paths and goals as they are, within the limits above
 
 safety:
+  filter: true               # the safety filter, which runs with a scene, a speed limit or no shaping
   fence_m: [0.5, 0.5, 0.5]   # from the take-off point along x, y and z; beyond it the robot lands
   fence_margin_m: 0.03       # references stay this far inside
   fence_stop_m: 0.15         # this far outside, it stops

@@ -9,6 +9,7 @@ inertia_kg_m2: [1.152e-7, 3.51e-7, 3.84e-7]   # about body x, y and z
 # Modules 1 to 4 sit at (x, -y), (x, y), (-x, y) and (-x, -y) from the centre of mass.
 arm_x_m: 0.022
 arm_y_m: 0.012
+reach_m: [0.04, 0.01]           # ours: to every side, which covers the wings at any heading, and up
 linear_drag_n_s_m: 3.5e-3       # the lab's simulator uses 2.5e-3
 rotational_drag_n_m_s: 7.0e-7   # the lab's simulator uses 9e-7
 tilt_drag_n_m_s: [0.0, 0.0]     # what roll and pitch have beyond that

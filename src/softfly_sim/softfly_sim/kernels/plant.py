@@ -7,6 +7,7 @@ import numpy as np
 
 from softfly_bags.tally import IN_FLIGHT_ABOVE_M, UPRIGHT_COS_TILT
 from softfly_control.kernels.jit import inlined_kernel, kernel
+from softfly_control.kernels.outer.limits.obstacles import Obstacles, is_clear
 from softfly_control.kernels.physics.geometry import (
     ZERO,
     Vector,
@@ -85,6 +86,8 @@ class Plant(Record):
     rest_yaw_rad: float
     torque_noise_nm: Floats3
     wind_m_s: Floats3
+    obstacles: Obstacles
+    has_scene: bool
 
 
 @inlined_kernel
@@ -159,6 +162,11 @@ def _meet_floor(plant: Plant, before: Body, after: Body) -> Body:
 def advance(plant: Plant, tick: int, dt: float, flight_s: float, sent: VoltagesRecord) -> None:
     """Take one tick's voltages, and move the robot to the next tick."""
     before = load_body(plant.body)
+    if plant.has_scene and not is_clear(plant.obstacles, before.position):
+        # A touch wrecks the wings. The robot is left where that happened.
+        plant.crashed = True
+        store_body(plant.body, Body(before.position, ZERO, before.orientation, ZERO))
+        return
     thrust_n, roll_nm, pitch_nm = _actuators(plant, tick, sent.amplitude_v)
     force_n, torque_nm = _disturbances(plant, before, thrust_n, flight_s + 0.5 * dt)
     torque_nm = add(torque_nm, (roll_nm, pitch_nm, 0.0))

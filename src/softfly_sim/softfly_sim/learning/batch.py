@@ -60,6 +60,7 @@ def _layout(world: World, rate_hz: float) -> np.dtype:
         "mocap.errors": (PREROLL_TICKS + _DELAY_LINE) // ticks_a_frame + 3,
         **dict.fromkeys(("plant.volts", "mocap.positions", "mocap.orientations"), _DELAY_LINE),
         **dict.fromkeys(("gust_noise", "wind_noise", "knocks_rad_s"), gusts),
+        "plant.obstacles.boxes_m": 1,
     }
     if usual:
         events = [f"plant.push_{each}" for each in ("start_s", "end_s", "force_n", "above_m")]

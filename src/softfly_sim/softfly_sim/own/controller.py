@@ -118,14 +118,14 @@ class OwnController:
             raise InputError("a hop tests the robot with no controller; fly it without your own")
         self.make(robot)
         pilot = _Pilot(_process(self, threading.get_ident()))
-        log = fly_piloted(pilot, trajectory, robot, world, seed, profile.control_rate_hz)
+        log = fly_piloted(pilot, trajectory, robot, world, seed, profile)
         log.configuration = Configuration(robot, profile, "own", self.name)
         volts, audit = log.voltages["amplitude_v"], Audit()
         audit.bad_outputs = int(np.sum((volts < 0.0) | (volts > robot.voltage_ceiling_v)))
         audit.highest_v = volts.max()
         np.clip(volts, 0.0, robot.voltage_ceiling_v, out=volts)
         ending = Ending.of(log.voltages)
-        score = score_flight(log.truth, log.references, ending, profile, pilot.reason)
+        score = score_flight(log.truth, log.references, ending, log.configuration, pilot.reason)
         return Flight(score, log, ending, audit, 0.0, 0.0, TuningRecord(), 0)
 
 

@@ -28,7 +28,9 @@ class Run:
 
     def __init__(self, node: BaseNode, world: World) -> None:
         self.node, self.tick_ns = node, node.profile.tick_ns
-        self.episode = episode = Episode(world, node.robot, node.settings["seed"], self.tick_ns)
+        self.episode = episode = Episode(
+            world, node.robot, node.settings["seed"], self.tick_ns, scene=node.profile.scene
+        )
         episode.record.take_off_s = math.inf
         self._truth = np.zeros(1, TruthRecord.dtype)
         self.volts = episode.record.voltages

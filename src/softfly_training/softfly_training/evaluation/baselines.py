@@ -11,10 +11,10 @@ from itertools import product
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
+from softfly_control.linear.design import make_design
 from softfly_control.policy import Policy
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import SoftFlyError
-from softfly_rtmpc_expert.design import make_design
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
 from softfly_training.dataset import augment

@@ -165,6 +165,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     for time_s, cause in (first for o in outcomes for first in o.score.failures[:1]):
         causes[cause].append(time_s)
     errors = np.mean([o.score.summary_cm for o in done], axis=0) if done else np.full(3, np.nan)
+    clearances_cm = [o.score.clearance_cm for o in outcomes if o.score.clearance_cm is not None]
     return {
         "flights": len(outcomes),
         "lateral_rmse_cm": float(errors[0]),
@@ -180,7 +181,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "true_limit_violations": sum(outcome.truly_past_limits for outcome in outcomes),
         "fallback_share": float(np.mean([outcome.fallback_share for outcome in outcomes])),
         "worst_wobble_rad_s": max(outcome.wobble_rad_s for outcome in outcomes),
-    }
+    } | ({"clearance_cm": min(clearances_cm)} if clearances_cm else {})
 
 
 def gap_cm(ours: Sequence[Outcome], theirs: Sequence[Outcome]) -> list[float]:

@@ -1,9 +1,11 @@
 """Studies' rows as pictures. Each function draws on an empty matplotlib figure."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from softfly_control.kernels.outer.limits.corridor import STAND_OFF
 from softfly_training.evaluation.study import Row
 
 _MARKERS = "osD^vP*X"
@@ -122,3 +124,49 @@ def margins(figure: Any, rows: list[Row]) -> None:
     axes[0].set(ylabel="torque gain, over nominal", yticks=range(len(gains)), yticklabels=gains)
     figure.colorbar(image, ax=axes, label="success (%)", shrink=0.8)
     figure.supxlabel("Where all succeed: the worst RMSE in cm, from the third second on.", size=10)
+
+
+@dataclass(frozen=True, eq=False)
+class AtTheWall:
+    """`flights` are each controller's times and x, under pushes of `shown_weights`."""
+
+    flights: dict[str, list[tuple[np.ndarray, np.ndarray]]]
+    wall_m: float
+    tube_m: float
+    shown_weights: float
+    bound_weights: float
+
+    def draw(self, figure: Any, rows: list[Row]) -> None:
+        figure.set_size_inches(12, 6.5)
+        above, below = figure.subfigures(2, 1)
+        self._draw_flights(above.subplots(1, len(self.flights), sharey=True))
+        above.suptitle(f"Flights with pushes of {self.shown_weights:g} weights", fontsize=10)
+        labels = {
+            "wall_violation_rate": "share of flights past the wall",
+            "wall_depth_cm": "deepest past the wall (cm)",
+            "tilt_depth_deg": "furthest past the tilt limit (°)",
+            "rmse_cm": "RMS distance to the wall (cm)",
+        }
+        for each, (key, label) in zip(below.subplots(1, 4), labels.items(), strict=True):
+            for index, (name, line) in enumerate(_grouped(rows, "controller").items()):
+                style = {"marker": _MARKERS[index], "markersize": 9 - index, "fillstyle": "none"}
+                each.plot(_column(line, "push_weights"), _column(line, key), label=name, **style)
+            each.axvline(self.bound_weights, color="grey", linestyle=":", label="the force bound")
+            each.set(xlabel="push (weights)", ylabel=label)
+            each.grid(alpha=0.3)
+        figure.legend(*each.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+
+    def _draw_flights(self, axes: Any) -> None:
+        wall_cm, tube_cm = 100 * self.wall_m, 100 * self.tube_m
+        for index, (each, (name, flights)) in enumerate(
+            zip(axes, self.flights.items(), strict=True)
+        ):
+            each.axhspan(wall_cm, 2 * wall_cm, color="0.75", label="the wall")
+            if name != "nominal MPC":  # which keeps none
+                tube = (wall_cm - (STAND_OFF + 1) * tube_cm, wall_cm - (STAND_OFF - 1) * tube_cm)
+                each.axhspan(*tube, color="C9", alpha=0.15, label="the tube")
+            for times_s, x_m in flights:
+                each.plot(times_s, 100 * x_m, color=f"C{index}", linewidth=0.7)
+            each.set(title=name, xlabel="time (s)", xlim=(0, 2), ylim=(wall_cm - 5, wall_cm + 2.5))
+        axes[0].set_ylabel("x (cm)")
+        axes[0].legend(loc="lower right", fontsize=8)

@@ -6,13 +6,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from softfly_control.kernels.outer.agile.plan_frame import NOW, PREVIEWED, VERTICAL, YAW_RATE
+from softfly_control.linear.limits import NO_LIMITS
+from softfly_control.linear.model import POSITION, STATE_NAMES, VELOCITY
 from softfly_control.paths.flatness import thrusts_m_s2
 from softfly_control.paths.manoeuvres import stored
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S
 from softfly_control.policy_file import TrainedFor
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
-from softfly_rtmpc_expert.model import POSITION, STATE_NAMES, VELOCITY
 from softfly_training.agile_samples import features
 
 _MOMENTS = 41
@@ -39,7 +40,8 @@ def flight_inputs(trained: TrainedFor) -> np.ndarray:
         rows[:, POSITION] -= rows[0, POSITION].copy()
         state[VELOCITY] += rows[0, VELOCITY]
         inputs.append(np.concatenate([state, rows[1:].ravel()]))
-    return np.array(inputs, dtype=np.float32)
+    limits = np.tile(NO_LIMITS, (len(inputs), int(trained.profile.constrained)))
+    return np.hstack([inputs, limits]).astype(np.float32)
 
 
 def _flip_windows(trained: TrainedFor, count: int) -> np.ndarray:

@@ -18,6 +18,8 @@ from softfly_control.kernels.board.guide import (
 )
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.modes import is_powered
+from softfly_control.kernels.outer.limits.obstacles import blocked_row, is_clear
+from softfly_control.kernels.outer.window import ROW
 from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.physics.geometry import (
     Vector,
@@ -84,6 +86,12 @@ def refuse(board: Board, cause: int) -> bool:
 
 
 @kernel
+def _starts_too_near(stack: StackRecord) -> bool:
+    obstacles, position = stack.outer.corridor.obstacles, vector(stack.state.position_m)
+    return stack.voltages.mode == Mode.IDLE.value and not is_clear(obstacles, position)
+
+
+@kernel
 def _begin(board: Board, task: Task, table: np.ndarray, origin: Vector) -> None:
     """Fly a task that has been accepted, whose rows count from `origin`."""
     stack: StackRecord = board.stack[0]
@@ -109,8 +117,9 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
     guide, command = board.guide, Command.HOP if task.hop_weights > 0.0 else Command.FOLLOW
     if stages.check_by_frames(board.stack, command.value, time_s) != ACCEPTED:
         return False
-    origin = vector(stack.state.position_m)
+    origin, first_row = vector(stack.state.position_m), 0
     if stack.voltages.mode != Mode.IDLE.value:
+        first_row = guide.climb_rows
         if not is_at_rest(stack, guide):
             return refuse(board, Cause.BUSY.value)
         hover = vector(table[task.first + guide.climb_rows * row_width(stack) :])
@@ -118,6 +127,13 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
         lowest = add(origin, vector(task.lowest_m))
         if not (_holds(guide, lowest) and _holds(guide, add(origin, vector(task.highest_m)))):
             return refuse(board, Cause.PAST_FENCE.value)
+    if stack.outer.corridor.enabled:
+        obstacles, rows = stack.outer.corridor.obstacles, table[task.first : task.end]
+        if (
+            _starts_too_near(stack)
+            or blocked_row(obstacles, rows[first_row * ROW :], ROW, origin) >= 0
+        ):
+            return refuse(board, Cause.NO_CLEARANCE.value)
     _begin(board, task, table, origin)
     stages.accept(board.stack, command.value)
     return True
@@ -134,6 +150,8 @@ def set_goal(
         return refuse(board, Cause.BAD_ARGUMENT.value)
     if stages.check_by_frames(board.stack, Command.FOLLOW.value, time_s) != ACCEPTED:
         return False
+    if stack.outer.corridor.enabled and _starts_too_near(stack):
+        return refuse(board, Cause.NO_CLEARANCE.value)
     if stack.voltages.mode == Mode.IDLE.value:
         _begin(board, climb, table, vector(stack.state.position_m))
     store(guide.chase.goal_m, inside(vector(goal_m), vector(guide.low_m), vector(guide.high_m)))

@@ -7,6 +7,17 @@ import numpy as np
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.outer.landing import plan_landing, sample_descent
 from softfly_control.kernels.outer.laws import bounded_input, feedback, probe_m_s2
+from softfly_control.kernels.outer.limits.corridor import (
+    axis_motion,
+    choose_cell,
+    confine_reference,
+    room_m,
+)
+from softfly_control.kernels.outer.limits.safety_filter import (
+    backup_input,
+    filtered_input,
+    followable,
+)
 from softfly_control.kernels.outer.oscillation import (
     bandwidth_share,
     detect,
@@ -33,7 +44,7 @@ from softfly_control.kernels.physics.geometry import (
     vector,
 )
 from softfly_control.kernels.physics.rigid_body import Model
-from softfly_control.records import FLAG_FALLBACK, Mode, SetpointRecord, StateRecord
+from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED, Mode, SetpointRecord, StateRecord
 from softfly_description.robot import GRAVITY_M_S2
 
 
@@ -100,6 +111,43 @@ def _bounded_action(outer: OuterLoop, velocity: Vector) -> Vector:
 
 
 @kernel
+def _confined(
+    outer: OuterLoop, state: StateRecord, origin: Vector, velocity: Vector
+) -> tuple[Vector, Vector]:
+    """Keep the reference within the corridor, whose cell is chosen once a period."""
+    corridor, window, position = (
+        outer.corridor,
+        outer.network.inputs[STATES:],
+        vector(state.position_m),
+    )
+    if state.time_s >= corridor.time_s + outer.period_s:
+        corridor.time_s, landing = state.time_s, state.mode == Mode.LANDING.value
+        x, rows, floor_m = outer.unscaled_state, outer.horizon, outer.floor_m
+        choose_cell(corridor, outer.safety, x, position, origin, window, rows, floor_m, landing)
+    return confine_reference(corridor, position, origin, velocity, window, outer.horizon)
+
+
+@kernel
+def _filtered(
+    outer: OuterLoop,
+    axis: int,
+    action: Vector,
+    reference: Vector,
+    velocity: Vector,
+    trim: Vector,
+    dt: float,
+) -> float:
+    """Pass the input of one axis through the safety filter. Roll leads against y, pitch along x."""
+    safety, x = outer.safety, outer.unscaled_state
+    row, sign = axis if axis == 2 else 1 - axis, -1.0 if axis == 1 else 1.0
+    motion, room = axis_motion(x, axis), room_m(outer.corridor, vector(x), axis)
+    slip = (motion[0] - velocity[axis], motion[1], motion[2])
+    tracking = backup_input(safety, axis, slip, reference[axis] - x[axis])
+    wanted = followable(safety, axis, sign * action[row], tracking, dt)
+    return sign * filtered_input(safety, axis, x[axis], motion, wanted, room, sign * trim[row])
+
+
+@kernel
 def fly_near_hover(
     model: Model,
     outer: OuterLoop,
@@ -129,7 +177,11 @@ def fly_near_hover(
         commanded[0] - trim_roll / outer.attitude_gain,
         commanded[1] - trim_pitch / outer.attitude_gain,
     )
-    error = subtract(vector(state.position_m), origin)
+    position = vector(state.position_m)
+    if outer.corridor.enabled:
+        store(outer.unscaled_state, position + vector(state.velocity_m_s) + tilts)
+        origin, velocity = _confined(outer, state, origin, velocity)
+    error = subtract(position, origin)
     slip = subtract(vector(state.velocity_m_s), velocity)
     error, slip = with_bandwidth(bandwidth_share(detector, error[2]), error, slip)
     x = error + add(velocity, slip) + tilts
@@ -139,12 +191,21 @@ def fly_near_hover(
     if not usable:
         action = _bounded_action(outer, velocity)
         setpoint.flags |= FLAG_FALLBACK
+    action = (action[0], action[1], limited_climb_m_s2(detector, action[2]))
+    if outer.safety.enabled:
+        asked, trim = action, (trim_roll, trim_pitch, trim_thrust)
+        action = (
+            _filtered(outer, 1, asked, origin, velocity, trim, dt),
+            _filtered(outer, 0, asked, origin, velocity, trim, dt),
+            _filtered(outer, 2, asked, origin, velocity, trim, dt),
+        )
+        if action != asked:
+            setpoint.flags |= FLAG_FILTERED
     roll_rate = integrate_tilt(outer, 0, action[0], dt)
     pitch_rate = integrate_tilt(outer, 1, action[1], dt)
     trim_thrust += probe_m_s2(outer, state)
     change, tilt = outer.max_thrust_change_m_s2, outer.max_tilt_rad
-    climb_m_s2 = limited_climb_m_s2(detector, action[2])
-    thrust_m_s2 = compensated_thrust_m_s2(climb_m_s2 + trim_thrust, roll, pitch)
+    thrust_m_s2 = compensated_thrust_m_s2(action[2] + trim_thrust, roll, pitch)
     thrust_m_s2 = clip(thrust_m_s2, GRAVITY_M_S2 - change, GRAVITY_M_S2 + change)
     roll_d, pitch_d = turn_tilt(commanded[0], commanded[1], cos_yaw, sin_yaw)
     roll_d = clip(roll_d * GRAVITY_M_S2 / thrust_m_s2, -tilt, tilt)

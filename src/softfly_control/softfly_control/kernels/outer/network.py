@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from softfly_control.capacity import MAX_HORIZON, MAX_LAYERS, MAX_WIDTH
+from softfly_control.capacity import LIMIT_ROWS, MAX_HORIZON, MAX_LAYERS, MAX_WIDTH
 from softfly_control.kernels.jit import kernel, vector_kernel
 from softfly_control.kernels.physics.geometry import Vector, clip
 from softfly_control.structs import Floats3, Record
@@ -12,7 +12,7 @@ from softfly_control.structs import Floats3, Record
 LANES = 32
 """Layers are padded with zeros to a multiple of this, so that no loop has a remainder."""
 
-MAX_INPUTS = (10 + 6 * MAX_HORIZON) // LANES * LANES + LANES
+MAX_INPUTS = (10 + 6 * (MAX_HORIZON + LIMIT_ROWS)) // LANES * LANES + LANES
 
 
 # Fixed capacities keep this one type, so a policy of another size needs no new compilation.

@@ -6,6 +6,8 @@ import numpy as np
 
 from softfly_control.capacity import MAX_HORIZON
 from softfly_control.kernels.outer.landing import Landing
+from softfly_control.kernels.outer.limits.corridor import Corridor
+from softfly_control.kernels.outer.limits.safety_filter import SafetyFilter
 from softfly_control.kernels.outer.network import Network
 from softfly_control.kernels.outer.oscillation import OscillationDetector
 from softfly_control.structs import Floats2, Floats3, Floats4, Record, UInt32
@@ -55,6 +57,8 @@ class OuterLoop(Record):
     network: Network
     oscillation: OscillationDetector
     agile: Agile
+    corridor: Corridor
+    safety: SafetyFilter
     plan: PlanStep
     landing: Landing
     gain: Annotated[np.ndarray, np.float64, INPUTS, STATES]
@@ -70,6 +74,7 @@ class OuterLoop(Record):
     max_speed_m_s: float
     reference_start_s: float
     linear_state: Annotated[np.ndarray, np.float64, STATES]
+    unscaled_state: Annotated[np.ndarray, np.float64, STATES]  # before the gain scheduling
     commanded_tilt_rad: Floats2
     floor_m: float
     hop_weights: float

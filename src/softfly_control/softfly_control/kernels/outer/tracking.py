@@ -11,6 +11,7 @@ from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S, MAX_TICK_S, is_powered
 from softfly_control.kernels.outer.agile.agile_loop import fly_plan
 from softfly_control.kernels.outer.hover_loop import fly_near_hover
+from softfly_control.kernels.outer.limits.corridor import reset_corridor
 from softfly_control.kernels.outer.oscillation import reset_detector
 from softfly_control.kernels.outer.state import OuterLoop
 from softfly_control.kernels.physics.geometry import ZERO, clip, quaternion, store, vector
@@ -35,6 +36,10 @@ def _rest(outer: OuterLoop, state: StateRecord, setpoint: SetpointRecord) -> Non
     outer.rested_s = state.time_s
     outer.agile.descending, outer.agile.recovery_until_s = False, -math.inf
     reset_detector(outer.oscillation)
+    if outer.corridor.enabled:
+        reset_corridor(outer.corridor, vector(state.position_m), outer.network.inputs)
+        store(outer.safety.set_point_m, vector(state.position_m))
+        store(outer.safety.mean_input, ZERO)
     store(outer.agile.mean_force_m_s2, ZERO)
     store(outer.agile.force_m_s2, ZERO)
     outer.plan.time_s = -math.inf

@@ -34,6 +34,7 @@ from softfly_control.records import (
     FLAG_ARM,
     FLAG_ASTRAY,
     FLAG_FALLBACK,
+    FLAG_FILTERED,
     FLAG_FLIP_AHEAD,
     FLAG_HOP,
     FLAG_IN_FLIP,
@@ -91,6 +92,7 @@ class Supervisor(Record):
     ticks: UInt32
     saturated_ticks: UInt32
     fallback_ticks: UInt32
+    filtered_ticks: UInt32
 
 
 @kernel
@@ -302,5 +304,7 @@ def supervise(
         supervisor.saturated_ticks += 1
     if wrench.flags & FLAG_FALLBACK:
         supervisor.fallback_ticks += 1
+    if wrench.flags & FLAG_FILTERED:
+        supervisor.filtered_ticks += 1
     at_ceiling = is_at_ceiling(model, out) and not wrench.flags & (FLAG_LIFT_PLANNED | FLAG_IN_FLIP)
     supervisor.at_ceiling_s = max(0.0, supervisor.at_ceiling_s + (dt if at_ceiling else -dt))

@@ -62,7 +62,7 @@ class BaseNode(Node):
 
     @cached_property
     def profile(self) -> Profile:
-        return Profile.load(self.settings["profile"])
+        return Profile.load(self.settings["profile"], self.settings["scene"])
 
     def stream_qos(self, depth: int = 0) -> QoSProfile:
         """In lockstep streams are durable, so that no tick is lost while nodes find each other."""

@@ -47,7 +47,10 @@ class Parameter:
 
 COMMON = (
     Parameter("robot", "", "Robot file; empty for the built-in robot. All nodes need the same."),
-    Parameter("profile", "default", "default, paper, agile or a file. All nodes need the same."),
+    Parameter(
+        "profile", "default", "default, paper, agile, unshaped or a file. All nodes need the same."
+    ),
+    Parameter("scene", "", "Scene file, with walls and boxes; empty for none. All need the same."),
     Parameter(
         "lockstep",
         False,

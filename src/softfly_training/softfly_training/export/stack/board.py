@@ -10,12 +10,15 @@ from softfly_control.kernels.board.pilot import SOONEST, Board
 from softfly_control.kernels.estimator.fusion import Estimator
 from softfly_control.kernels.filter.pose_filter import MAX_FILTER_LAG_S
 from softfly_control.kernels.outer.agile.plan_frame import NOW
+from softfly_control.kernels.outer.limits.corridor import Corridor
+from softfly_control.kernels.outer.limits.safety_filter import SafetyFilter
 from softfly_control.kernels.outer.network import Network
 from softfly_control.kernels.outer.state import BEYOND_HORIZON, Agile, OuterLoop
 from softfly_control.kernels.tuning.gain_fit import NOISE_MODELS
 from softfly_control.kernels.tuning.tuner import FITS, Tuner
 from softfly_control.policy import Policy
 from softfly_control.stack import Stack
+from softfly_description.scene import FAR_M
 from softfly_training.export.stack.tables import climb_rows, fence_m
 from softfly_training.export.translator.library import Fixed
 
@@ -32,6 +35,8 @@ def make_board(stack: Stack, policy: Policy) -> Board:
     lag_s = PEAK * envelope.max_speed_m_s / envelope.max_acceleration_m_s2
     guide.chase.step_m = COMFORT * envelope.max_speed_m_s * period_s
     guide.chase.share = min(period_s / lag_s, 0.5)
+    if not profile.guidance.shaping:  # The lags then only pass a step on.
+        guide.chase.step_m, guide.chase.share = FAR_M, 1.0
     return board
 
 
@@ -47,7 +52,8 @@ def capacities(stack: Stack, board: Board) -> dict[str, int]:
         "FITS": fits,
         "SUM_ROWS": NOISE_MODELS * int(np.sum(2 + tuner.fits["regressor_count"][:fits])),
         "MAX_HORIZON": stack.outer_loop.rows_ahead + NOW + 1 - BEYOND_HORIZON,
-        "MAX_INPUTS": int(network.sizes[0]),
+        "MAX_BOXES": max(record.outer.corridor.obstacles.count, 1),
+        "MAX_INPUTS": max(int(network.sizes[0]), 10 + stack.outer_loop.window_size),
         "MAX_LAYERS": network.layers,
         "MAX_WIDTH": int(network.sizes[1:].max()),
         "MAX_LIFT_POINTS": max(int(record.model.table_points.max()), 2),
@@ -63,6 +69,9 @@ def fixed_fields(stack: Stack) -> Fixed:
         (Network, "weights"): network.weights[: int(sizes[:-1] @ sizes[1:])],
         (Network, "biases"): network.biases[: network.layers, : int(sizes[1:].max())],
         (Network, "sizes"): sizes,
+        (Corridor, "enabled"): outer.corridor.enabled,
+        (SafetyFilter, "enabled"): outer.safety.enabled,
+        (SafetyFilter, "tables"): outer.safety.tables[..., : outer.safety.steps],
         (Agile, "enabled"): outer.agile.enabled,
         (Agile, "whole_window"): False,
         (OuterLoop, "follows_plan"): False,

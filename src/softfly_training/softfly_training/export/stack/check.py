@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from softfly_bags.scoring import Ending, Score, score_flight
+from softfly_control.configuration import Configuration
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import Controller, fly
 from softfly_sim.piloted import fly_piloted
@@ -37,8 +38,9 @@ def c_score(
 ) -> Score:
     link.start()
     robot, profile = export.stack.robot, export.stack.profile
-    log = fly_piloted(link, trajectory, robot, world, seed, profile.control_rate_hz)
-    return score_flight(log.truth, log.references, Ending.of(log.voltages), profile)
+    log = fly_piloted(link, trajectory, robot, world, seed, profile)
+    configuration = Configuration.of(robot, profile, export.policy)
+    return score_flight(log.truth, log.references, Ending.of(log.voltages), configuration)
 
 
 def check(

@@ -50,7 +50,8 @@ def make_tables(stack: Stack, policy: Policy, trajectories: list[Trajectory]) ->
     tasks, references = np.zeros(len(trajectories) + 1, Task.dtype), []
     parts: list[np.ndarray] = []
     for number, trajectory in enumerate([*trajectories, None]):
-        guidance = guidance_for(profile, robot, policy)
+        # Where it will stand in the scene is not known yet, so the board checks that.
+        guidance = guidance_for(replace(profile, scene=None), robot, policy)
         if trajectory:
             check_feasible(trajectory, robot, profile, trained.tightened)
             reference = guidance.follow(trajectory, 0.0, _FLOOR)

@@ -11,7 +11,7 @@ from softfly_control.kernels.board.pilot import Board
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import Cause, Mode
+from softfly_control.records import FLAG_FILTERED, Cause, Mode
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.files.reading import PathLike
@@ -82,6 +82,7 @@ class StackExport:
             "table": table(f"double TABLE[{len(tables.numbers)}]", tables.numbers),
             "task_count": str(len(self.trajectories)),
             "durations": braced([each.duration_s for each in tables.references[:-1]]),
+            "flag_filtered": str(FLAG_FILTERED),
             "period_s": literal(self.board.tick_s),
             "doubles": str(self.layout.itemsize // 8),
             "modes": ", ".join(f"SOFTFLY_{mode.name} = {mode.value}" for mode in Mode),

@@ -104,6 +104,11 @@ int softfly_declined(const softfly_t *s)
     return s->guide.declined;
 }
 
+int softfly_filtering(const softfly_t *s)
+{
+    return (s->stack[0].setpoint.flags & $flag_filtered) != 0;
+}
+
 void softfly_tuning(const softfly_t *s, double tuning[SOFTFLY_TUNING])
 {
     $tell_tuning(s, tuning);

@@ -49,7 +49,8 @@ void softfly_step(softfly_t *s, double t, double volts[4]);
 /*
  * Fly a task, and then hold its end. Tasks count from 0, in the order in which they were exported.
  * If idle, it takes off from where it stands. In flight, the last task or goal must be over, and
- * the new one must stay inside the fence from here. Returns 0, changing nothing, if it is refused.
+ * the new one must stay inside the fence from here. With a scene, its start and its path must be
+ * clear of it. Returns 0, changing nothing, if it is refused.
  */
 int softfly_follow(softfly_t *s, int task, double t);
 
@@ -78,6 +79,9 @@ const char *softfly_cause_text(int cause);
 
 /* Whether the robot proved too weak for the present task, and hovers instead. */
 int softfly_declined(const softfly_t *s);
+
+/* Whether the safety filter changed the net's input on the last tick. */
+int softfly_filtering(const softfly_t *s);
 
 /*
  * What the flight has shown of the robot:

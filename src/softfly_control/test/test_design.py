@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from softfly_control.linear.design import make_design
 from softfly_description.errors import InputError
-from softfly_rtmpc_expert.design import make_design
 
 
 @pytest.fixture(scope="module")

@@ -30,6 +30,17 @@ def exact_support(A_K: np.ndarray, E: np.ndarray, bound: float, C: np.ndarray) -
     raise InputError("the tube does not settle: raise expert.position_weight in the profile")
 
 
+def growing_support(
+    A_K: np.ndarray, E: np.ndarray, bound: float, C: np.ndarray, steps: int
+) -> np.ndarray:
+    """Return the largest |c e| after 0 to `steps` steps: the partial sums of `exact_support`."""
+    totals, response = np.zeros((steps + 1, len(C))), bound * E
+    for step in range(steps):
+        totals[step + 1] = totals[step] + np.abs(C @ response).sum(axis=1)
+        response = A_K @ response
+    return totals
+
+
 def monte_carlo_support(
     A_K: np.ndarray, E: np.ndarray, bound: float, C: np.ndarray, seed: int = 0
 ) -> np.ndarray:

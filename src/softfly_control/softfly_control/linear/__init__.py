@@ -1,0 +1,1 @@
+"""The linear model about the hover, with its LQR and its tube."""
