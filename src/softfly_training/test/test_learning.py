@@ -22,7 +22,7 @@ from softfly_training.evaluation.campaign import Pilot
 from softfly_training.export.targets import run_on_host
 from softfly_training.net import layers_of, make_net
 from softfly_training.recipe import Recipe
-from softfly_training.train import Scaling, fit, split_steps, to_policy, train
+from softfly_training.train import Scaling, fit, split_steps, to_policy, train, unscaled
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,7 @@ def test_training_is_seeded(dataset):
 def test_torch_onnxruntime_and_the_flight_kernel_agree_on_the_file(dataset, tmp_path, hidden):
     scaling = Scaling.of(dataset)
     net, _, _ = fit(dataset, Recipe(hidden, epochs=2, learning_rate=3e-3), scaling, lambda: None)
-    write_policy(to_policy(net, scaling, dataset), tmp_path / "p.onnx")
+    write_policy(to_policy(unscaled(net, scaling), dataset), tmp_path / "p.onnx")
     inputs = np.vstack(
         [np.zeros((1, 310)), np.hstack([3 * dataset.states[:, 1], dataset.windows])]
     ).astype(np.float32)

@@ -1,4 +1,7 @@
-"""Forces and plans as rviz markers. Their stamps are zero, which rviz takes as "the latest"."""
+"""Forces, plans and scenes as rviz markers. rviz takes their zero stamps as "the latest"."""
+
+from itertools import combinations, product
+from operator import ne
 
 import numpy as np
 from geometry_msgs.msg import Point
@@ -10,12 +13,15 @@ from softfly_bringup.display.arrows import arrow_m, lift_arrows_m, lift_origins_
 from softfly_control.paths.plan import Plan
 from softfly_control.ros.messages.conversions import fill
 from softfly_description.robot import Robot
+from softfly_description.scene import Scene
 from softfly_description.shape import Colour
 
 _LIFT: Colour = (0.1, 0.65, 0.4, 1.0)
 _FORCE: Colour = (0.85, 0.15, 0.45, 1.0)
 _PLAN: Colour = (0.55, 0.3, 0.85, 1.0)
 _TUBE: Colour = (0.55, 0.3, 0.85, 0.07)
+_OBSTACLE: Colour = (0.54, 0.42, 0.26, 0.45)
+_EDGE_M = 0.002
 _TUBE_BOXES = 6
 
 
@@ -50,6 +56,22 @@ def plan_markers(robot: Robot, plan: Plan | None, frame: str) -> list[Marker]:
     # rviz applies a list's own alpha twice, but that of its points once.
     tube.colors, tube.color = [tube.color] * _TUBE_BOXES, ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
     return [line, tube]
+
+
+def scene_markers(scene: Scene | None, frame: str) -> list[Marker]:
+    """Return each box, and the walls and the ceiling as the edges of their room."""
+    markers = []
+    for number, (low_m, high_m) in enumerate(scene.corners_m if scene else ()):
+        markers.append(box := _marker("scene", frame, Marker.CUBE, _OBSTACLE))
+        box.id = number + 1
+        fill(box.pose.position, (low_m + high_m) / 2)
+        fill(box.scale, high_m - low_m)
+    if scene and scene.inside:
+        markers.append(room := _marker("scene", frame, Marker.LINE_LIST, _OBSTACLE))
+        pairs = combinations(product(*scene.inside), 2)
+        room.points = _points([end for a, b in pairs if sum(map(ne, a, b)) == 1 for end in (a, b)])
+        room.scale.x = _EDGE_M
+    return markers
 
 
 def _marker(name: str, frame: str, kind: int, colour: Colour) -> Marker:

@@ -15,7 +15,7 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from softfly_bringup.display.markers import force_marker, lift_markers, plan_markers
+from softfly_bringup.display.markers import force_marker, lift_markers, plan_markers, scene_markers
 from softfly_control.configuration import Configuration
 from softfly_control.paths.flips import at_headings, find_flips, heading_rad
 from softfly_control.paths.plan import Plan
@@ -63,6 +63,7 @@ class DisplayNode(BaseNode):
         self._reference_out = self.create_publisher(Path, "reference_path", LATCHED)
         self._flown_out = self.create_publisher(Path, "flown_path", 1)
         self._markers_out = self.create_publisher(MarkerArray, "markers", 1)
+        self._scene = scene_markers(self.profile.scene, self._world)
         self._show(self.robot)
         self._place_links()
         subscribe_record(self, Status, "status", self._status.array, self._on_status)
@@ -85,12 +86,13 @@ class DisplayNode(BaseNode):
 
     def _on_configuration(self, message: String) -> None:
         try:
-            robot = Configuration.from_json(message.data, self.node_name).robot
+            flown = Configuration.from_json(message.data, self.node_name)
         except InputError as error:
             self.get_logger().warning(f"{error}; still showing {self._shown.name}")
             return
-        if robot != self._shown:
-            self._show(robot)
+        self._scene = scene_markers(flown.profile.scene, self._world)
+        if flown.robot != self._shown:
+            self._show(flown.robot)
 
     def _on_trajectory(self, message: ReferenceMessage) -> None:
         try:
@@ -139,6 +141,7 @@ class DisplayNode(BaseNode):
                 *lift_markers(robot, status.voltages.amplitude_v, self._body),
                 force_marker(robot, state.position_m, state.force_n, self._world),
                 *plan_markers(robot, plan, self._world),
+                *self._scene,
             ]
         )
 

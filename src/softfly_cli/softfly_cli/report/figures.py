@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from softfly_cli.report.svg import Line, TimeAxis, map_chart, time_chart
 from softfly_cli.report.timeline import Timeline
 from softfly_control.outer_loops import outer_loop_of
-from softfly_control.records import THRUST, Mode
+from softfly_control.records import FLAG_FILTERED, THRUST, Mode
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Figure:
 
 
 def draw_figures(flight: Timeline) -> list[Figure]:
-    kinds = (_position, _error, _attitude, _torque, _gains, _markers, _voltages, _path)
+    kinds = (_position, _error, _limits, _attitude, _torque, _gains, _markers, _voltages, _path)
     figures = (draw(flight) for draw in kinds)
     return [figure for figure in figures if figure]
 
@@ -63,6 +63,20 @@ def _error(flight: Timeline) -> Figure | None:
         for name, error in zip("xyz", errors_cm.T, strict=True)
     ]
     return Figure("Tracking error", "Position minus reference.", {}, charts)
+
+
+def _limits(flight: Timeline) -> Figure | None:
+    configuration, wrenches = flight.log.configuration, flight.log.wrenches
+    if not (configuration and configuration.profile.constrained):
+        return None
+    acted = (wrenches["flags"] & FLAG_FILTERED != 0).astype(float)
+    lines = {
+        "safety filter acts": Line("command", wrenches["state"]["time_s"] - flight.origin_s, acted)
+    }
+    if flight.scene:
+        clearances_m = flight.scene.clearances_m(flight.robot, flight.path["position_m"])
+        lines["clearance (cm)"] = Line("flown", flight.times_s, 100 * clearances_m.min(axis=1))
+    return Figure("Limits", "", {}, [time_chart(k, [v], _axis(flight)) for k, v in lines.items()])
 
 
 def _euler_deg(quaternions: np.ndarray) -> np.ndarray:

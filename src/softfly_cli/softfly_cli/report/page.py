@@ -12,7 +12,7 @@ from softfly_cli.report.figures import Figure, draw_figures
 from softfly_cli.report.scene import scene_json
 from softfly_cli.report.timeline import Timeline
 from softfly_control.paths.tasks import TAKEOFF_S
-from softfly_control.records import FLAG_FALLBACK, CalibrationRecord
+from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED, CalibrationRecord
 
 _MOST_MODE_CHANGES = 200
 
@@ -108,8 +108,12 @@ def _facts(flight: Timeline) -> str:
     if log.shaped:
         facts["shaped"] = log.shaped
     # The expert has no plan yet on its first tick.
-    if (fallbacks := int((log.wrenches["flags"] & FLAG_FALLBACK != 0).sum())) > bool(log.plans):
+    if (fallbacks := log.ticks_with(FLAG_FALLBACK)) > bool(log.plans):
         facts["fallback"] = f"the bounded law flew {fallbacks} ticks"
+    if flight.score and flight.score.clearance_cm is not None:
+        facts["least clearance"] = f"{flight.score.clearance_cm:z.2f} cm"
+    if filtered := log.ticks_with(FLAG_FILTERED):
+        facts["safety filter"] = f"acted on {filtered} ticks"
     if failures := sum(bool(plan.failure) for plan in log.plans):
         facts["failed solves"] = f"{failures} of {len(log.plans)}"
     if len(log.calibrations):
@@ -124,6 +128,7 @@ def _playback_legend(flight: Timeline) -> dict[str, str]:
         ("flown", "flown", True),
         ("reference", "reference", log.references),
         ("tube", "tube", flight.tube),
+        ("obstacle", "scene", flight.scene),
         ("lift", "lift", log.configuration),
         ("force", "estimated force", len(log.wrenches)),
     )

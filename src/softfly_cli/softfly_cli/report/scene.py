@@ -10,6 +10,7 @@ from softfly_bringup.display.arrows import arrow_m, lift_arrows_m, lift_origins_
 from softfly_cli.report.thinning import drawable
 from softfly_cli.report.timeline import Timeline
 from softfly_description.robot import Robot
+from softfly_description.scene import Scene
 from softfly_description.shape import COLOURS, parts
 
 
@@ -33,12 +34,12 @@ def scene_json(flight: Timeline) -> str:
         **{name: _rows(100 * rows[flight.samples]) for name, rows in tracks_m.items()},
         "halfWidths": (100 * tube.half_widths_m).tolist() if tube else None,
         "modes": [[change.time_s, change.mode] for change in flight.mode_changes],
-        **robot_scene(robot),
+        **robot_scene(robot, flight.scene),
     }
     return json.dumps(scene, separators=(",", ":"))
 
 
-def robot_scene(robot: Robot) -> dict[str, Any]:
+def robot_scene(robot: Robot, scene: Scene | None) -> dict[str, Any]:
     shapes = [
         {
             "kind": part.kind,
@@ -49,7 +50,13 @@ def robot_scene(robot: Robot) -> dict[str, Any]:
         }
         for part in parts(robot)
     ]
-    return {"modules": _rows(100 * lift_origins_m(robot)), "parts": shapes}
+    scene = scene or Scene()
+    return {
+        "modules": _rows(100 * lift_origins_m(robot)),
+        "parts": shapes,
+        "inside": scene.inside and (100 * np.array(scene.inside)).tolist(),
+        "boxes": (100 * np.array(scene.boxes)).tolist(),
+    }
 
 
 def status_tracks(robot: Robot, statuses: np.ndarray, origin_s: float) -> dict[str, Any]:

@@ -46,6 +46,7 @@ class Timeline:
         self.log, self.score, self.simulated = log, log.score(), len(log.truth) > 0
         self.holes = find_holes(log)
         self.robot = log.configuration.robot if log.configuration else Robot.load()
+        self.scene = log.configuration.profile.scene if log.configuration else None
         self.path = path[np.argsort(path["time_s"], kind="stable")]
         self.origin_s = float(log.references[0].start_s if log.references else path["time_s"].min())
         self.times_s = self.path["time_s"] - self.origin_s

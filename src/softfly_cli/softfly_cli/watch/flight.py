@@ -15,7 +15,7 @@ _OPENING_TAKES_S, _LAST_LOOK_TAKES_S = 20.0, 5.0
 
 
 def fly_watched(flight: SimulatedFlight, task: str) -> FlightSummary:
-    with LiveServer(Path(task).name, flight.robot) as server:
+    with LiveServer(Path(task).name, flight.robot, flight.profile.scene) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             waiting = f"the flight starts once that is open, or in {_OPENING_TAKES_S:g} s"

@@ -15,6 +15,7 @@ from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.records import Mode, StatusRecord
 from softfly_description.robot import Robot
+from softfly_description.scene import Scene
 
 _MOST_REFERENCE_POINTS = 2000
 
@@ -22,7 +23,7 @@ _MOST_REFERENCE_POINTS = 2000
 class LiveServer(ThreadingHTTPServer):
     """One thread adds to the flight while others serve it, so its lists only ever grow."""
 
-    def __init__(self, name: str, robot: Robot) -> None:
+    def __init__(self, name: str, robot: Robot, obstacles: Scene | None = None) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url, self.outcome = f"http://127.0.0.1:{self.server_port}/", ""
         self.opened, self.caught_up = threading.Event(), threading.Event()
@@ -31,7 +32,7 @@ class LiveServer(ThreadingHTTPServer):
         self._modes: list[tuple[float, str]] = []
         self._reference: tuple[int, list[Any]] = (0, [])
         at_rest.state.orientation_xyzw[3] = 1.0
-        scene = robot_scene(robot) | status_tracks(robot, at_rest.array, PREROLL_S)
+        scene = robot_scene(robot, obstacles) | status_tracks(robot, at_rest.array, PREROLL_S)
         self.page = render_live_page(name, json.dumps(scene | {"reference": [], "modes": []}))
 
     def add_status(self, status: StatusRecord) -> None:

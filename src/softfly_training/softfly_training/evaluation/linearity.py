@@ -12,7 +12,7 @@ from softfly_sim.world import World
 from softfly_training.dataset import Dataset, augment
 from softfly_training.evaluation.study import Findings, Setup
 
-_SAMPLES = 20
+_SAMPLES, _MADE_UP_STEPS, _REFITS = 20, 6000, 10
 
 
 def samples_of(dataset: Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -28,23 +28,45 @@ def actions_of(policy: Policy, inputs: np.ndarray) -> np.ndarray:
     return np.clip(actions, -policy.output_limit, policy.output_limit)
 
 
+def best_clipped_matrix(inputs: np.ndarray, wanted: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """Least squares, leaving out in turn the samples that the clip already gets right."""
+    rows = []
+    for column, most in zip(wanted.T, limit, strict=True):
+        kept = np.ones(len(inputs), bool)
+        for _ in range(_REFITS):
+            row = np.linalg.lstsq(inputs[kept], column[kept], rcond=1e-6)[0]
+            kept = (np.sign(column) * (inputs @ row) < most) | (np.abs(column) < 0.999 * most)
+            if kept.all():
+                break
+        rows.append(row)
+    return np.array(rows)
+
+
 def linear(setup: Setup) -> Findings:
-    """Fit the expert on the training family, and compare on paths of the unseen one."""
+    """Fit the expert on the training family, and compare on paths of the unseen one.
+
+    With limits, both are made-up problems in which those bind, from two seeds.
+    """
     pilot = setup.policies[0]
     if pilot.policy is None:
         raise InputError("the study 'linear' needs --controller policy")
     if pilot.profile.agile:
         raise InputError("the study 'linear' is for flight near the hover; agile has 'laws'")
     expert, ideal = replace(pilot, policy=None).controller(), World.load("ideal")
-    lesson = fly(Trajectory.load("varied"), expert, ideal).log
-    tests = [fly(Trajectory.load(f"unseen-{n}"), expert, ideal).log for n in setup.seed_range(5)]
-    matrix = np.linalg.lstsq(*samples_of(augment([lesson], _SAMPLES, references=0)), rcond=1e-6)[0]
+    if pilot.profile.constrained:
+        ramp, seed = [fly(Trajectory.load("ramp"), expert, ideal).log], setup.first_seed
+        lesson, test = (augment(ramp, 1, seed + n, references=_MADE_UP_STEPS) for n in (1, 2))
+    else:
+        paths = ["varied", *(f"unseen-{n}" for n in setup.seed_range(5))]
+        logs = [fly(Trajectory.load(path), expert, ideal).log for path in paths]
+        lesson, test = (augment(each, _SAMPLES, references=0) for each in (logs[:1], logs[1:]))
+    limit = pilot.policy.output_limit
+    matrix = best_clipped_matrix(*samples_of(lesson), limit)
     laws = {
         "the net": pilot.policy,
-        "clipped least squares": replace(pilot.policy, weights=(matrix.T,), biases=(np.zeros(3),)),
+        "clipped least squares": replace(pilot.policy, weights=(matrix,), biases=(np.zeros(3),)),
     }
-    inputs, wanted = samples_of(augment(tests, _SAMPLES, references=0))
-    limit = pilot.policy.output_limit
+    inputs, wanted = samples_of(test)
     wanted = np.clip(wanted, -limit, limit)
     rows = [
         {

@@ -60,7 +60,7 @@ function measure() {
     [...scene.position, ...scene.reference].filter(Boolean)
       .reduce((best, point) => best.map((value, i) => pick(value, point[i]))));
   middle = lowest.map((value, i) => (value + highest[i]) / 2);
-  reach = Math.hypot(...plus(highest, lowest, -1)) / 2 + 0.7 * robotReach;
+  reach = Math.hypot(...plus(highest, lowest, -1)) / 2 + (scene.inside || scene.boxes.length ? 3 : 0.7) * robotReach;
   floor = Math.min(lowest[2], scene.position[0][2]) + belly;
   Object.assign(byId("scrub"), { min: start, max: end });
 }
@@ -167,6 +167,18 @@ function drawTube(camera, centre) {
   }
 }
 
+// Edges are cut into pieces, so that those of a wall which reaches behind the eye still show.
+function drawObstacle(camera, ranges, alpha) {
+  const centre = ranges.map(([low, high]) => (low + high) / 2);
+  for (const face of prism("box", ranges.map(([low, high]) => high - low))) {
+    const corners = face.map((corner) => plus(centre, corner));
+    fill(corners.map(camera.project), colour("obstacle"), alpha);
+    const outline = corners.flatMap((from, i) => Array.from({ length: 17 }, (_, piece) =>
+      plus(from, plus(corners[(i + 1) % 4], from, -1), piece / 16)));
+    stroke(camera, outline, colour("obstacle"), { alpha: 0.5 });
+  }
+}
+
 function drawRobot(camera, toWorld) {
   const light = unit([0.3, -0.5, 0.8]);
   const shown = [];
@@ -201,6 +213,8 @@ function draw() {
   const orientation = unit(now.orientation ?? [0, 0, 0, 1]);
   const toWorld = (point) => plus(now.position, rotate(orientation, point));
   drawFloor(camera);
+  if (scene.inside) drawObstacle(camera, scene.inside, 0);
+  for (const box of scene.boxes) drawObstacle(camera, box, 0.12);
   stroke(camera, scene.position, colour("flown"), { alpha: 0.25 });
   const flown = [...scene.position.slice(0, now.index + 1), now.position];
   stroke(camera, flown, colour("flown"), { width: 2.2 });
