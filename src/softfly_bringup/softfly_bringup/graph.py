@@ -33,12 +33,18 @@ Process = dict[str, dict[str, Any]]
 """The nodes of one process, each with its parameters."""
 
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
+_OURS = ("policy", "expert")
+_WHO = "policy, expert, or a stage of your own as FILE.py:NAME or MODULE:NAME"
 _ARRANGEMENTS = ("one_process", "many_processes", "fused")
 _ARRANGED = "The four flight nodes in one process or one each, or the fused autopilot node."
 
 
-def argument(default: Any, description: str, choices: tuple[str, ...] = ()) -> Any:
-    return field(default=default, metadata={"description": description, "choices": choices})
+def argument(
+    default: Any, description: str, choices: tuple[str, ...] = (), only: bool = True
+) -> Any:
+    """Declare a launch argument. Unless its choices are the `only` ones, it takes others too."""
+    metadata = {"description": description, "choices": choices, "only": only}
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -156,14 +162,19 @@ class FlightGraph(Graph):
         self, lockstep: bool, arrangement: str, controller: str, policy: str, **mocap: Any
     ) -> list[Process]:
         mocap = self._node(lockstep, wait_for_recorder=bool(self.record), **mocap)
+        own = {} if controller in _OURS else {"controller": controller}
+        if own and not all(controller.rpartition(":")):
+            raise InputError(f"controller:={controller} is none of: {_WHO}")
+        if own and arrangement == "fused":
+            raise InputError("a stage of your own is Python: it needs arrangement:=one_process")
         if arrangement == "fused":
             return [{"autopilot": mocap | {"policy": policy}}]
         stages: Process = {"mocap": mocap}
         if controller == "expert":
             stages["rtmpc_expert"] = self._node(lockstep)
         else:
-            stages["outer_loop"] = self._node(lockstep, policy=policy)
-        stages |= {"inner_loop": self._node(lockstep), "mixer": self._node(lockstep)}
+            stages["outer_loop"] = self._node(lockstep, policy=policy, **own)
+        stages |= {"inner_loop": self._node(lockstep, **own), "mixer": self._node(lockstep)}
         if arrangement == "one_process":
             return [stages]
         return [{name: values} for name, values in stages.items()]
@@ -188,7 +199,7 @@ class SimGraph(FlightGraph):
         "circle", "A built-in task or a trajectory file; none to wait for commands."
     )
     scale: float = argument(1.0, "Multiplies the task's distances.")
-    controller: str = argument("policy", "Who flies.", ("policy", "expert"))
+    controller: str = argument("policy", f"Who flies: {_WHO}.", _OURS, only=False)
     policy: str = argument("", "Policy file; empty for the shipped one.")
     world: str = argument("lab", "ideal, lab, measured, rough, windy or a world file.")
     seed: int = argument(0, "Draws the robot's errors, its heading and all noise.")
@@ -223,7 +234,8 @@ class SimGraph(FlightGraph):
         else:  # The amplitudes take the way that they take to a robot.
             drive = self._node(False, address=SIMULATOR)
             stages += [{"drive": drive}, {"sim": sim | {"packets": True}}]
-        reference = {"scale": self.scale, "controller": self.controller, "policy": self.policy}
+        planned_for = "expert" if self.controller == "expert" else "policy"
+        reference = {"scale": self.scale, "controller": planned_for, "policy": self.policy}
         return [process for process in stages if process] + self._around(
             lockstep, self.arrangement, task=task, **reference
         )
@@ -232,7 +244,9 @@ class SimGraph(FlightGraph):
 @dataclass(frozen=True)
 class CollectGraph(SimGraph):
     task: str = argument("varied", "Tasks to demonstrate, with commas between them.")
-    controller: str = argument("expert", "Who flies.", ("expert",))
+    controller: str = argument(
+        "expert", "expert, or an outer loop of your own.", ("expert",), only=False
+    )
     world: str = argument("ideal", "ideal, lab, measured, rough, windy or a world file.")
     rate: float = argument(0.0, "Simulated seconds per second; 0 for no limit.")
 
@@ -257,6 +271,7 @@ class HardwareGraph(FlightGraph):
     pose_address: str = argument(
         "", "HOST:PORT of this computer at which the rig's poses come; empty for loopback."
     )
+    controller: str = argument("policy", "policy, or a stage of your own as FILE.py:NAME.")
 
     def processes(self) -> list[Process]:
         poses = {"pose_topic": self.pose_topic, "body": self.body}
@@ -264,7 +279,9 @@ class HardwareGraph(FlightGraph):
             poses |= {"rig": self.rig, "pose_address": self.pose_address}
         elif Rig.load(self.rig).poses or self.pose_address:
             raise InputError("poses in UDP packets need arrangement:=fused")
-        stages = self._stages(False, self.arrangement, "policy", self.policy, **poses)
+        if self.controller == "expert":
+            raise InputError("the expert is too slow to fly a robot")
+        stages = self._stages(False, self.arrangement, self.controller, self.policy, **poses)
         drive = {"drive": self._node(False, address=self.drive_address, rig=self.rig)}
         return [*stages, drive, *self._around(False, self.arrangement, policy=self.policy)]
 

@@ -28,7 +28,7 @@ def describe(kind: type[Graph]) -> LaunchDescription:
             field.name,
             default_value=str(field.default).lower() if field.type is bool else str(field.default),
             description=field.metadata["description"],
-            choices=list(field.metadata["choices"]) or None,
+            choices=(field.metadata["only"] and list(field.metadata["choices"])) or None,
         )
         for field in arguments
     ]

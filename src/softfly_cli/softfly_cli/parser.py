@@ -83,6 +83,8 @@ def _collect(parser: argparse.ArgumentParser) -> None:
     """
     parser.add_argument("tasks", nargs="+", metavar="TASK", help=TASK_HELP)
     parser.add_argument("--out", required=True, metavar="BAG", help="the bag to write")
+    text = "expert (default), or your own outer loop as MODULE:NAME or FILE.py:NAME"
+    parser.add_argument("--controller", type=controller, default="expert", metavar="WHO", help=text)
     add_options(parser, "profile", "robot", "scene", "scale", "via", "storage", "force")
 
 
@@ -100,6 +102,8 @@ def _dataset(parser: argparse.ArgumentParser) -> None:
         "steps to add from other paths (default: 200; with limits, 3000; 0 is the paper's recipe)"
     )
     parser.add_argument("--references", type=int, metavar="N", help=text)
+    text = "the outer loop of your own that flew the bags, which labels the samples"
+    parser.add_argument("--controller", type=controller, metavar="WHO", help=text)
     add_options(parser, "seed", "namespace", "force")
 
 

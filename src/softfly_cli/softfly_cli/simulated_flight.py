@@ -13,9 +13,11 @@ from softfly_bags.logs import read_log, write_log
 from softfly_bags.scoring import Score
 from softfly_bringup.graph import SimGraph
 from softfly_bringup.graph_runner import RunningGraph, private_domain, private_environment
+from softfly_cli.options import CONTROLLERS
 from softfly_control.guidance.agile import check_scene
 from softfly_control.guidance.feasibility import check_feasible
 from softfly_control.linear.design import tightened_limits
+from softfly_control.own.loading import WHOLE
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S, files_in
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
@@ -27,6 +29,7 @@ from softfly_description.robot import Robot
 from softfly_rtmpc_expert.planner import make_expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.own.controller import OwnController
+from softfly_sim.unflyable import warn_if_unflyable
 from softfly_sim.world import World
 
 Watcher = Callable[[dict[str, str]], AbstractContextManager[object]]
@@ -47,19 +50,19 @@ class FlightSummary:
 class SimulatedFlight:
     """Making one reads and checks every input, so that nothing is started in vain."""
 
-    def __init__(
-        self, graph: SimGraph, overwrite: bool = False, own: OwnController | None = None
-    ) -> None:
-        self._graph, self._overwrite, self._own = graph, overwrite, own
+    def __init__(self, graph: SimGraph, overwrite: bool = False) -> None:
+        self._graph, self._overwrite = graph, overwrite
+        self._own = None if graph.controller in CONTROLLERS else OwnController(graph.controller)
         self.robot, self.profile = Robot.load(graph.robot), Profile.load(graph.profile, graph.scene)
         self.world = World.load(graph.world)
-        if self.world.robot:
-            Robot.load(self.world.robot)
+        warn_if_unflyable(self.world, self.robot, graph.world)
         self.trajectory = Trajectory.load(graph.task, graph.scale)
         self.policy: Policy | None = None
-        if graph.policy and (own or graph.controller != "policy"):
+        self.methods = self._own.make(self.robot).methods if self._own else ()
+        """Those of a user's controller."""
+        if graph.policy and (self.methods == WHOLE or graph.controller == "expert"):
             raise InputError("--policy has no use with another --controller")
-        if not own:
+        if self.methods != WHOLE:
             self._check_ours()
         if graph.record:
             settings = (graph.robot, graph.profile, graph.world, graph.policy, graph.scene)
@@ -68,7 +71,7 @@ class SimulatedFlight:
 
     def _check_ours(self) -> None:
         graph = self._graph
-        if graph.controller == "policy":
+        if graph.controller != "expert":
             self.policy = Policy.load(graph.policy, self.robot, self.profile)
             limits = self.policy.trained_for.tightened
         else:
@@ -79,16 +82,14 @@ class SimulatedFlight:
         check_scene(self.trajectory, self.robot, self.profile, self.policy)
 
     def fly(self, via: str) -> FlightSummary:
-        return self._direct() if via == "direct" or self._own else self.over_ros()
+        return self._direct() if via == "direct" or self.methods == WHOLE else self.over_ros()
 
     def _direct(self) -> FlightSummary:
         graph, path = self._graph, self.trajectory
-        if self._own:
-            flight = self._own.fly(path, self.robot, self.world, graph.seed, self.profile)
-        else:
-            expert = None if self.policy else make_expert(self.robot, self.profile)
-            controller = Controller(self.robot, self.profile, self.policy, expert)
-            flight = fly(path, controller, self.world, graph.seed, trace=bool(graph.record))
+        expert = make_expert(self.robot, self.profile) if graph.controller == "expert" else None
+        controller = Controller(self.robot, self.profile, self.policy, expert)
+        flying = self._own.fly if self._own else fly
+        flight = flying(path, controller, self.world, graph.seed, bool(graph.record))
         if graph.record:
             write_log(flight.log, graph.record, self._overwrite, graph.storage)
         return FlightSummary(

@@ -8,6 +8,7 @@ from distributed import LocalCluster
 
 from softfly_bags.logs import read_log
 from softfly_control import Trajectory
+from softfly_sim.direct import Controller
 from softfly_sim.own.controller import OwnController
 from softfly_sim.world import World
 
@@ -186,7 +187,7 @@ def test_on_a_machine_with_other_files_it_flies_the_ones_that_it_was_given(robot
     packed = OwnController("mine.py:Mine").with_its_files(robot)
     Path("volts.txt").write_text("1000")
     shutil.rmtree("twin")
-    flight = packed.fly(Trajectory.load("ramp"), robot, World.load("lab"), 0, profile)
+    flight = packed.fly(Trajectory.load("ramp"), Controller(robot, profile), World.load("lab"), 0)
     assert flight.audit.highest_v == 1234
 
 

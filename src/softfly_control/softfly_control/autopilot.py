@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,11 @@ from softfly_control.guidance.clearance import NoClearanceError
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command
+from softfly_control.own.stages import OwnStages
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import ACCEPTED, FLAG_FALLBACK, FLAG_FILTERED, Cause, Mode
+from softfly_control.records import ACCEPTED, FLAG_FALLBACK, FLAG_FILTERED, Cause, Mode, StateRecord
 from softfly_control.self_tuning import tuned_robot
 from softfly_control.stack import Stack
 from softfly_control.stamps import StampClock
@@ -34,6 +36,9 @@ class Autopilot(Attached):
 
     All times are seconds on one steady clock of your choice. Everything is compiled and loaded
     here, so no later call waits for that. Use it from one thread. A deep copy goes on by itself.
+
+    A `controller` with `act(x, window)` flies in the net's place, and one with
+    `torque(state, setpoint)` in that of the attitude law.
     """
 
     def __init__(
@@ -43,10 +48,13 @@ class Autopilot(Attached):
         policy: PathLike | Policy | None = None,
         *,
         scene: PathLike | Scene | None = None,
+        controller: object = None,
     ) -> None:
         self._stack = stack = Stack(Robot.load(robot), Profile.load(profile, scene))
         loaded = Policy.load(policy, stack.robot, stack.profile)
         stack.use_policy(loaded)
+        name = type(controller).__name__
+        self._own = None if controller is None else OwnStages(stack, controller, name)
         self._guidance = guidance_for(stack.profile, stack.robot, loaded)
         self._guidance.learns, self._due_s = stack.profile.self_tuning.enabled, math.inf
         self._last_warning = self._refusal = ""
@@ -60,6 +68,10 @@ class Autopilot(Attached):
         self._output = stack.record.voltages
         self._copy_volts = self._output.amplitude_v.copy
         self._tick = bound(stages.tick, stack.array, stack.rows, 0.0)
+        if self._own:
+            self._tick = partial(self._tick_with, self._own)
+            self._estimate = bound(stages.mocap, stack.array, 0.0)
+            self._mix = bound(stages.mixer, stack.array)
         self._observe = bound(stages.observe, stack.array)
         self._request = bound(stages.request, stack.array, 0)
         self._check = bound(stages.check_by_frames, stack.array, 0, 0.0)
@@ -166,6 +178,11 @@ class Autopilot(Attached):
         return Cause(self._mode_and_cause(self._array)[1]).text
 
     @property
+    def state(self) -> StateRecord:
+        """A copy of the last tick's estimate, with the fields of the State message."""
+        return self._stack.record.state.copy()
+
+    @property
     def refusal(self) -> str:
         """Why the last command was refused; empty if it was accepted."""
         return self._refusal
@@ -188,6 +205,15 @@ class Autopilot(Attached):
     @property
     def _floor(self) -> np.ndarray | None:
         return self._stack.record.state.position_m if self._output.mode == Mode.IDLE else None
+
+    def _tick_with(self, own: OwnStages, array: np.ndarray, _: np.ndarray, t: float) -> None:
+        failed_s = own.fault_s
+        self._estimate(array, t)
+        own.outer_loop()
+        own.inner_loop()
+        self._mix(array)
+        if own.fault_s != failed_s:
+            _log.warning("your controller %s; ours takes over and lands", own.fault)
 
     def _time_frame(self, stamp: float | None, number: int | None) -> None:
         """A stamp or a number that does not advance is as good as none."""

@@ -24,8 +24,12 @@ class Configuration:
     policy: str = ""
 
     @classmethod
-    def of(cls, robot: Robot, profile: Profile, policy: Policy | None) -> "Configuration":
-        """Describe a flight by this policy, or without one by the expert."""
+    def of(
+        cls, robot: Robot, profile: Profile, policy: Policy | None, own: str = ""
+    ) -> "Configuration":
+        """Describe a flight by a user's `own` controller, this policy, or else the expert."""
+        if own:
+            return cls(robot, profile, "own", own)
         if policy is None:
             return cls(robot, profile, "expert")
         return cls(robot, profile, "policy", policy.user_path)

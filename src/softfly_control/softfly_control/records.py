@@ -64,6 +64,9 @@ class Cause(IntEnum):
     PAST_FENCE = 40
     BAD_ARGUMENT = 41
     NO_CLEARANCE = 42
+    OWN_RAISED = 43
+    OWN_NOT_FINITE = 44
+    OWN_SLOW = 45
 
     @property
     def text(self) -> str:
@@ -123,6 +126,9 @@ _CAUSE_TEXTS = {
     Cause.PAST_FENCE: "the task would pass the fence from here",
     Cause.BAD_ARGUMENT: "there is no such task or point",
     Cause.NO_CLEARANCE: "the start or the path is too near a wall or a box of the scene",
+    Cause.OWN_RAISED: "your controller raised an error, and ours took over",
+    Cause.OWN_NOT_FINITE: "your controller gave no finite answer, and ours took over",
+    Cause.OWN_SLOW: "your controller was too slow, and ours took over",
 }
 
 ACCEPTED = Cause.ARMED.value
@@ -146,6 +152,9 @@ FLAG_TILT_PLANNED = 32
 FLAG_LIFT_PLANNED = 64
 FLAG_ASTRAY = 128
 FLAG_FILTERED = 256
+FLAG_OWN_RAISED = 512
+FLAG_OWN_NOT_FINITE = 1024
+FLAG_OWN_SLOW = 2048
 
 CURVE_POINTS = 17  # of the thrust curve, in the Airframe message
 

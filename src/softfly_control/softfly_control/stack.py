@@ -58,6 +58,7 @@ class Stack:
 
     def __init__(self, robot: Robot, profile: Profile) -> None:
         self.robot, self.profile, self.outer_loop = robot, profile, outer_loop_of(profile)
+        self._modelled = robot  # whose drag the outer loop expects
         memory = np.zeros(StackRecord.dtype.itemsize + _CACHE_LINE, np.uint8)
         start = -memory.ctypes.data % _CACHE_LINE
         aligned = memory[start : start + StackRecord.dtype.itemsize]
@@ -97,19 +98,26 @@ class Stack:
         heavier = self.robot.mass_kg / trained.robot.mass_kg
         expected_n_s_m = heavier * trained.robot.linear_drag_n_s_m
         outer.missing_drag_n_s_m = expected_n_s_m - self.robot.linear_drag_n_s_m
+        self._modelled = trained.robot
         if self.profile.constrained or trained.profile.constrained:
-            self._use_limits(trained.robot)
+            self._use_limits()
+            outer.corridor.confines = True
 
     def use_plans(self, gain: np.ndarray) -> None:
         """Make the outer loop follow the expert's plans with this ancillary gain."""
         self.record.outer.gain[:] = gain
         self.record.outer.follows_plan = True
         if self.profile.constrained:
-            self._use_limits(self.robot)
+            self._use_limits()
+            self.record.outer.corridor.confines = True
 
-    def _use_limits(self, modelled: Robot) -> None:
-        """`modelled` is the robot whose drag the outer loop expects."""
-        outer, design = self.record.outer, make_design(modelled, self.profile)
+    def use_own_law(self) -> None:
+        """Put a user's law in the policy's place. It always flies behind the safety filter."""
+        self._use_limits()
+        self.record.outer.own.flies = True
+
+    def _use_limits(self) -> None:
+        outer, design = self.record.outer, make_design(self._modelled, self.profile)
         fill_corridor(outer.corridor, self.robot, self.profile, design)
         fill_filter(outer.safety, self.robot, self.profile, design)
 

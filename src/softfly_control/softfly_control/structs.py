@@ -43,6 +43,10 @@ class Record:
             setattr(copy, name, value)
         return copy
 
+    def __repr__(self) -> str:
+        fields = (f"{name}={getattr(self, name)!r}" for name in self.dtype.names or ())
+        return f"{type(self).__name__}({', '.join(fields)})"
+
     def __deepcopy__(self, _: Any) -> "Record":
         return _restored(*self.__reduce__()[1])
 

@@ -1,11 +1,6 @@
 """The `rtmpc_expert` node: the outer loop's topics, flown by the tube MPC, and its safe plan."""
 
-from softfly_msgs.msg import Plan as PlanMessage
-
 from softfly_control.nodes.outer_loop import OuterLoopNode
-from softfly_control.paths.plan import ARRAY_FIELDS
-from softfly_control.ros.messages.conversions import doubles
-from softfly_control.ros.messages.wire import stream_publisher
 from softfly_rtmpc_expert.planner import Planner, make_expert
 
 
@@ -15,15 +10,13 @@ class ExpertNode(OuterLoopNode):
 
     def choose_law(self) -> None:
         self._planner = Planner(make_expert(self.robot, self.profile), self.stack)
-        self._publish_plan = stream_publisher(self, PlanMessage, "plan", 1000)
 
     def on_state(self) -> None:
         super().on_state()
         plan = self._planner.update()
         if plan is None:
             return
-        arrays = {name: doubles(getattr(plan, name)) for name in ARRAY_FIELDS}
-        self._publish_plan(PlanMessage(time_s=plan.time_s, failure=plan.failure, **arrays))
+        self.publish_plan(plan)
         if plan.failure:
             self.get_logger().warning(
                 f"no plan at t = {plan.time_s:.2f} s: {plan.failure}; flying the bounded law",

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from softfly_bags.flight_log import FlightLog
-from softfly_bags.scoring import Ending, Score, score_flight
+from softfly_bags.scoring import Ending, Failure, Score, score_flight
 from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
 from softfly_control.guidance.agile import AgileGuidance, guidance_for
@@ -16,6 +16,7 @@ from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.stages import StackRecord
+from softfly_control.own.stages import OwnStages
 from softfly_control.paths.plan import Plan
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
@@ -35,12 +36,17 @@ from softfly_sim.world import World
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """Who flies: the policy, or else the expert. With both, the expert only labels states."""
+    """Who flies: the policy, or else the expert. With both, the expert only labels states.
+
+    A user's `stage`, with its `name`, flies in the place of the policy or of the attitude law.
+    """
 
     robot: Robot
     profile: Profile
     policy: Policy | None = None
     expert: AnyExpert | None = None
+    stage: object = None
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +112,12 @@ class _Run:
         self._guidance = guidance_for(profile, robot, policy)
         self._guidance.learns = profile.self_tuning.enabled and world.mocap is not None
         self._references: list[Reference] = []
-        self._configuration = Configuration.of(robot, profile, policy)
+        self._configuration = Configuration.of(robot, profile, policy, controller.name)
+        self._own = None
+        if controller.stage is not None:
+            self._own = OwnStages(self._stack, controller.stage, controller.name)
         self._audit = loop.Audit()
+        self._audit.stops_for_wrench = bool(self._own and self._own.turns)
         self._audit.left_flying_s = np.inf
         self._trace = trace
         self._truths, self._traces = np.zeros(0, TruthRecord.dtype), np.zeros(0, loop.Trace.dtype)
@@ -164,14 +174,26 @@ class _Run:
     def _advance(self, end_tick: int) -> None:
         self._reserve(end_tick)
         episode = self._episode
-        stack = self._stack
+        stack, run = self._stack, compiled_loop()
         logs = (self._audit.array, self._truths, self._traces)
         while self._tick < end_tick and not self._ended:
             until = min(end_tick, self._tick + NOISE_TICKS - self._tick % NOISE_TICKS)
-            self._ended = compiled_loop()(episode.array, stack.array, stack.rows, until, *logs)
+            while (why := run(episode.array, stack.array, stack.rows, until, *logs)) > loop.ENDED:
+                self._call_own(why)
+            self._ended = why == loop.ENDED
             self._tick = episode.record.tick
             if self._tick % NOISE_TICKS == 0:
                 episode.draw_noise()
+
+    def _call_own(self, why: int) -> None:
+        assert self._own
+        if why == loop.FOR_WRENCH:
+            self._own.turn()
+            return
+        self._own.act()
+        self._audit.stops_for_wrench = self._own.turns or bool(self._own.fault)
+        if plan := self._own.plan():
+            self._plans.append(plan)
 
     def result(self) -> Flight:
         out, counts = self._stack.record.voltages, self._stack.record.supervisor
@@ -195,8 +217,12 @@ class _Run:
         )
         times = (audit.left_flying_s, audit.last_powered_s)
         ending = Ending(out.mode, out.cause, *times, audit.first_cause)
+        own = self._own
+        explanation = (
+            Failure(own.fault_s, f"the controller {own.fault}") if own and own.fault else None
+        )
         return Flight(
-            score_flight(log.truth, log.references, ending, self._configuration),
+            score_flight(log.truth, log.references, ending, self._configuration, explanation),
             log,
             ending,
             audit,

@@ -54,7 +54,7 @@ class Episode:
         self._random = np.random.default_rng(seed)
         self._stream = RandomStream(seed)
         robot = Robot.load(world.robot) if world.robot else robot
-        draw_robot(record, world, robot, self._random, self._stream)
+        draw_robot(record, world.sized(robot), robot, self._random, self._stream)
         if scene and world.solid_scene:
             record.plant.has_scene = True
             fill_obstacles(record.plant.obstacles, robot, scene)

@@ -4,6 +4,7 @@ from softfly_control.ros.process.base import BaseNode
 from softfly_control.ros.process.parameters import WAIT_FOR_RECORDER, WORLD_FRAME, Parameter
 from softfly_sim.ros.lockstep import LockstepRun
 from softfly_sim.ros.wall_clock import WallClockRun
+from softfly_sim.unflyable import warn_if_unflyable
 from softfly_sim.world import World
 
 _OUTLIVES_THE_STACK_NS = 300_000_000
@@ -43,6 +44,8 @@ class SimNode(BaseNode):
         super().__init__()
         world = World.load(self.settings["world"]).for_task(self.settings["task"])
         world.check_for_ros(self.lockstep)
+        if not self.settings["progress"]:  # which the softfly command asks for, and it has warned
+            warn_if_unflyable(world, self.robot, self.settings["world"])
         self._run = LockstepRun(self, world) if self.lockstep else WallClockRun(self, world)
 
     def poll(self, now_ns: int) -> int:

@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Literal, cast, get_args
+from typing import Any, Literal, cast, get_args
+
+import numpy as np
 
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
@@ -11,6 +14,8 @@ from softfly_description.files.settings import load_settings, within
 from softfly_description.robot import BUILT_IN_ROBOTS, Robot, Three
 
 MAX_EVENTS = 64
+_LIKE_MASS = 2.0
+"""A robot within this factor of the mass that a world is sized for gets the world as it is."""
 
 Drawn = float | tuple[float, float]
 """A number, or the two between which each seed draws one uniformly."""
@@ -182,10 +187,13 @@ class World:
     wind: Wind = Wind()
     knocks: Knocks = Knocks()
     solid_scene: bool = True
+    sized_for: str | None = None
 
     def __post_init__(self) -> None:
         if max(len(self.pushes), len(self.faults)) > MAX_EVENTS:
             raise InputError(f"has more than the limit of {MAX_EVENTS} pushes or faults")
+        if self.sized_for not in (None, *BUILT_IN_ROBOTS):
+            raise InputError(f"sized_for needs a built-in robot: {', '.join(BUILT_IN_ROBOTS)}")
         for fault in self.faults:
             if self.mocap is None and fault.kind in FAULT_KINDS[: FAULT_KINDS.index("tick_late")]:
                 raise InputError(f"the fault '{fault.kind}' needs a mocap; add 'base: lab'")
@@ -199,6 +207,22 @@ class World:
         if world.robot not in (None, *BUILT_IN_ROBOTS):
             world = replace(world, robot=str(Path(source).parent / str(world.robot)))
         return world
+
+    def sized(self, robot: Robot) -> "World":
+        """Scale the values in newtons and newton metres to a robot of quite another size."""
+        usual = _built_in_robot(self.sized_for) if self.sized_for else robot
+        heavier = robot.mass_kg / usual.mass_kg
+        if 1 / _LIKE_MASS <= heavier <= _LIKE_MASS:
+            return self
+        x, y, z = np.divide(robot.inertia_kg_m2, usual.inertia_kg_m2).tolist()
+        return replace(
+            self,
+            sized_for=None,
+            torque_bias_nm=_times(self.torque_bias_nm, (x, y, z)),
+            tether_spring_n_m=heavier * self.tether_spring_n_m,
+            roll=replace(self.roll, trim_nm=_times(self.roll.trim_nm, x)),
+            pitch=replace(self.pitch, trim_nm=_times(self.pitch.trim_nm, y)),
+        )
 
     def with_robot_read(self) -> "World":
         """Put the robot in the place of its name, for a process that may not have its file."""
@@ -217,6 +241,14 @@ class World:
     def for_task(self, task: str) -> "World":
         """Add what the task brings into any world: `push` has three pushes with a stick."""
         return replace(self, pushes=self.pushes + _STICK) if task == "push" else self
+
+
+_built_in_robot = cache(Robot.load)
+
+
+def _times(value: Any, factor: float | Three) -> Any:
+    product = np.multiply(value, factor).tolist()
+    return tuple(product) if isinstance(product, list) else product
 
 
 _DIAGONAL = -0.3 / math.sqrt(2)

@@ -15,8 +15,10 @@ from softfly_description.errors import InputError
 from softfly_description.files.settings import differences
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.expert import ancillary_law
+from softfly_sim.own.controller import OwnController
 from softfly_training.agile_samples import VARIANTS, around
 from softfly_training.limit_samples import within_limits
+from softfly_training.own_labels import ask_for_labels
 from softfly_training.recipe import AGILE, CONSTRAINED, imitation_of
 from softfly_training.references import solve_varied
 
@@ -46,6 +48,8 @@ class Dataset:
     failed_solves: int = 0
     solved_afresh: int = 0
     added_steps: int = 0
+    demonstrator: str = ""
+    """The name of the user's outer loop that gave the labels; empty for the expert."""
 
     def error_range(self) -> np.ndarray:
         """Return how far each state got from the reference."""
@@ -70,14 +74,15 @@ def augment(
     *,
     references: int | None = None,
     cores: int = -1,
+    own: OwnController | None = None,
 ) -> Dataset:
     """Draw states from the tube around each safe state, labelled by the ancillary law (18).
 
-    With no added `references`, that is the paper's recipe.
+    With no added `references`, that is the paper's recipe. A user's `own` demonstrator is asked.
     """
     if samples is not None and not 0 <= samples <= MAX_SAMPLES_PER_STEP:
         raise InputError(f"samples per step must be 0 to {MAX_SAMPLES_PER_STEP}, not {samples}")
-    robot, profile = _common_setup(logs)
+    robot, profile = _common_setup(logs, own)
     usual = imitation_of(profile)
     samples = usual.samples_per_step if samples is None else samples
     references, solved = usual.references if references is None else references, usual is AGILE
@@ -93,9 +98,10 @@ def augment(
         for plan in plans
         if not plan.failure
         and plan.window.shape == (window_rows, 6)
-        and all(
-            np.isfinite(a).all() and a.size
-            for a in (plan.state, plan.window, plan.action, plan.safe_states, plan.safe_inputs)
+        and all(np.isfinite(a).all() for a in (plan.state, plan.window, plan.action))
+        and (
+            own
+            or all(np.isfinite(a).all() and a.size for a in (plan.safe_states, plan.safe_inputs))
         )
     ]
     if len(good) < 2:
@@ -121,21 +127,38 @@ def augment(
     states = np.empty((len(good), 1 + samples, 10), np.float32)
     actions = np.empty((len(good), 1 + samples, 3), np.float32)
     for step, plan in enumerate(good):
-        deviations = random.uniform(-1.0, 1.0, (samples, 10)) * plan.half_widths
-        states[step] = np.vstack([plan.state, plan.safe_states[0] + deviations])
-        labels = ancillary_law(design.K, plan.safe_inputs[0], deviations)
-        actions[step] = np.vstack([plan.action, labels])
+        centre, widths = (
+            (plan.state, design.half_widths) if own else (plan.safe_states[0], plan.half_widths)
+        )
+        deviations = random.uniform(-1.0, 1.0, (samples, 10)) * widths
+        states[step] = np.vstack([plan.state, centre + deviations])
+        if not own:
+            labels = ancillary_law(design.K, plan.safe_inputs[0], deviations)
+            actions[step] = np.vstack([plan.action, labels])
     windows = np.array([plan.window.ravel() for plan in good], np.float32)
+    if own:
+        actions = ask_for_labels(own, robot, states, windows, design.limits[4:])
     dataset = Dataset(robot, profile, windows, states, actions, paths, len(plans) - shown)
-    return replace(dataset, added_steps=len(good) - shown)
+    return replace(dataset, added_steps=len(good) - shown, demonstrator=own.name if own else "")
 
 
-def _common_setup(logs: Sequence[FlightLog]) -> tuple[Robot, Profile]:
+def _common_setup(logs: Sequence[FlightLog], own: OwnController | None) -> tuple[Robot, Profile]:
     first = logs[0].configuration
     for log in logs:
         if first is None or log.configuration is None or not (log.plans and log.references):
             raise InputError(
                 f"{log.source}: is no expert demonstration; make one with softfly collect"
+            )
+        # Code is run only when it is named on the command line, and never because a bag names it.
+        if (log.configuration.controller == "own") != bool(own):
+            who = log.configuration.policy or "the expert"
+            advice = (
+                "leave --controller out" if own else "give that as --controller, to label states"
+            )
+            raise InputError(f"{log.source}: was flown by {who}; {advice}")
+        if own and log.configuration.profile.constrained:
+            raise InputError(
+                f"{log.source}: your act does not see its limits; collect without them"
             )
         for name, ours, theirs in differences(log.configuration, first):
             if name.startswith(("robot.", "profile.")) and not (

@@ -26,6 +26,7 @@ def write_dataset(dataset: Dataset, path: PathLike, overwrite: bool = False) -> 
         "format_version": outer_loop_of(dataset.profile).format_version,
         "robot": asdict(dataset.robot),
         "profile": asdict(dataset.profile),
+        "demonstrator": dataset.demonstrator,
     }
     with atomic_output(path, overwrite) as draft, open(draft, "wb") as stream:
         np.savez(
@@ -59,7 +60,15 @@ def read_dataset(path: PathLike) -> Dataset:
     _check(path, arrays, outer_loop_of(profile).window_size)
     paths = np.split(arrays["path_rows"].astype(float), np.cumsum(arrays["path_lengths"])[:-1])
     windows, states, actions = (arrays[name].astype(np.float32, copy=False) for name in _ARRAYS[:3])
-    return Dataset(robot, profile, windows, states, actions, paths)
+    return Dataset(
+        robot,
+        profile,
+        windows,
+        states,
+        actions,
+        paths,
+        demonstrator=str(metadata.get("demonstrator", "")),
+    )
 
 
 def _check(path: PathLike, arrays: dict[str, np.ndarray], window: int) -> None:

@@ -30,14 +30,15 @@ class Fitness:
     problems: list[str]
 
 
-def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
+def check_fitness(policy: Policy, paths: list[np.ndarray], is_ours: bool = True) -> Fitness:
     """Fly a hover and the demonstrated references, in `ideal` and in `lab`.
 
     The bar is the bounded LQR on the same seed, which has the expert's gain but no preview. No
     simple law flies flips, so for an agile policy it is a fixed RMSE.
 
     The LQR's lag can happen to cancel a steady offset, and then not even the expert passes. So a
-    net that flies just as its expert does has passed too.
+    net that flies just as its expert does has passed too. Unless the demonstrator `is_ours`, the
+    net need be no better than a success, since that may not be either.
     """
     trained = policy.trained_for
     pilot = Controller(trained.robot, _without_scene(trained.profile), policy)
@@ -59,7 +60,10 @@ def check_fitness(policy: Policy, paths: list[np.ndarray]) -> Fitness:
                 problems.append(f"{where} it {ours.score.text}")
                 continue
             rmse = np.array(ours.score.rmse_cm)
-            if most_cm := imitation_of(trained.profile).most_rmse_cm:
+            if not is_ours:
+                problems += [f"{where} it {ours.score.text}"] * (not ours.score.succeeded)
+                allowed = np.full(3, np.inf)
+            elif most_cm := imitation_of(trained.profile).most_rmse_cm:
                 allowed = np.full(3, most_cm)
             else:
                 theirs = fly(trajectory, bar, World.load(name), seed).score

@@ -15,7 +15,7 @@ from softfly_control.kernels.jit import bound
 from softfly_control.kernels.outer.limits.corridor import (
     MOST_DISTANCE_M,
     MOST_ERROR_M,
-    MOST_SPEED_M_S,
+    MOST_SPEEDS_M_S,
     Corridor,
     confine_reference,
 )
@@ -57,7 +57,8 @@ def _made_up_corridor(design: Design, random: np.random.Generator) -> Corridor:
     corridor.cell_m[:] = np.where(random.random((2, 3)) < 0.6, near_m, 1.0) * [[-1.0], [1.0]]
     corridor.obstacles.margin_m[:] = tube_m
     slowest_m_s = 1.1 * design.half_widths[VELOCITY].max()
-    corridor.speed_m_s = min(random.uniform(slowest_m_s, 2 * MOST_SPEED_M_S), MOST_SPEED_M_S)
+    most_m_s = np.array(MOST_SPEEDS_M_S)
+    corridor.speeds_m_s[:] = np.minimum(random.uniform(slowest_m_s, 2 * most_m_s), most_m_s)
     return corridor
 
 

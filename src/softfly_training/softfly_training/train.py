@@ -221,7 +221,8 @@ def to_policy(layers: Layers, dataset: Dataset) -> Policy:
         at_hover[-len(NO_LIMITS) :] = NO_LIMITS
     for matrix, bias in zip(weights[:-1], biases[:-1], strict=True):
         at_hover = np.maximum(matrix @ at_hover + bias, 0.0)
-    biases[-1] = -weights[-1] @ at_hover
+    if not dataset.demonstrator:  # whose action at hover need not be zero
+        biases[-1] = -weights[-1] @ at_hover
     gain, limit, tightened = _expert_near_hover(dataset)
     trained_for = TrainedFor(
         dataset.robot,

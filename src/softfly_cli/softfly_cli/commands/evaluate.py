@@ -24,6 +24,7 @@ from softfly_description.errors import InputError
 from softfly_description.files.writing import atomic_output, check_output, write_texts
 from softfly_description.robot import Robot
 from softfly_sim.own.controller import OwnController
+from softfly_sim.unflyable import warn_if_unflyable
 from softfly_sim.world import World
 from softfly_training.evaluation.campaign import Pilot
 from softfly_training.evaluation.cluster import on_cluster
@@ -82,22 +83,26 @@ def _setup(arguments: argparse.Namespace) -> Setup:
     tasks = arguments.tasks or ("ramp", "push", "circle")
     trajectories = [Trajectory.load(task, arguments.scale) for task in tasks]
     kinds = dict.fromkeys(arguments.controller)
-    if arguments.policy and "policy" not in kinds:
+    owns = {kind: OwnController(kind) for kind in kinds if kind not in CONTROLLERS}
+    wholes = [kind for kind, own in owns.items() if not own.stage(robot)]
+    if arguments.policy and not kinds.keys() - {"expert", *wholes}:
         raise InputError("--policy has no use without --controller policy")
     stems = Counter(Path(name).stem for name in set(arguments.profile))
     profiles = {name: Profile.load(name, arguments.scene) for name in arguments.profile}
-    for (name, profile), kind in product(profiles.items(), kinds):
-        if kind in CONTROLLERS:
-            policy = Policy.load(arguments.policy, robot, profile) if kind == "policy" else None
-            for trajectory in trajectories:
-                check_feasible(trajectory, robot, profile, tightened_limits(robot, profile))
-                check_scene(trajectory, robot, profile, policy)
-            label = Path(name).stem if stems[Path(name).stem] == 1 else name
-            pilots.append(Pilot(f"{label} {kind}", robot, profile, policy))
-    for own in (OwnController(kind) for kind in kinds if kind not in CONTROLLERS):
-        own.make(robot)
-        pilots.append(Pilot(own.name, robot, profiles[arguments.profile[0]], None, own))
+    for (name, profile), kind in product(profiles.items(), [k for k in kinds if k not in wholes]):
+        policy = None if kind == "expert" else Policy.load(arguments.policy, robot, profile)
+        for trajectory in trajectories:
+            check_feasible(trajectory, robot, profile, tightened_limits(robot, profile))
+            check_scene(trajectory, robot, profile, policy)
+        label = Path(name).stem if stems[Path(name).stem] == 1 else name
+        label = kind if kind in owns and len(profiles) == 1 else f"{label} {kind}"
+        pilots.append(Pilot(label, robot, profile, policy, owns.get(kind)))
+    pilots += [
+        Pilot(kind, robot, profiles[arguments.profile[0]], None, owns[kind]) for kind in wholes
+    ]
     worlds = {name: World.load(name).with_robot_read() for name in arguments.world}
+    for name, world in worlds.items():
+        warn_if_unflyable(world, robot, name)
     return Setup(
         trajectories, pilots, worlds, arguments.seeds, arguments.seed, arguments.cores or -1
     )

@@ -5,26 +5,22 @@ import argparse
 from softfly_bags.importers.logged_path import read_task
 from softfly_bags.importers.track import Options
 from softfly_bringup.graph import SimGraph
-from softfly_cli.options import CONTROLLERS
 from softfly_cli.results import Result, table
 from softfly_cli.simulated_flight import FlightSummary, SimulatedFlight
+from softfly_control.own.loading import WHOLE
 from softfly_control.paths.tasks import files_in
 from softfly_description.errors import InputError
 from softfly_description.files.writing import check_output
-from softfly_sim.own.controller import OwnController
 
 
 def run(arguments: argparse.Namespace) -> Result:
     names = ("controller", "world", "record", "policy", "profile", "robot", "seed", "scale")
     settings = {name: getattr(arguments, name) for name in (*names, "scene", "storage")}
-    own = None if arguments.controller in CONTROLLERS else OwnController(settings.pop("controller"))
-    if own and (arguments.watch or ("via" in arguments.given and arguments.via == "ros")):
-        raise InputError("your own controller flies direct; --record it and look at its report")
     if arguments.record:
         check_output(arguments.record, arguments.force, files_in(arguments.task))
     options, kind = Options.among(vars(arguments)), arguments.kind or ""
     with read_task(arguments.task, options, arguments.scale, kind) as (task, files):
-        flight = SimulatedFlight(SimGraph(task=task, **settings), arguments.force, own)
+        flight = SimulatedFlight(SimGraph(task=task, **settings), arguments.force)
         result = flight_result(_fly(flight, arguments))
     lines = ["\n  ".join([f"read {file}", *taken.lines()]) for file, taken in files.items()]
     lines.append(result.text)
@@ -39,6 +35,9 @@ def run(arguments: argparse.Namespace) -> Result:
 
 
 def _fly(flight: SimulatedFlight, arguments: argparse.Namespace) -> FlightSummary:
+    over_ros = arguments.watch or ("via" in arguments.given and arguments.via == "ros")
+    if over_ros and flight.methods == WHOLE:
+        raise InputError("a whole controller flies direct; --record it and look at its report")
     if not arguments.watch:
         return flight.fly(arguments.via)
     if arguments.via == "direct":

@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> Result:
 
     with tqdm(desc="training", total=recipe.epochs, unit="epoch", disable=None) as bar:
         training = train(dataset, recipe, bar.update)
-    fitness = check_fitness(training.policy, dataset.paths)
+    fitness = check_fitness(training.policy, dataset.paths, not dataset.demonstrator)
     data = {
         "training_loss": training.training_loss,
         "validation_loss": training.validation_loss,

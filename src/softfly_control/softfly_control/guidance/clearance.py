@@ -21,7 +21,8 @@ from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 from softfly_description.scene import place
 
-_WORLD = (0.0, 0.0, 0.0)
+_WORLD = (0.0, 0.0, 0.0)  # the origin of rows that are in the world frame
+_ROUNDING_M = 1e-9  # by which a box that meets a wall may seem to leave a gap
 
 
 class NoClearanceError(InputError):
@@ -43,9 +44,9 @@ class Clearance:
         obstacles.margin_m[:] = make_design(modelled, profile).half_widths[:3]
         side_m, up_m = robot.reach_m
         self._size_m = np.array([2 * side_m, 2 * side_m, up_m])
-        for axis in np.flatnonzero(np.diff(self._tightened_m(), axis=0) < 0.0):
+        for axis in np.flatnonzero(np.diff(self._tightened_m(), axis=0) < 0.0).tolist():
             raise NoClearanceError(
-                self._gap("the scene's inside", axis, *obstacles.room_m[:, axis])
+                self._gap("the scene's inside", axis, np.diff(obstacles.room_m[:, axis]).item())
             )
         self.is_clear(np.zeros(3))  # These two compile the kernels now, and not in flight.
         self._blocked_row(np.zeros((1, ROW)))
@@ -59,7 +60,7 @@ class Clearance:
             return
         where = f"at its start, {place(start_m)}"
         inside_m = np.clip(start_m, *self._tightened_m())
-        for axis in np.flatnonzero(inside_m != start_m):
+        for axis in np.flatnonzero(inside_m != start_m).tolist():
             raise NoClearanceError(
                 f"{where}, the robot and its tube pass the scene's inside; "
                 f"{self._move(axis, inside_m[axis] - start_m[axis])}"
@@ -89,36 +90,48 @@ class Clearance:
         """Find the least move on one axis that clears the box, and whether there is room for it."""
         obstacles, onward_m = self._obstacles, np.atleast_2d(onward_m)
         asked = (obstacles.array[0], tuple(before_m.tolist()), tuple(onward_m[0].tolist()))
-        box, boxes_m = bound(box_between, *asked)(*asked), obstacles.boxes_m[: obstacles.count]
-        grown_m = boxes_m + np.outer([-1.0, 1.0], obstacles.margin_m)
-        within = ((onward_m > grown_m[box, LOW]) & (onward_m < grown_m[box, HIGH])).all(axis=1)
-        ahead_m = onward_m[: max(np.append(within, False).argmin(), 1) + 1]
-        passed_m = np.vstack([before_m, ahead_m])
-        moves_m = grown_m[box] - [passed_m.max(axis=0), passed_m.min(axis=0)]
-        moves_m[LOW, 2] = -np.inf  # Whether there is room beneath depends on the floor.
-        side, axis = np.unravel_index(np.abs(moves_m).argmin(), moves_m.shape)
-        # The nearest face that looks back at that one, from beside the path.
-        beside = (grown_m[:, LOW] < passed_m.max(axis=0)) & (
-            grown_m[:, HIGH] > passed_m.min(axis=0)
-        )
-        beside[:, axis], outward = True, 2 * side - 1
-        plane_m, facing_m = boxes_m[box, side, axis], obstacles.room_m[side, axis]
-        for other_m in boxes_m[beside.all(axis=1), :, axis]:
-            if outward * other_m[side] > outward * plane_m:
-                facing_m = outward * min(outward * facing_m, outward * other_m[1 - side])
-        ends_m = (plane_m, facing_m)[::outward]
-        is_open = ends_m[1] - ends_m[0] + self._size_m[axis] > 0.0
-        if is_open and ends_m[1] - ends_m[0] < 2 * obstacles.margin_m[axis]:
-            return f"{where}, {self._gap(f'the gap beside box {box + 1}', axis, *ends_m)}"
-        advice = self._move(axis, moves_m[side, axis]) if is_open else "no gap is near"
-        return f"{where}, the robot and its tube meet box {box + 1}; {advice}"
+        box = bound(box_between, *asked)(*asked)
+        low_m, high_m = self._grown_m()[box]
+        within = ((onward_m > low_m) & (onward_m < high_m)).all(axis=1)
+        passed_m = np.vstack([before_m, onward_m[: np.append(within, False).argmin() + 1]])
+        least_m, most_m = passed_m.min(axis=0), passed_m.max(axis=0)
+        moves_m = np.array([low_m - most_m, high_m - least_m])
+        # No move along the way through a box helps, and there may be no room beneath one.
+        moves_m[:, (least_m <= low_m) & (most_m >= high_m)] = moves_m[LOW, 2] = np.inf
+        for face in np.argsort(np.abs(moves_m), axis=None)[: np.isfinite(moves_m).sum()]:
+            side, axis = divmod(int(face), 3)
+            width_m = self._width_beside_m(box, side, axis, least_m, most_m)
+            if width_m >= 2 * obstacles.margin_m[axis]:
+                advice = self._move(axis, moves_m[side, axis])
+                return f"{where}, the robot and its tube meet box {box + 1}; {advice}"
+            if width_m + self._size_m[axis] > _ROUNDING_M:
+                return f"{where}, {self._gap(f'the gap beside box {box + 1}', axis, width_m)}"
+        return f"{where}, the robot and its tube meet box {box + 1}; no gap is near"
 
-    def _gap(self, name: str, axis: np.intp, low_m: float, high_m: float) -> str:
+    def _grown_m(self) -> np.ndarray:
+        obstacles = self._obstacles
+        return obstacles.boxes_m[: obstacles.count] + np.outer([-1.0, 1.0], obstacles.margin_m)
+
+    def _width_beside_m(
+        self, box: int, side: int, axis: int, least_m: np.ndarray, most_m: np.ndarray
+    ) -> float:
+        """Return the centre's room from a face to the next thing that lies beside the same path."""
+        obstacles, grown_m, outward = self._obstacles, self._grown_m(), 2 * side - 1
+        beside = (grown_m[:, LOW] < most_m) & (grown_m[:, HIGH] > least_m)
+        beside[:, axis] = True
+        plane_m = obstacles.boxes_m[box, side, axis]
+        others_m = outward * (
+            obstacles.boxes_m[: obstacles.count][beside.all(axis=1), :, axis] - plane_m
+        )
+        wall_m = outward * (obstacles.room_m[side, axis] - plane_m)
+        return float(others_m[others_m[:, side] > 0.0, 1 - side].min(initial=wall_m))
+
+    def _gap(self, name: str, axis: int, width_m: float) -> str:
         size_m, tube_m = self._size_m[axis], 2 * self._obstacles.margin_m[axis]
         return (
-            f"{name} is {100 * (high_m - low_m + size_m):.3g} cm wide along {'xyz'[axis]}, "
+            f"{name} is {100 * (width_m + size_m):.3g} cm wide along {'xyz'[axis]}, "
             f"and the robot and its tube need {_cm(size_m + tube_m)}"
         )
 
-    def _move(self, axis: np.intp, move_m: float) -> str:
+    def _move(self, axis: int, move_m: float) -> str:
         return f"{_cm(abs(move_m))} further along {'+-'[int(move_m < 0)]}{'xyz'[axis]} would do"

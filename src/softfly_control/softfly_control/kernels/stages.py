@@ -14,7 +14,7 @@ from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.modes import is_powered
 from softfly_control.kernels.outer.network import forward
 from softfly_control.kernels.outer.state import OuterLoop
-from softfly_control.kernels.outer.tracking import track
+from softfly_control.kernels.outer.tracking import look, track
 from softfly_control.kernels.output import commander, supervisor
 from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.output.inner_loop import InnerLoop, stabilise
@@ -73,9 +73,22 @@ def mocap(stacks: np.ndarray, time_s: float) -> None:
 
 
 @kernel
-def outer_loop(stacks: np.ndarray, rows: np.ndarray) -> None:
+def begin_outer_loop(stacks: np.ndarray, rows: np.ndarray) -> bool:
+    """Returns whether a user's law is to write `stack.outer.own.action` before the end."""
+    stack: StackRecord = stacks[0]
+    return look(stack.model, stack.outer, rows, stack.state)
+
+
+@kernel
+def end_outer_loop(stacks: np.ndarray, rows: np.ndarray) -> None:
     stack: StackRecord = stacks[0]
     track(stack.model, stack.outer, stack.airframe, rows, stack.state, stack.setpoint)
+
+
+@kernel
+def outer_loop(stacks: np.ndarray, rows: np.ndarray) -> None:
+    begin_outer_loop(stacks, rows)
+    end_outer_loop(stacks, rows)
 
 
 @kernel

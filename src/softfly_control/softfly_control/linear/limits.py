@@ -3,7 +3,7 @@
 import numpy as np
 
 from softfly_control.kernels.outer.limits import safety_filter
-from softfly_control.kernels.outer.limits.corridor import MOST_DISTANCE_M, MOST_SPEED_M_S, Corridor
+from softfly_control.kernels.outer.limits.corridor import MOST_DISTANCE_M, MOST_SPEEDS_M_S, Corridor
 from softfly_control.kernels.outer.limits.obstacles import Obstacles
 from softfly_control.kernels.outer.limits.safety_filter import MAX_STEPS, SafetyFilter
 from softfly_control.linear.design import Design
@@ -13,7 +13,7 @@ from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 from softfly_description.scene import FAR_M, Scene
 
-NO_LIMITS = np.outer([-1.0, 1.0], np.repeat([MOST_DISTANCE_M, MOST_SPEED_M_S], 3)).ravel()
+NO_LIMITS = np.outer([-1.0, 1.0], [*[MOST_DISTANCE_M] * 3, *MOST_SPEEDS_M_S]).ravel()
 """The end of a net's window when no limit is near."""
 _AXES = {safety_filter.LATERAL: (0, 3, 7, 9, 11), safety_filter.VERTICAL: (2, 5, None, None, 12)}
 """Where each quantity of x, and of z, stands among the design's outputs. y is as x."""
@@ -29,10 +29,14 @@ def fill_obstacles(obstacles: Obstacles, robot: Robot, scene: Scene | None) -> N
     obstacles.count, obstacles.boxes_m[: len(boxes_m)] = len(boxes_m), boxes_m
 
 
+def _speeds_m_s(profile: Profile) -> np.ndarray:
+    return np.minimum(profile.limits.speed_m_s or np.inf, MOST_SPEEDS_M_S)
+
+
 def fill_corridor(corridor: Corridor, robot: Robot, profile: Profile, design: Design) -> None:
     fill_obstacles(corridor.obstacles, robot, profile.scene)
     corridor.enabled, corridor.obstacles.margin_m[:] = True, design.half_widths[POSITION]
-    corridor.speed_m_s = min(profile.limits.speed_m_s or np.inf, MOST_SPEED_M_S)
+    corridor.speeds_m_s[:] = _speeds_m_s(profile)
 
 
 def _responses(design: Design) -> np.ndarray:
@@ -70,7 +74,7 @@ def fill_filter(safety: SafetyFilter, robot: Robot, profile: Profile, design: De
     safety.near_steps = min(round(_NEAR_S / design.period_s), safety.steps)
     margins = design.growing_margins(len(responses) - 1)
     margins[-1] = [*design.half_widths, *design.margins[4:]]
-    limits = [*[FAR_M] * 3, *[profile.limits.speed_m_s or FAR_M] * 3, *design.limits]
+    limits = [*[FAR_M] * 3, *_speeds_m_s(profile), *design.limits]
     for kind, outputs in _AXES.items():
         known = {quantity: output for quantity, output in enumerate(outputs) if output is not None}
         for quantity, output in known.items():

@@ -58,7 +58,7 @@ limits:
   tilt_deg: 25               # paper: actual and commanded roll and pitch
   tilt_rate_rad_s: 15
   thrust_change_weights: 0.8 # paper
-  speed_m_s: null            # on each axis; null for no limit
+  speed_m_s: null            # on each axis; null for none but the safety filter's: 1, and 0.35 in z
 
 guidance:                    # references beyond these two are shaped
   max_speed_m_s: 0.3

@@ -33,6 +33,9 @@ from softfly_sim.kernels.episode import (
 )
 from softfly_sim.kernels.faults import Kind, has
 
+DUE, ENDED, FOR_ACTION, FOR_WRENCH = range(4)
+"""Why `run` returns: its last tick has come, the flight is over, or a user's stage is next."""
+
 
 class Trace(Record):
     """All that the nodes would publish on one tick."""
@@ -49,7 +52,10 @@ class Trace(Record):
 
 
 class Audit(Record):
-    """Checks on every tick's commands, made apart from the code that should keep them."""
+    """Checks on every tick's commands, made apart from the code that should keep them.
+
+    The last three fields let `run` stop in mid-tick.
+    """
 
     bad_outputs: int
     past_limits: int
@@ -57,10 +63,13 @@ class Audit(Record):
     last_powered_s: float
     left_flying_s: float
     first_cause: int
+    stops_for_wrench: bool
+    paused: int
+    has_frame: bool
 
 
 @kernel
-def _control(episode: EpisodeRecord, stacks: np.ndarray, rows: np.ndarray) -> None:
+def _begin_control(episode: EpisodeRecord, stacks: np.ndarray, rows: np.ndarray) -> bool:
     stack: StackRecord = stacks[0]
     if episode.mocap.present:
         stages.mocap(stacks, now_s(episode))
@@ -68,13 +77,26 @@ def _control(episode: EpisodeRecord, stacks: np.ndarray, rows: np.ndarray) -> No
         reveal(episode, stack.voltages, stack.state)
     if has(episode.faults, Kind.NAN_STATE):
         stack.state.velocity_m_s[0] = math.nan
-    stages.outer_loop(stacks, rows)
+    return stages.begin_outer_loop(stacks, rows)
+
+
+@kernel
+def _stabilise(episode: EpisodeRecord, stacks: np.ndarray, rows: np.ndarray) -> None:
+    stages.end_outer_loop(stacks, rows)
     if has(episode.faults, Kind.NAN_SETPOINT):
-        stack.setpoint.orientation_xyzw[1] = math.nan
+        stacks[0].setpoint.orientation_xyzw[1] = math.nan
     stages.inner_loop(stacks)
+
+
+@kernel
+def _end_control(episode: EpisodeRecord, stacks: np.ndarray, rows: np.ndarray) -> None:
     if has(episode.faults, Kind.INFINITE_WRENCH):
-        stack.wrench.thrust_n = math.inf
+        stacks[0].wrench.thrust_n = math.inf
     stages.mixer(stacks)
+    if has(episode.faults, Kind.TICK_TWICE):
+        _begin_control(episode, stacks, rows)
+        _stabilise(episode, stacks, rows)
+        stages.mixer(stacks)
 
 
 @kernel
@@ -110,21 +132,34 @@ def run(
     audits: np.ndarray,
     truths: np.ndarray,
     traces: np.ndarray,
-) -> bool:
-    """Fly until `end_tick`, or return True at the end. `traces` is filled unless it is empty."""
+) -> int:
+    """Fly until `end_tick`, and return why it stopped. `traces` is filled unless it is empty.
+
+    For a user's stage it stops in mid-tick, and the next call goes on from there.
+    """
     episode: EpisodeRecord = episodes[0]
     stack: StackRecord = stacks[0]
+    audit: Audit = audits[0]
     while episode.tick < end_tick:
-        if episode.tick % TRUTH_EVERY_TICKS == 0:
-            tell_truth(episode, truths[episode.tick // TRUTH_EVERY_TICKS])
-        has_frame = sense(episode, stack.frame)
-        if has_frame:
-            stages.observe(stacks)
+        paused, audit.paused = audit.paused, DUE
+        if paused == DUE:
+            if episode.tick % TRUTH_EVERY_TICKS == 0:
+                tell_truth(episode, truths[episode.tick // TRUTH_EVERY_TICKS])
+            audit.has_frame = sense(episode, stack.frame)
+            if audit.has_frame:
+                stages.observe(stacks)
         ticked = not has(episode.faults, Kind.TICK_LATE)
         if ticked:
-            for _ in range(2 if has(episode.faults, Kind.TICK_TWICE) else 1):
-                _control(episode, stacks, rows)
-            _audit(stack, audits[0])
+            if paused == DUE and _begin_control(episode, stacks, rows):
+                audit.paused = FOR_ACTION
+                return FOR_ACTION
+            if paused != FOR_WRENCH:
+                _stabilise(episode, stacks, rows)
+                if audit.stops_for_wrench:
+                    audit.paused = FOR_WRENCH
+                    return FOR_WRENCH
+            _end_control(episode, stacks, rows)
+            _audit(stack, audit)
         elif (
             is_powered(stack.voltages.mode)
             and now_s(episode) - stack.voltages.time_s > stack.supervisor.watchdog_s
@@ -132,7 +167,7 @@ def run(
             stages.request(stacks, Cause.STALL.value)  # as the mixer does on the wall clock
         if len(traces):
             trace: Trace = traces[episode.tick]
-            trace.has_frame, trace.ticked = has_frame, ticked
+            trace.has_frame, trace.ticked = audit.has_frame, ticked
             trace.frame = stack.frame
             trace.setpoint = stack.setpoint
             trace.wrench = stack.wrench
@@ -143,5 +178,5 @@ def run(
         ended = has_ended(episodes, stack.voltages.mode)
         act(episode, stack.voltages)
         if ended:
-            return True
-    return False
+            return ENDED
+    return DUE

@@ -91,7 +91,7 @@ class Plant(Record):
 
 
 @inlined_kernel
-def _steady_lift_n(plant: Plant, module: int, volts: float) -> float:
+def steady_lift_n(plant: Plant, module: int, volts: float) -> float:
     if not plant.lift_exponent:
         return module_lift_n(plant.model, module, volts)
     if volts != plant.held_v[module]:  # A power is slow, and a learner holds its volts for a while.
@@ -106,7 +106,7 @@ def _actuators(plant: Plant, tick: int, volts: np.ndarray) -> Vector:
         plant.volts[tick % len(plant.volts), module] = volts[module]
     acting = plant.volts[(tick - plant.delay_ticks) % len(plant.volts)]
     for module in range(4):
-        lift_n = plant.health[module] * _steady_lift_n(plant, module, acting[module])
+        lift_n = plant.health[module] * steady_lift_n(plant, module, acting[module])
         plant.lifts_n[module] = lift_n + plant.lag_share * (plant.lifts_n[module] - lift_n)
     return allocate(plant.model, four(plant.lifts_n))
 

@@ -8,6 +8,7 @@ import threading
 import uuid
 import weakref
 from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from multiprocessing.connection import Connection
 from typing import Any
@@ -16,17 +17,18 @@ import numpy as np
 
 from softfly_bags.scoring import Ending, Failure, score_flight
 from softfly_control.configuration import Configuration
+from softfly_control.own.loading import WHOLE
+from softfly_control.own.stages import StageError
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
-from softfly_control.profile import Profile
 from softfly_control.records import Cause, Mode, TuningRecord
 from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import Robot
-from softfly_sim.direct import Flight
+from softfly_sim.direct import Controller, Flight, fly
 from softfly_sim.kernels.loop import Audit
 from softfly_sim.own.files import Sources
-from softfly_sim.own.host import Answer
+from softfly_sim.own.host import Answer, Made
 from softfly_sim.piloted import fly_piloted
 from softfly_sim.simulator import Frame
 from softfly_sim.world import World
@@ -67,7 +69,7 @@ class _Process:
         except BaseException:  # An answer may still be on its way, and would pass for the next.
             self._end()
             raise
-        if isinstance(answer, SoftFlyError):
+        if isinstance(answer, SoftFlyError | StageError):
             raise answer
         return answer
 
@@ -86,6 +88,23 @@ def _process(controller: "OwnController", thread: int) -> _Process:
     return _Process(controller.sources)
 
 
+class RemoteStage:
+    """Passes the calls of one stage on. It has just the methods that the user's object has."""
+
+    def __init__(self, process: _Process, methods: tuple[str, ...]) -> None:
+        self._process = process
+        if "act" in methods:
+            self.act = lambda x, window: self.ask("act", (x.tobytes(), window.tobytes()))
+        if "torque" in methods:
+            self.torque = lambda _, setpoint: self.ask("torque", setpoint.array.tobytes())
+
+    def ask(self, method: str, argument: Any) -> Any:
+        try:
+            return self._process.ask(method, argument)
+        except _EndedError as error:
+            raise StageError(str(error)) from None
+
+
 class OwnController:
     """It holds only names, so that any process can fly it. Each new one reads its files afresh."""
 
@@ -98,8 +117,8 @@ class OwnController:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OwnController) and other._id == self._id
 
-    def make(self, robot: Robot) -> list[str]:
-        """Have a new one made for this thread's next flight. Return the files that it has read."""
+    def make(self, robot: Robot) -> Made:
+        """Have a new one made for this thread's next flight."""
         try:
             return _process(self, threading.get_ident()).ask("make", robot)
         except _EndedError as error:
@@ -108,15 +127,30 @@ class OwnController:
     def with_its_files(self, robot: Robot) -> "OwnController":
         """Return one that can fly on a machine that lacks its files, or has older ones."""
         packed = copy(self)
-        packed.sources, packed._id = self.sources.with_contents(self.make(robot)), uuid.uuid4()
+        packed.sources, packed._id = (
+            self.sources.with_contents(self.make(robot).files),
+            uuid.uuid4(),
+        )
         return packed
 
+    def stage(self, robot: Robot) -> "RemoteStage | None":
+        """Have a new one made. Return it if it is a stage of ours, and not a whole controller."""
+        methods = self.make(robot).methods
+        return (
+            None
+            if methods == WHOLE
+            else RemoteStage(_process(self, threading.get_ident()), methods)
+        )
+
     def fly(
-        self, trajectory: Trajectory, robot: Robot, world: World, seed: int, profile: Profile
+        self, trajectory: Trajectory, ours: Controller, world: World, seed: int, trace: bool = False
     ) -> Flight:
+        """A stage flies within `ours`. A whole controller takes only the robot and the scene."""
+        robot, profile = ours.robot, ours.profile
         if isinstance(trajectory, Hop):
             raise InputError("a hop tests the robot with no controller; fly it without your own")
-        self.make(robot)
+        if stage := self.stage(robot):
+            return fly(trajectory, replace(ours, stage=stage, name=self.name), world, seed, trace)
         pilot = _Pilot(_process(self, threading.get_ident()))
         log = fly_piloted(pilot, trajectory, robot, world, seed, profile)
         log.configuration = Configuration(robot, profile, "own", self.name)

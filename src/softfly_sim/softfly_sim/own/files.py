@@ -1,8 +1,6 @@
 """Where a user's controller comes from, and taking its files along to another machine."""
 
 import os
-import re
-import site
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -12,29 +10,10 @@ from itertools import starmap
 from pathlib import Path
 from typing import Any
 
+from softfly_control.own.loading import is_users_folder
 from softfly_description.errors import InputError
-from softfly_description.files.cache import cache_folder
 
 MAX_MEGABYTES = 64
-_SYSTEM = ("/dev", "/etc", "/lib", "/opt/ros", "/proc", "/sys", "/usr")
-_OURS = re.compile(
-    r"/softfly_(bags|bringup|cli|control|description|msgs|rtmpc_expert|sim|training)/"
-)
-
-
-def _is_users_folder(folder: str | Path) -> bool:
-    """Tell a user's folder from those of the system, of installed packages and of SoftFly."""
-    homes = (*_SYSTEM, sys.prefix, sys.base_prefix, site.getusersitepackages(), cache_folder(""))
-    whole = Path(folder).absolute()
-    return not any(whole.is_relative_to(str(home)) for home in homes) and not _OURS.search(
-        f"{whole}/"
-    )
-
-
-def is_users(path: str) -> bool:
-    return (
-        os.path.isfile(path) and not path.endswith(".pyc") and _is_users_folder(Path(path).parent)
-    )
 
 
 def files_read() -> set[str]:
@@ -93,7 +72,7 @@ class Sources:
                 Path(self._root + path).write_bytes(content)
             os.makedirs(self._root + self.folder, exist_ok=True)
             os.chdir(self._root + self.folder)
-            places = (self.folder, *filter(_is_users_folder, self.module_path))
+            places = (self.folder, *filter(is_users_folder, self.module_path))
             sys.path[:0] = [self._root + place for place in places]
             yield bool(self._root)
 

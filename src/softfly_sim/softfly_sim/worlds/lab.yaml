@@ -21,3 +21,8 @@ tether_force_weights: 0.05                 # horizontal, in a random direction
 tether_spring_n_m: 2.0e-3                  # towards the origin
 gust_weights: 0.01                         # deviation of an Ornstein-Uhlenbeck force on each axis
 gust_time_s: 0.5
+
+# A robot of under half this one's mass, or over twice, gets the torques in proportion to its
+# inertia and the spring in proportion to its mass. A file of your own must ask for that itself.
+not_inherited:
+  sized_for: softfly

@@ -41,3 +41,6 @@ mocap:                          # so coarse, beside its noise, that poses repeat
   resolution_m: 1.0e-4
   attitude_noise_deg: [0.03, 0.07]
   attitude_step_rad: 1.0e-3     # roll, pitch and yaw are rounded to this
+
+not_inherited:
+  sized_for: softfly            # see lab.yaml

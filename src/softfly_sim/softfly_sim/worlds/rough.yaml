@@ -33,3 +33,6 @@ knocks:                         # the body rates jump, by up to these about x, y
   per_s: 0.2
   from_s: 1.0
   rate_rad_s: [4, 2, 1]
+
+not_inherited:
+  sized_for: softfly            # see lab.yaml

@@ -6,3 +6,6 @@ wind:
   velocity_m_s: [0.0, 1.6, 0.0]
   gust_m_s: 0.0        # deviation of Ornstein-Uhlenbeck gusts on each axis
   gust_time_s: 0.5
+
+not_inherited:
+  sized_for: softfly            # see lab.yaml

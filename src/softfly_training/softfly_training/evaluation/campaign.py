@@ -33,7 +33,10 @@ _SETTLED_AFTER_S = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """A controller that can be sent to another process. Given neither, the expert flies."""
+    """A controller that can be sent to another process. Given neither, the expert flies.
+
+    Given both, `own` is one stage, and the policy flies the rest or takes over.
+    """
 
     name: str
     robot: Robot
@@ -47,11 +50,11 @@ class Pilot:
 
     def fly(self, trajectory: Trajectory, world: World, seed: int) -> Flight:
         if self.own:
-            return self.own.fly(trajectory, self.robot, world, seed, self.profile)
+            return self.own.fly(trajectory, self.controller(), world, seed)
         return fly(trajectory, self.controller(), world, seed)
 
     def controller(self) -> Controller:
-        expert = None if self.policy else shared_expert(self.robot, self.profile)
+        expert = shared_expert(self.robot, self.profile) if self.is_expert else None
         return Controller(self.robot, self.profile, self.policy, expert)
 
 

@@ -1,23 +1,21 @@
 """Studies of limits that bind: four trials in scenes, and five controllers at a wall."""
 
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any, NamedTuple
+from itertools import count, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from softfly_bags.scoring import Score
-from softfly_control.linear.design import Design, make_design
+from softfly_control.linear.design import make_design
 from softfly_control.outer_loops import outer_loop_of
-from softfly_control.paths.plan import Plan
 from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_description.scene import Scene
-from softfly_rtmpc_expert.expert import Expert
 from softfly_sim.direct import Goal, fly
 from softfly_sim.world import Push, World
 from softfly_training.evaluation import plots
@@ -37,19 +35,16 @@ _SHOWN_WEIGHTS, _SHOWN_FLIGHTS = 0.14, 10
 _OFF_PATH = ("it strayed", "it ran away")
 
 
-class _RandomLaw(Expert):
-    """In the expert's place, a new random input within the profile's limits on each period."""
+class RandomLaw:
+    """A hostile outer loop: a new random input within the profile's limits, held for a period."""
 
-    def __init__(self, design: Design, seed: int) -> None:
-        self.design, self._random = replace(design, K=0 * design.K), np.random.default_rng(seed)
+    def __init__(self, limits: np.ndarray, seed: int, hold_ticks: int = 40) -> None:
+        random = np.random.default_rng(seed)
+        drawn = (limits * random.uniform(-1.0, 1.0, 3) for _ in count())
+        self._inputs = (each for each in drawn for _ in range(hold_ticks))
 
-    def forget(self) -> None:
-        pass
-
-    def solve(self, state: np.ndarray, window: np.ndarray, *when: Any, **_: Any) -> Plan:
-        action = self.design.limits[4:] * self._random.uniform(-1.0, 1.0, 3)
-        held = (action, np.zeros((2, 10)), np.array([action] * 2))
-        return Plan(when[0], "", when[1], state, window, *held)
+    def act(self, x: np.ndarray, window: np.ndarray) -> np.ndarray:
+        return next(self._inputs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +75,8 @@ class Flown(NamedTuple):
 def run_trial(trial: Trial) -> Flown:
     controller = trial.pilot.controller()
     if trial.is_hostile:
-        law = _RandomLaw(make_design(controller.robot, controller.profile), trial.seed)
-        controller = replace(controller, policy=None, expert=law)
+        limits = make_design(controller.robot, controller.profile).limits[4:]
+        controller = replace(controller, stage=RandomLaw(limits, trial.seed), name="hostile")
     flight = fly(trial.path, controller, trial.world, trial.seed, goal=trial.goal)
     truth = flight.log.truth
     up = Rotation.from_quat(truth["orientation_xyzw"]).apply([0.0, 0.0, 1.0])
@@ -100,7 +95,7 @@ def _flown(trials: list[Trial], seeds: range, title: str, cores: int) -> list[li
 def _pilot(setup: Setup, scene: Scene | None, shaping: bool = True) -> Pilot:
     """Return the first policy's pilot in a scene. A shipped policy gives way to that for limits."""
     pilot = setup.policies[0]
-    if pilot.policy is None or pilot.profile.scene:
+    if pilot.policy is None or pilot.own or pilot.profile.scene:
         raise InputError("this study needs --controller policy, and brings its own scenes")
     guidance = replace(pilot.profile.guidance, shaping=shaping)
     profile = replace(pilot.profile, scene=scene, guidance=guidance)

@@ -47,6 +47,8 @@ from softfly_control.kernels.physics.rigid_body import Model
 from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED, Mode, SetpointRecord, StateRecord
 from softfly_description.robot import GRAVITY_M_S2
 
+_SCALED_SHARE = 0.75  # of the tilt limit, since the attitude loop overshoots a jump of its command
+
 
 @kernel
 def turn_tilt(roll: float, pitch: float, cos_yaw: float, sin_yaw: float) -> tuple[float, float]:
@@ -124,6 +126,8 @@ def _confined(
         corridor.time_s, landing = state.time_s, state.mode == Mode.LANDING.value
         x, rows, floor_m = outer.unscaled_state, outer.horizon, outer.floor_m
         choose_cell(corridor, outer.safety, x, position, origin, window, rows, floor_m, landing)
+    if not corridor.confines:
+        return origin, velocity
     return confine_reference(corridor, position, origin, velocity, window, outer.horizon)
 
 
@@ -148,14 +152,10 @@ def _filtered(
 
 
 @kernel
-def fly_near_hover(
-    model: Model,
-    outer: OuterLoop,
-    rows: np.ndarray,
-    state: StateRecord,
-    dt: float,
-    setpoint: SetpointRecord,
+def look_near_hover(
+    model: Model, outer: OuterLoop, rows: np.ndarray, state: StateRecord, dt: float
 ) -> None:
+    """The first half of the tick: write the ten states and the window, as any law gets them."""
     origin, velocity = _reference(outer, rows, state)
     detector, rate = outer.oscillation, vector(state.angular_velocity_rad_s)
     if detector.enabled and state.airborne:
@@ -187,13 +187,41 @@ def fly_near_hover(
     x = error + add(velocity, slip) + tilts
     store(outer.linear_state, x)
     store(outer.network.inputs, x)
+    store(outer.origin_m, origin)
+    store(outer.velocity_m_s, velocity)
+    store(outer.trim, (trim_roll, trim_pitch, trim_thrust))
+    store(outer.euler_rad, (roll, pitch, yaw))
+
+
+@kernel
+def _tilt_scale(outer: OuterLoop, thrust_m_s2: float) -> float:
+    """Return g / f, which keeps the sideways force while the thrust changes.
+
+    The safety filter's model lacks it. So with the filter, it may not tilt the robot to the limit.
+    """
+    scale, tilt = GRAVITY_M_S2 / thrust_m_s2, outer.commanded_tilt_rad
+    if outer.safety.enabled and scale > 1.0:
+        most = _SCALED_SHARE * outer.max_tilt_rad / max(abs(tilt[0]), abs(tilt[1]), 1e-9)
+        return clip(most, 1.0, scale)
+    return scale
+
+
+@kernel
+def command_near_hover(
+    model: Model, outer: OuterLoop, state: StateRecord, dt: float, setpoint: SetpointRecord
+) -> None:
+    """The second half: from the law's action, through the safety filter, to the setpoint."""
+    origin, velocity, trim = vector(outer.origin_m), vector(outer.velocity_m_s), vector(outer.trim)
+    detector, commanded = outer.oscillation, outer.commanded_tilt_rad
+    roll, pitch, yaw = vector(outer.euler_rad)
+    cos_yaw, sin_yaw = math.cos(yaw), math.sin(yaw)
     action, usable = feedback(outer, state.time_s, origin, velocity)
     if not usable:
         action = _bounded_action(outer, velocity)
         setpoint.flags |= FLAG_FALLBACK
     action = (action[0], action[1], limited_climb_m_s2(detector, action[2]))
     if outer.safety.enabled:
-        asked, trim = action, (trim_roll, trim_pitch, trim_thrust)
+        asked = action
         action = (
             _filtered(outer, 1, asked, origin, velocity, trim, dt),
             _filtered(outer, 0, asked, origin, velocity, trim, dt),
@@ -203,17 +231,18 @@ def fly_near_hover(
             setpoint.flags |= FLAG_FILTERED
     roll_rate = integrate_tilt(outer, 0, action[0], dt)
     pitch_rate = integrate_tilt(outer, 1, action[1], dt)
-    trim_thrust += probe_m_s2(outer, state)
+    trim_thrust = trim[2] + probe_m_s2(outer, state)
     change, tilt = outer.max_thrust_change_m_s2, outer.max_tilt_rad
     thrust_m_s2 = compensated_thrust_m_s2(action[2] + trim_thrust, roll, pitch)
     thrust_m_s2 = clip(thrust_m_s2, GRAVITY_M_S2 - change, GRAVITY_M_S2 + change)
     roll_d, pitch_d = turn_tilt(commanded[0], commanded[1], cos_yaw, sin_yaw)
-    roll_d = clip(roll_d * GRAVITY_M_S2 / thrust_m_s2, -tilt, tilt)
-    pitch_d = clip(pitch_d * GRAVITY_M_S2 / thrust_m_s2, -tilt, tilt)
+    scale = _tilt_scale(outer, thrust_m_s2)
+    roll_d, pitch_d = clip(scale * roll_d, -tilt, tilt), clip(scale * pitch_d, -tilt, tilt)
     roll_rate, pitch_rate = turn_tilt(roll_rate, pitch_rate, cos_yaw, sin_yaw)
 
     setpoint.thrust_n = model.mass_kg * thrust_m_s2
     store(setpoint.orientation_xyzw, from_euler(roll_d, pitch_d, yaw))
     wanted = desired_body_rate(roll_d, roll_rate, pitch_rate)
+    rate = vector(state.angular_velocity_rad_s)
     store(setpoint.angular_velocity_rad_s, with_more_damping(detector, wanted, rate))
     store(setpoint.reference_m, origin)

@@ -14,7 +14,7 @@ from softfly_control.kernels.outer.state import (
     OuterLoop,
     PlanStep,
 )
-from softfly_control.kernels.physics.geometry import ZERO, Vector, clip
+from softfly_control.kernels.physics.geometry import ZERO, Vector, clip, vector
 from softfly_control.records import StateRecord
 
 _PLAN_LASTS_STEPS = 3.0  # An expert that has given no plan for so long has failed.
@@ -78,12 +78,14 @@ def _in_range(state: np.ndarray, velocity: Vector, error_range: np.ndarray) -> b
 def feedback(
     outer: OuterLoop, time_s: float, origin_m: Vector, velocity: Vector
 ) -> tuple[Vector, bool]:
-    """Return the action of whoever flies, the net or the expert, and whether it may be used.
+    """Return the action of whoever flies, the net, the expert or a user, and if it may be used.
 
     Both loops ask here, and fall back on a law of their own. The state is in `outer.linear_state`
     and the net's inputs, relative to a reference at `origin_m` that moves with `velocity`.
     """
     x, gain, plan = outer.linear_state, outer.gain, outer.plan
+    if outer.own.flies:
+        return vector(outer.own.action), True
     if not outer.follows_plan:
         if _in_range(x, velocity, outer.error_range):
             return forward(outer.network), True

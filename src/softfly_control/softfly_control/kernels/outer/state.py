@@ -53,6 +53,13 @@ class Agile(Record):
     descending: bool
 
 
+class OwnLaw(Record):
+    """A user's law in the net's place. While it `flies`, Python writes its `action` in mid-tick."""
+
+    flies: bool
+    action: Floats3
+
+
 class OuterLoop(Record):
     network: Network
     oscillation: OscillationDetector
@@ -60,6 +67,7 @@ class OuterLoop(Record):
     corridor: Corridor
     safety: SafetyFilter
     plan: PlanStep
+    own: OwnLaw
     landing: Landing
     gain: Annotated[np.ndarray, np.float64, INPUTS, STATES]
     error_range: Annotated[np.ndarray, np.float64, STATES]
@@ -75,6 +83,10 @@ class OuterLoop(Record):
     reference_start_s: float
     linear_state: Annotated[np.ndarray, np.float64, STATES]
     unscaled_state: Annotated[np.ndarray, np.float64, STATES]  # before the gain scheduling
+    origin_m: Floats3  # The reference of this tick,
+    velocity_m_s: Floats3
+    trim: Floats3  # and the roll, pitch and thrust change that balance the force.
+    euler_rad: Floats3
     commanded_tilt_rad: Floats2
     floor_m: float
     hop_weights: float

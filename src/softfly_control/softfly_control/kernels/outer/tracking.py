@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S, MAX_TICK_S, is_powered
 from softfly_control.kernels.outer.agile.agile_loop import fly_plan
-from softfly_control.kernels.outer.hover_loop import fly_near_hover
+from softfly_control.kernels.outer.hover_loop import command_near_hover, look_near_hover
 from softfly_control.kernels.outer.limits.corridor import reset_corridor
 from softfly_control.kernels.outer.oscillation import reset_detector
 from softfly_control.kernels.outer.state import OuterLoop
@@ -57,6 +57,22 @@ def _hop(model: Model, outer: OuterLoop, state: StateRecord, setpoint: SetpointR
     setpoint.flags |= FLAG_HOP
 
 
+@inlined_kernel
+def _is_near_hover(outer: OuterLoop, state: StateRecord) -> bool:
+    return is_powered(state.mode) and outer.hop_weights == 0.0 and not outer.agile.enabled
+
+
+@kernel
+def look(model: Model, outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> bool:
+    """Begin a tick. Returns whether a user's law is now to write its action."""
+    if _is_near_hover(outer, state):
+        look_near_hover(
+            model, outer, rows, state, clip(state.time_s - outer.time_s, 0.0, MAX_TICK_S)
+        )
+        return outer.own.flies
+    return False
+
+
 @kernel
 def track(
     model: Model,
@@ -66,7 +82,7 @@ def track(
     state: StateRecord,
     setpoint: SetpointRecord,
 ) -> None:
-    """Write the setpoint for one state. `rows` is the flat reference, a row every `period_s`."""
+    """After `look`, write the setpoint. `rows` is the flat reference, a row every `period_s`."""
     dt = clip(state.time_s - outer.time_s, 0.0, MAX_TICK_S)
     setpoint.state = state
     setpoint.trajectory_id = outer.trajectory_id
@@ -79,6 +95,6 @@ def track(
     elif outer.agile.enabled:
         fly_plan(model, outer, airframe, rows, state, dt, setpoint)
     else:
-        fly_near_hover(model, outer, rows, state, dt, setpoint)
+        command_near_hover(model, outer, state, dt, setpoint)
     outer.time_s = state.time_s
     outer.mode = state.mode

@@ -39,6 +39,9 @@ from softfly_control.records import (
     FLAG_HOP,
     FLAG_IN_FLIP,
     FLAG_LIFT_PLANNED,
+    FLAG_OWN_NOT_FINITE,
+    FLAG_OWN_RAISED,
+    FLAG_OWN_SLOW,
     FLAG_TILT_PLANNED,
     AirframeRecord,
     Cause,
@@ -182,6 +185,12 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
         land(out, fence)
     elif wrench.flags & FLAG_ASTRAY and out.mode == Mode.FLYING.value:
         land(out, Cause.STRAYED)
+    elif wrench.flags & FLAG_OWN_RAISED:
+        land(out, Cause.OWN_RAISED)
+    elif wrench.flags & FLAG_OWN_NOT_FINITE:
+        land(out, Cause.OWN_NOT_FINITE)
+    elif wrench.flags & FLAG_OWN_SLOW:
+        land(out, Cause.OWN_SLOW)
 
 
 @kernel

@@ -75,6 +75,9 @@ REAL_TIME = (
     ),
 )
 POLICY = Parameter("policy", "", "Policy file; empty for the shipped one.")
+CONTROLLER = Parameter(
+    "controller", "", "A stage of your own, as FILE.py:NAME or MODULE:NAME; empty for ours."
+)
 RIG = Parameter("rig", "softfly", "softfly, mit, vicon or a rig file: the layout of the packets.")
 WAIT_FOR_RECORDER = Parameter(
     "wait_for_recorder", False, "Give no tick until a recorder listens, so that its bag is whole."

@@ -32,13 +32,14 @@ class TrajectoryInput:
         stack: Stack,
         take: Callable[[Reference, np.ndarray], None],
         policy: Policy | None,
+        own: str = "",
     ) -> None:
         self._node, self._stack, self._take = node, stack, take
         self._worker = background_worker()
         self._coming: deque[tuple[Reference, Future[np.ndarray]]] = deque()
         self._loaded = node.create_publisher(UInt32, "trajectory_loaded", LATCHED)
         node.create_subscription(ReferenceMessage, "trajectory", self._receive, HISTORY, raw=True)
-        configuration = Configuration.of(node.robot, node.profile, policy)
+        configuration = Configuration.of(node.robot, node.profile, policy, own)
         publisher = node.create_publisher(String, "configuration", LATCHED)
         publisher.publish(String(data=configuration.to_json()))
 

@@ -13,7 +13,7 @@ from softfly_control.kernels.outer.agile.plan_frame import NOW
 from softfly_control.kernels.outer.limits.corridor import Corridor
 from softfly_control.kernels.outer.limits.safety_filter import SafetyFilter
 from softfly_control.kernels.outer.network import Network
-from softfly_control.kernels.outer.state import BEYOND_HORIZON, Agile, OuterLoop
+from softfly_control.kernels.outer.state import BEYOND_HORIZON, Agile, OuterLoop, OwnLaw
 from softfly_control.kernels.tuning.gain_fit import NOISE_MODELS
 from softfly_control.kernels.tuning.tuner import FITS, Tuner
 from softfly_control.policy import Policy
@@ -70,6 +70,8 @@ def fixed_fields(stack: Stack) -> Fixed:
         (Network, "biases"): network.biases[: network.layers, : int(sizes[1:].max())],
         (Network, "sizes"): sizes,
         (Corridor, "enabled"): outer.corridor.enabled,
+        (Corridor, "confines"): outer.corridor.confines,
+        (OwnLaw, "flies"): False,
         (SafetyFilter, "enabled"): outer.safety.enabled,
         (SafetyFilter, "tables"): outer.safety.tables[..., : outer.safety.steps],
         (Agile, "enabled"): outer.agile.enabled,

@@ -23,12 +23,12 @@ from softfly_control.kernels.outer.limits.obstacles import (
 from softfly_control.kernels.outer.limits.safety_filter import SafetyFilter, is_safe
 from softfly_control.kernels.outer.window import ROW
 from softfly_control.kernels.physics.geometry import Vector, clip, store, vector
-from softfly_control.structs import Record
+from softfly_control.structs import Floats3, Record
 from softfly_description.scene import FAR_M, MAX_BOXES
 
 MOST_ERROR_M = 0.12  # from the robot to the reference that it is given; beyond braking distance
 MOST_DISTANCE_M = 0.25  # from that reference to a limit; a further one cannot bind within a horizon
-MOST_SPEED_M_S = 1.0  # more than an error of MOST_ERROR_M leads to
+MOST_SPEEDS_M_S = (1.0, 1.0, 0.35)  # Sideways, MOST_ERROR_M leads to less; a climb takes much lift.
 STAND_OFF = 1.3  # tubes, from the reference to a limit; the excess is for errors of the estimate
 _FLOOR_M = 0.02  # kept from the floor, unless the reference goes lower
 _BELOW_TUBES = 1.5  # how far it may then sink below the reference, in half-widths of the tube
@@ -38,10 +38,11 @@ class Corridor(Record):
     """`cell_m` holds the lowest and the highest corner, as they were chosen at `time_s`."""
 
     enabled: bool
+    confines: bool  # the reference; without that, the cell only serves the safety filter
     obstacles: Obstacles
     faces: Annotated[np.ndarray, np.int64, MAX_BOXES]
     cell_m: Annotated[np.ndarray, np.float64, 2, 3]
-    speed_m_s: float
+    speeds_m_s: Floats3
     time_s: float
 
 
@@ -141,7 +142,7 @@ def _confine(
     low_m, high_m, speed = (
         corridor.cell_m[LOW, axis],
         corridor.cell_m[HIGH, axis],
-        corridor.speed_m_s,
+        corridor.speeds_m_s[axis],
     )
     margin_m = min(STAND_OFF * corridor.obstacles.margin_m[axis], 0.5 * (high_m - low_m))
     least_m = clip(position_m - MOST_ERROR_M, low_m + margin_m, high_m - margin_m)
@@ -177,9 +178,9 @@ def confine_reference(
     x = _confine(corridor, 0, position[0], origin[0], window, rows)
     y = _confine(corridor, 1, position[1], origin[1], window, rows)
     z = _confine(corridor, 2, position[2], origin[2], window, rows)
-    speed = corridor.speed_m_s
+    speeds = corridor.speeds_m_s
     return (x, y, z), (
-        clip(velocity[0], -speed, speed) * (x == origin[0]),
-        clip(velocity[1], -speed, speed) * (y == origin[1]),
-        clip(velocity[2], -speed, speed) * (z == origin[2]),
+        clip(velocity[0], -speeds[0], speeds[0]) * (x == origin[0]),
+        clip(velocity[1], -speeds[1], speeds[1]) * (y == origin[1]),
+        clip(velocity[2], -speeds[2], speeds[2]) * (z == origin[2]),
     )

@@ -1,0 +1,1 @@
+"""A user's own controller: loading it, and flying it as one stage of ours."""
