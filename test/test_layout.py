@@ -27,7 +27,7 @@ FILES = {
     for package in ORDER
     for path in (SRC / package / package).rglob("*.py")
 }
-HEAVY = ("torch", "onnx", "matplotlib", "scipy.interpolate", "rclpy")
+HEAVY = ("torch", "onnx", "matplotlib", "bokeh", "scipy.interpolate", "rclpy")
 OPTIONAL = ("acados", "casadi", "onnxruntime", "osqp", "daqp", "rotorpy", "h5py")
 OPTIONAL += ("crazyflow", "distributed")
 

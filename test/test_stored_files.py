@@ -9,10 +9,11 @@ from softfly_control import Policy, Profile
 from softfly_control.policy import read_policy
 from softfly_description.rig import Rig
 from softfly_description.robot import Robot
+from softfly_description.scene import Scene
 from softfly_training.dataset_file import read_dataset
 
 V1 = Path(__file__).parent / "stored" / "v1"
-V2 = V1.with_name("v2")
+V2, V3 = V1.with_name("v2"), V1.with_name("v3")
 
 
 def test_a_version_1_bag_opens_whole():
@@ -63,3 +64,23 @@ def test_a_saved_plan_still_flies(cli, world):
         "fly", V2 / "plan.csv", "--profile=agile", "--via=direct", "--world", world
     )
     assert (status, flown["outcome"]) == (0, "completed") and flown["max_distance_cm"] < 1.5
+
+
+def test_a_version_1_scene_opens_whole():
+    scene = Scene.load(V1 / "scene.yaml")
+    assert scene.inside[1] == (-0.1, 0.4) and scene.boxes[1] == (
+        (0.06, 0.3),
+        (0.13, 0.17),
+        (0, 0.3),
+    )
+
+
+def test_a_version_3_dataset_and_policy_open_whole_and_the_policy_flies(cli):
+    dataset, policy = read_dataset(V3 / "dataset.npz"), read_policy(V3 / "policy.onnx")
+    assert dataset.windows.shape == (4, 312) and dataset.profile.scene == Scene.load(
+        V1 / "scene.yaml"
+    )
+    assert dataset.windows[0, -3:] == pytest.approx([1.0, 1.0, 0.35])
+    assert policy.trained_for.profile.constrained and policy.weights[0].shape == (32, 322)
+    asked = ("--scene", V1 / "scene.yaml", "--policy", V3 / "policy.onnx", "--via=direct")
+    assert cli("fly", "ramp", *asked)[1]["succeeded"]

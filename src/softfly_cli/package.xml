@@ -27,6 +27,7 @@
   <export>
     <build_type>ament_python</build_type>
     <!-- Not for rosdep: requirements/stock.txt pins these. -->
+    <pip_depend>bokeh</pip_depend>
     <pip_depend>gymnasium</pip_depend>
     <pip_depend>numba</pip_depend>
     <pip_depend>onnxruntime</pip_depend>

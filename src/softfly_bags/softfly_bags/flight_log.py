@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from softfly_bags.scoring import DOWN_M, Ending, Failure, Score, joined_scores, score_flight
+from softfly_bags.simulation import Simulation
 from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
 from softfly_control.kernels.frames.screening import NORM_TOLERANCE
@@ -50,6 +51,7 @@ class FlightLog:
     statuses: np.ndarray = field(default_factory=lambda: np.zeros(0, StatusRecord.dtype))
     calibrations: np.ndarray = field(default_factory=lambda: np.zeros(0, CalibrationRecord.dtype))
     airframes: np.ndarray = field(default_factory=lambda: np.zeros(0, AirframeRecord.dtype))
+    simulation: Simulation | None = None
 
     @property
     def shaped(self) -> str:

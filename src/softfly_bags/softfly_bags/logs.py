@@ -11,6 +11,7 @@ from rosbags.serde import SerdeError
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.reader import open_bag
+from softfly_bags.simulation import Simulation
 from softfly_bags.topics import RECORD_TOPICS, TOPICS, typestore
 from softfly_bags.writer import BagWriter
 from softfly_control.configuration import Configuration
@@ -30,13 +31,14 @@ from softfly_description.files.reading import PathLike
 from softfly_description.files.writing import atomic_output
 
 _Entry = tuple[float, str, bytes]
+_DESCRIBING = ("configuration", "simulation", "trajectory")
 
 
 def read_log(path: PathLike, namespace: str | None = None, only: tuple[str, ...] = ()) -> FlightLog:
     """Read one robot's flight; with `only`, just those topics."""
     with open_bag(path) as bag:
         names = bag.robot_topics(namespace)
-        wanted = set(only or (*RECORD_TOPICS, "configuration", "trajectory", "plan", "status"))
+        wanted = set(only or (*RECORD_TOPICS, *_DESCRIBING, "plan", "status"))
         if "frame" in wanted and "frame" not in names.values():
             wanted.add("pose")
         raw: dict[str, list[bytes]] = {name: [] for name in TOPICS}
@@ -86,6 +88,8 @@ def _fill(log: FlightLog, name: str, messages: list[bytes]) -> None:
         log.statuses = records_of(messages, StatusRecord.dtype)
     elif name == "configuration":
         log.configuration = Configuration.from_json(_decoded(name, messages)[-1].data, log.source)
+    elif name == "simulation":
+        log.simulation = Simulation.from_json(_decoded(name, messages)[-1].data, log.source)
     elif name == "trajectory":
         log.references = [Reference.of(message) for message in _decoded(name, messages)]
     elif name == "plan":
@@ -148,9 +152,10 @@ def _record_entries(name: str, records: np.ndarray) -> Iterator[_Entry]:
 
 
 def _setting_entries(log: FlightLog) -> Iterator[_Entry]:
-    if log.configuration:
-        start_s = float(log.voltages["time_s"][0]) if len(log.voltages) else 0.0
-        yield _entry(start_s, "configuration", data=log.configuration.to_json())
+    start_s = float(log.voltages["time_s"][0]) if len(log.voltages) else 0.0
+    for name, setting in (("configuration", log.configuration), ("simulation", log.simulation)):
+        if setting:
+            yield _entry(start_s, name, data=setting.to_json())
     for reference in log.references:
         fields = {**vars(reference), "rows": reference.rows.ravel()}
         del fields["waiting"]

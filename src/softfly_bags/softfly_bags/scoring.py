@@ -96,7 +96,7 @@ class Score:
         return np.array([max(self.rmse_cm[:2]), max(self.max_error_cm[:2]), self.rmse_cm[2]])
 
 
-def _as_flown(reference: Reference, path: np.ndarray) -> Reference:
+def as_flown(reference: Reference, path: np.ndarray) -> Reference:
     """Turn each flip to the heading that the robot had."""
 
     def heading_at(row: int) -> float:
@@ -116,7 +116,7 @@ def reference_positions(references: Sequence[Reference], path: np.ndarray) -> np
         len(times_s),
     ]
     for reference, first, end in zip(references, edges, edges[1:], strict=False):
-        positions[first:end] = _as_flown(reference, path).at(times_s[first:end])[:, :3]
+        positions[first:end] = as_flown(reference, path).at(times_s[first:end])[:, :3]
     return positions
 
 

@@ -23,6 +23,7 @@ from softfly_description.errors import SoftFlyError
 
 TOPICS = {
     "configuration": "std_msgs/msg/String",
+    "simulation": "std_msgs/msg/String",
     "trajectory": "softfly_msgs/msg/Reference",
     "mode": "softfly_msgs/msg/Mode",
     "pose": "geometry_msgs/msg/PoseStamped",
@@ -41,7 +42,7 @@ TOPICS = {
 }
 """The topic `state` is left out, as each setpoint and each wrench contains it."""
 
-LATCHED_TOPICS = ("configuration", "trajectory", "mode")
+LATCHED_TOPICS = ("configuration", "simulation", "trajectory", "mode")
 
 RECORD_TOPICS = {
     "frame": ("frames", FrameRecord.dtype),

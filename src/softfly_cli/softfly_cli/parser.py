@@ -23,6 +23,17 @@ BENCHMARKS = {
     "watchdog": "failures",
 }
 ONLY_IF_NAMED = ("growth", "wall_clock", "rig", "watchdog")
+PLOTS = (
+    "position",
+    "error",
+    "clearance",
+    "voltages",
+    "attitude",
+    "torque",
+    "tuning",
+    "markers",
+    "path",
+)
 STUDIES = {
     "tasks": "accuracy",
     "sweeps": "robustness",
@@ -36,6 +47,7 @@ STUDIES = {
     "agile": "aerobatics",
     "laws": "aerobatics",
     "search": "search",
+    "paper": "paper",
     "scenes": "constraints",
     "constraints": "constraints",
 }
@@ -204,9 +216,18 @@ def _rig(parser: argparse.ArgumentParser) -> None:
 
 
 def _report(parser: argparse.ArgumentParser) -> None:
-    """Draw a bag as one HTML file: plots, errors and a 3D playback, with no network needed."""
-    parser.add_argument("bag", metavar="BAG", help="a recorded or imported flight")
-    parser.add_argument("--out", required=True, metavar="FILE.html", help="the report to write")
+    """Write a bag as a page, a table or a figure.
+
+    A .html page has plots, errors and a 3D playback, and needs no network. A .csv has a row for
+    each tick. A .pdf, .svg or .png is as wide as a paper's column, and lays several bags over each
+    other.
+    """
+    parser.add_argument("bags", nargs="+", metavar="BAG", help="a recorded or imported flight")
+    parser.add_argument("--out", required=True, metavar="FILE", help="its ending tells the format")
+    text = f"of a figure: {', '.join(PLOTS)} (default: the first two)"
+    parser.add_argument(
+        "--plots", action=_Several, nargs="+", choices=PLOTS, metavar="NAME", help=text
+    )
     parser.add_argument("--animation", metavar="FILE.gif", help="also draw the flight as a GIF")
     for name, side in (("--start", "from"), ("--end", "until")):
         text = f"the animation runs {side} this time of the report"
@@ -222,8 +243,8 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     margins (torque gain against delay), linear (the net beside a linear law), baselines (other
     ways to imitate the expert), search (flights that a profile loses and paper does not, each
     written as a world file), scenes (a wall, a gap, a hostile outer loop and a step), constraints
-    (five controllers at a wall); and with --profile agile, agile (its figures) and laws (the net
-    beside its expert and simpler laws).
+    (five controllers at a wall), paper (its table and figures); and with --profile agile, agile
+    (its figures) and laws (the net beside its expert and simpler laws).
 
     A controller is policy, expert, or your own as MODULE:NAME or FILE.py:NAME.
     """

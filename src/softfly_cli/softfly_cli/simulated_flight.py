@@ -91,6 +91,7 @@ class SimulatedFlight:
         flying = self._own.fly if self._own else fly
         flight = flying(path, controller, self.world, graph.seed, bool(graph.record))
         if graph.record:
+            flight.log.simulation = self.world.described(graph.task, graph.world, graph.seed)
             write_log(flight.log, graph.record, self._overwrite, graph.storage)
         return FlightSummary(
             flight.score,

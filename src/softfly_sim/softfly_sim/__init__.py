@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
+    from softfly_sim.learning.agent import Agent
     from softfly_sim.simulator import Simulator
 
-__all__ = ["Simulator"]
+__all__ = ["Agent", "Simulator"]
+_HOMES = {"Agent": "softfly_sim.learning.agent", "Simulator": "softfly_sim.simulator"}
 
 gymnasium.register(
     "SoftFly-v0",
@@ -20,5 +22,5 @@ gymnasium.register(
 def __getattr__(name: str) -> Any:
     # Importing the kernels takes most of a second, which tools that do not fly need not pay.
     if name in __all__:
-        return import_module("softfly_sim.simulator").Simulator
+        return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

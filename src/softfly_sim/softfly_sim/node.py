@@ -1,6 +1,8 @@
 """The `sim` node: voltages in, mocap poses out, in lockstep or on the wall clock."""
 
-from softfly_control.ros.process.base import BaseNode
+from std_msgs.msg import String
+
+from softfly_control.ros.process.base import LATCHED, BaseNode
 from softfly_control.ros.process.parameters import WAIT_FOR_RECORDER, WORLD_FRAME, Parameter
 from softfly_sim.ros.lockstep import LockstepRun
 from softfly_sim.ros.wall_clock import WallClockRun
@@ -42,10 +44,16 @@ class SimNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__()
-        world = World.load(self.settings["world"]).for_task(self.settings["task"])
+        task, name = self.settings["task"], self.settings["world"]
+        world = World.load(name)
+        simulation = world.described(task, name, self.settings["seed"])
+        self.create_publisher(String, "simulation", LATCHED).publish(
+            String(data=simulation.to_json())
+        )
+        world = world.for_task(task)
         world.check_for_ros(self.lockstep)
         if not self.settings["progress"]:  # which the softfly command asks for, and it has warned
-            warn_if_unflyable(world, self.robot, self.settings["world"])
+            warn_if_unflyable(world, self.robot, name)
         self._run = LockstepRun(self, world) if self.lockstep else WallClockRun(self, world)
 
     def poll(self, now_ns: int) -> int:

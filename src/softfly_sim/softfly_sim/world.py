@@ -8,6 +8,7 @@ from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
+from softfly_bags.simulation import Event, Simulation
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, within
@@ -237,6 +238,25 @@ class World:
                 raise InputError(f"the fault '{fault.kind}' cannot be flown on the wall clock")
         if self.mocap is None and not lockstep:
             raise InputError("a world without a mocap cannot be flown on the wall clock")
+
+    def described(self, task: str, name: str, seed: int) -> Simulation:
+        """Return what a bag says of a flight in this world, which was given by that name."""
+        world = self.for_task(task)
+        events = [
+            Event(
+                f"a push of {math.hypot(*push.force_weights):.2g} weights",
+                push.at_s,
+                push.duration_s,
+            )
+            for push in world.pushes
+        ]
+        for fault in world.faults:
+            event = Event(f"the fault {fault.kind}", fault.at_s, fault.duration_s)
+            if fault.kind == "weak_module":
+                text = f"module {fault.module} has {fault.lift:.0%} of its lift"
+                event = replace(event, text=text, module=fault.module, lift=fault.lift)
+            events.append(event)
+        return Simulation(Path(task).name, Path(name).name, str(seed), tuple(events))
 
     def for_task(self, task: str) -> "World":
         """Add what the task brings into any world: `push` has three pushes with a stick."""

@@ -29,7 +29,7 @@ _QUIET_NS, _LONGEST_LINGER_NS = 400_000_000, 4_000_000_000
 _MATCHING_TAKES_NS = 300_000_000
 _DEPTH = 20_000
 _MAX_BACKLOG = 5_000_000
-_WITHOUT_TIME = ("configuration", "trajectory", "pose")
+_WITHOUT_TIME = ("configuration", "simulation", "trajectory", "pose")
 _TIME_S = struct.Struct("<4xd")
 _TICKS_UNDER_WAY = 100
 

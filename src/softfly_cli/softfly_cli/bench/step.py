@@ -3,6 +3,7 @@
 import os
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numba
@@ -12,11 +13,13 @@ from softfly_cli.bench.subjects import shipped
 from softfly_cli.bench.timing import Measurement, each_ns, in_turns, spread
 from softfly_control.autopilot import Autopilot
 from softfly_control.policy import Policy
+from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import fly
 from softfly_sim.world import World
 
 TURN_TICKS = 250
+_FILTERED, _UNFILTERED = "Autopilot.step in a scene", "the same without the safety filter"
 
 
 @numba.njit
@@ -59,7 +62,7 @@ def _peers(policy: Policy) -> dict[str, Callable[[np.ndarray], object]]:
 class Reflight:
     """An Autopilot that is fed the frames of a simulated flight, and so flies it again."""
 
-    def __init__(self, profile: str = "default", task: str = "circle") -> None:
+    def __init__(self, profile: str | Profile = "default", task: str = "circle") -> None:
         (controller, policy), path = shipped(profile), Trajectory.load(task)
         log = fly(path, controller, World.load("lab"), trace=True).log
         self.pilot = Autopilot(controller.profile, controller.robot, policy)
@@ -106,6 +109,9 @@ def step() -> Measurement:
     flight, peers = Reflight(), _peers(shipped()[1])
     inputs = [np.full((1, 310), 0.01, np.float32)] * TURN_TICKS
     contenders: dict[str, Callable[[int], list[int]]] = {"Autopilot.step": flight.turn}
+    guarded = Profile.load("default", "gap")
+    unguarded = replace(guarded, safety=replace(guarded.safety, filter=False))
+    contenders |= {_FILTERED: Reflight(guarded).turn, _UNFILTERED: Reflight(unguarded).turn}
     for name, peer in peers.items():
         peer(inputs[0])
         contenders[name] = partial(lambda call, _: each_ns(call, inputs), peer)
@@ -114,8 +120,10 @@ def step() -> Measurement:
     samples["Autopilot.observe, every fifth tick"] = flight.observe_ns
     figures = {name: spread(values, 1e-3) for name, values in samples.items()}
     ratio = figures["Autopilot.step"]["mean"] / figures["onnxruntime, the net alone"]["mean"]
+    filtered, unfiltered = (figures[name]["mean"] for name in (_FILTERED, _UNFILTERED))
     checks = [
         ("mean, over onnxruntime's", ratio, "<=", 0.3),
+        ("the safety filter, over a tick without it", filtered / unfiltered - 1, "<=", 0.25),
         ("heap growth, bytes", heap_growth_bytes(), "<=", 0),
     ]
     return Measurement("One tick, called from Python", "us", figures, checks)

@@ -20,7 +20,7 @@ from softfly_training.evaluation.campaign import Pilot
 
 
 @cache
-def shipped(name: str = "default") -> tuple[Controller, Policy]:
+def shipped(name: str | Profile = "default") -> tuple[Controller, Policy]:
     robot, profile = Robot.load(), Profile.load(name)
     policy = Policy.load(None, robot, profile)
     return Controller(robot, profile, policy), policy

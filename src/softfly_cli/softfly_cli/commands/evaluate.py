@@ -5,14 +5,17 @@ import math
 import pkgutil
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from softfly_cli.options import CONTROLLERS
 from softfly_cli.parser import STUDIES
+from softfly_cli.pictures import write_figure
 from softfly_cli.results import Result, table, to_json
 from softfly_control.guidance.agile import check_scene
 from softfly_control.guidance.feasibility import check_feasible
@@ -21,7 +24,8 @@ from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
-from softfly_description.files.writing import atomic_output, check_output, write_texts
+from softfly_description.files.spreadsheet import csv_text
+from softfly_description.files.writing import check_output, write_texts
 from softfly_description.robot import Robot
 from softfly_sim.own.controller import OwnController
 from softfly_sim.unflyable import warn_if_unflyable
@@ -31,38 +35,53 @@ from softfly_training.evaluation.cluster import on_cluster
 from softfly_training.evaluation.study import Findings, Row, Setup
 
 _MOST_CAUSES = 3
+_PICTURES = (".png", ".pdf")
 
 
 def run(arguments: argparse.Namespace) -> Result:
     folder = Path(arguments.out or time.strftime("runs/evaluate-%Y%m%d-%H%M%S"))
     names = list(dict.fromkeys(arguments.study))
-    for name in ("results.json", "results.txt", *(f"{study}.png" for study in names)):
+    fixed = ("results.json", "results.txt", "flights.csv", "differences.csv")
+    for name in (*fixed, *(study + suffix for study in names for suffix in (".csv", *_PICTURES))):
         check_output(folder / name, arguments.force)
     setup = _setup(arguments)
     with on_cluster(arguments.dask, setup) as setup:
-        studies = {name: _study(name, setup) for name in names}
-    text = "\n\n".join(
-        "\n".join(
-            (f"{found.title} (simulated)", _table(found.rows), *found.notes, *_causes(found.rows))
-        )
-        for found in studies.values()
-    )
-    data = {"studies": {name: found.rows for name, found in studies.items()}}
-    texts = {folder / "results.json": to_json(data) + "\n", folder / "results.txt": text + "\n"}
-    texts |= {
-        folder / file: each for found in studies.values() for file, each in found.files.items()
+        setups = {name: replace(setup, flights=[]) for name in names}
+        studies = {name: _study(name, setups[name]) for name in names}
+    text = "\n\n".join(map(_text, studies.values()))
+    differences = [row for found in studies.values() for row in found.differences]
+    data = {
+        "studies": {name: found.rows for name, found in studies.items()},
+        "differences": differences,
     }
-    write_texts(texts, arguments.force)
-    files = list(texts)
+    flights = [{"study": name} | row for name in names for row in setups[name].flights]
+    texts = {"results.json": to_json(data) + "\n", "results.txt": text + "\n"}
+    tables = {"flights": flights, "differences": differences} | {
+        name: studies[name].rows for name in names
+    }
+    texts |= {f"{name}.csv": csv_text(rows) for name, rows in tables.items() if rows}
+    figures: dict[str, Callable[[Figure], None]] = {}
     for name, found in studies.items():
-        if found.draw:
-            files.append(folder / f"{name}.png")
-            _plot(found, files[-1], arguments.force)
-    return Result({**data, "files": files}, f"{text}\n\nwrote {', '.join(map(str, files))}")
+        texts |= found.files
+        figures |= ({name: partial(_draw, found)} if found.draw else {}) | found.figures
+    write_texts({folder / name: each for name, each in texts.items()}, arguments.force)
+    files = [folder / name for name in texts]
+    for name, draw in figures.items():
+        files += [folder / f"{name}{suffix}" for suffix in _PICTURES]
+        write_figure(draw, files[-len(_PICTURES) :], arguments.force)
+    written = ", ".join(file.name for file in files)
+    return Result({**data, "files": files}, f"{text}\n\nwrote in {folder}: {written}")
 
 
 def _study(name: str, setup: Setup) -> Findings:
     return pkgutil.resolve_name(f"softfly_training.evaluation.{STUDIES[name]}:{name}")(setup)
+
+
+def _text(found: Findings) -> str:
+    lines = [f"{found.title} (simulated)", _table(found.rows), *found.notes, *_causes(found.rows)]
+    if found.differences:
+        lines += ["", "Paired differences, with 95 % intervals", _table(found.differences)]
+    return "\n".join(lines)
 
 
 def _causes(rows: list[Row]) -> list[str]:
@@ -127,10 +146,7 @@ def _table(rows: list[Row]) -> str:
     return table([keys, *([cell(row, key) for key in keys] for row in rows)])
 
 
-def _plot(found: Findings, path: Path, overwrite: bool) -> None:
+def _draw(found: Findings, figure: Figure) -> None:
     assert found.draw
-    with rc_context({"text.parse_math": False}), atomic_output(path, overwrite) as draft:
-        figure = Figure(layout="constrained")
-        found.draw(figure, found.rows)
-        figure.suptitle(f"{found.title} (simulated)")
-        figure.savefig(draft, dpi=100)
+    found.draw(figure, found.rows)
+    figure.suptitle(f"{found.title} (simulated)")

@@ -6,32 +6,48 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from bokeh.core.json_encoder import serialize_json
+
 from softfly_bags.holes import REMEDY
 from softfly_cli.calibration import marker_facts, mocap_facts
-from softfly_cli.report.figures import Figure, draw_figures
+from softfly_cli.report.charts import SECTIONS, Section
+from softfly_cli.report.interactive import VARIABLES, document_of, library_script
 from softfly_cli.report.scene import scene_json
 from softfly_cli.report.timeline import Timeline
 from softfly_control.paths.tasks import TAKEOFF_S
 from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED, CalibrationRecord
 
-_MOST_MODE_CHANGES = 200
+_MOST_ENTRIES = 200
+_SHADED = {
+    "hole": "the bag lacks messages",
+    "blind": "no mocap",
+    "filtered": "the safety filter acts",
+    "event": "a simulated push or fault",
+}
 
 
 def render_page(flight: Timeline) -> str:
+    sections = [section for make in SECTIONS.values() if (section := make(flight))]
+    document = document_of([chart for section in sections for chart in section.charts], flight)
     return _filled(
         "page.html",
         _playback_legend(flight),
         name=escape(Path(flight.log.source).name or flight.log.source),
         badges=_badges(flight),
-        summary=_errors(flight) + _modes(flight) + _facts(flight),
-        figures="\n".join(map(_figure, draw_figures(flight))),
+        summary=_story(flight) + _errors(flight) + _facts(flight),
+        shading=_legend({kind: _SHADED[kind] for kind in flight.spans_s}, "shade"),
+        figures="\n".join(map(_section, sections)),
         scene=scene_json(flight),
+        charts=serialize_json(document).replace("<", "\\u003c"),
+        variables=" ".join(VARIABLES),
         script=_asset("playback.js"),
+        library=library_script(),
+        charts_script=_asset("charts.js"),
     )
 
 
 def render_live_page(name: str, scene: str) -> str:
-    legend = {"flown": "estimate", "reference": "reference", "lift": "lift"}
+    legend = {"flown": "estimate", "reference": "reference", "lift": "commanded lift"}
     script = _asset("playback.js") + _asset("live.js")
     legend["force"] = "estimated force"
     return _filled("live.html", legend, name=escape(name), scene=scene, script=script)
@@ -79,21 +95,34 @@ def _errors(flight: Timeline) -> str:
     return "<h2>Errors</h2>" + _table("errors", ["cm", "x", "y", "z"], rows) + note
 
 
-def _modes(flight: Timeline) -> str:
+def _story(flight: Timeline) -> str:
+    """List in order what the simulator did, each change of mode, and what went wrong."""
+    log, last_s = flight.log, flight.times_s[-1]
+    entries = [(each.time_s, f"{each.mode}: {each.cause}") for each in flight.mode_changes]
+    for event in log.simulation.events if log.simulation else ():
+        lasts = "" if event.at_s + event.duration_s > last_s else f", for {event.duration_s:g} s"
+        entries += [(event.at_s, event.text + lasts)] * bool(event.at_s <= last_s)
+    if score := flight.score:
+        told = {each.cause for each in flight.mode_changes}
+        entries += [failure for failure in score.failures if failure.cause not in told]
+        entries.append((last_s, f"the record ends; {score.outcome}"))
     rows = [
-        [f"{change.time_s:z.2f} s", change.mode, change.cause] for change in flight.mode_changes
+        [f"{time_s:z.2f} s", text] for time_s, text in sorted(entries, key=lambda e: round(e[0], 4))
     ]
     if not rows:
         return ""
-    if (extra := len(rows) - _MOST_MODE_CHANGES) > 0:
-        half = _MOST_MODE_CHANGES // 2
-        rows[half:-half] = [["", "", f"and {extra} more"]]
-    return f'<h2>Modes</h2><div class="scroll">{_table("modes", (), rows)}</div>'
+    if (extra := len(rows) - _MOST_ENTRIES) > 0:
+        half = _MOST_ENTRIES // 2
+        rows[half:-half] = [["", f"and {extra} more"]]
+    return f'<h2>What happened</h2><div class="scroll">{_table("modes", (), rows)}</div>'
 
 
 def _facts(flight: Timeline) -> str:
     log = flight.log
     facts = {"bag": log.source}
+    if simulation := log.simulation:
+        facts["task"] = simulation.task or "commands, as they came"
+        facts["world"] = f"{simulation.world}, seed {simulation.seed}"
     if configuration := log.configuration:
         policy = f"policy {configuration.policy}" if configuration.policy else "the shipped policy"
         pilots = {"policy": policy, "expert": "the expert", "own": configuration.policy}
@@ -104,7 +133,7 @@ def _facts(flight: Timeline) -> str:
     event = "take-off" if log.references else "first pose"
     facts["t = 0"] = f"{event}, at {flight.origin_s:.3f} s in the bag"
     if flight.holes.messages:
-        facts["holes"] = f"Red in the plots: {flight.holes.text}. {REMEDY}."
+        facts["holes"] = f"{flight.holes.text}. {REMEDY}."
     if log.shaped:
         facts["shaped"] = log.shaped
     # The expert has no plan yet on its first tick.
@@ -129,20 +158,31 @@ def _playback_legend(flight: Timeline) -> dict[str, str]:
         ("reference", "reference", log.references),
         ("tube", "tube", flight.tube),
         ("obstacle", "scene", flight.scene),
-        ("lift", "lift", log.configuration),
+        (
+            "lift",
+            "lift of modules 1 to 4" if log.simulation else "commanded lift",
+            log.configuration,
+        ),
         ("force", "estimated force", len(log.wrenches)),
     )
     return {style: name for style, name, shown in entries if shown}
 
 
-def _legend(names: dict[str, str]) -> str:
-    keys = (f'<span><i class="{style}"></i>{escape(name)}</span>' for style, name in names.items())
+def _legend(names: dict[str, str], kind: str = "line") -> str:
+    keys = (
+        f'<span><i class="{kind} {style}" style="color: var(--{style})"></i>{escape(name)}</span>'
+        for style, name in names.items()
+    )
     return f'<div class="legend">{"".join(keys)}</div>'
 
 
-def _figure(figure: Figure) -> str:
-    charts = "".join(figure.charts)
+def _section(section: Section) -> str:
+    charts = "".join(
+        f'<div class="chart {"map" if chart.x_label else "timed"}" role="img" '
+        f'aria-label="{escape(chart.title)}"></div>'
+        for chart in section.charts
+    )
     return (
-        f'<section><div class="heading"><h2>{figure.title}</h2><p>{escape(figure.note)}</p>'
-        f'{_legend(figure.legend)}</div><div class="charts">{charts}</div></section>'
+        f'<section><div class="heading"><h2>{section.title}</h2><p>{escape(section.note)}</p>'
+        f'</div><div class="charts">{charts}</div></section>'
     )

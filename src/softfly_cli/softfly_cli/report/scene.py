@@ -25,7 +25,7 @@ def scene_json(flight: Timeline) -> str:
         "force": arrow_m(robot, flight.latest(states["time_s"], states["force_n"])),
     }
     if log.configuration:
-        tracks_m["lift"] = lift_arrows_m(robot, amplitudes_v)
+        tracks_m["lift"] = lift_arrows_m(robot, amplitudes_v) * flight.health
     if tube:
         tracks_m["tube"] = tube.centres_m
     scene = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 _LARGEST = 1e12
-_GAP_STEPS = 10
+_NEAR_EVENT_S, _MOST_EVENTS = (-0.5, 0.5), 12
 
 
 def drawable(values: np.ndarray) -> np.ndarray:
@@ -28,16 +28,30 @@ def keep_peaks(times: np.ndarray, values: np.ndarray, columns: int) -> np.ndarra
     return np.unique(np.concatenate(kept))
 
 
-def thin_line(times: np.ndarray, values: np.ndarray, columns: int) -> list[np.ndarray]:
-    """Return runs of (time, value) rows. A run ends where more than a column of data is missing."""
-    good = drawable(times) & drawable(values)
-    points = np.column_stack([times[good], values[good]])
-    points = points[np.argsort(points[:, 0], kind="stable")]
-    if len(points) < 2:
-        return [points] if len(points) else []
-    steps = np.diff(points[:, 0])
-    gaps = np.flatnonzero(steps > max(_GAP_STEPS * np.median(steps), steps.sum() / columns)) + 1
-    kept = np.unique(
-        np.concatenate([keep_peaks(points[:, 0], points[:, 1], columns), gaps - 1, gaps])
-    )
-    return np.split(points[kept], np.searchsorted(kept, gaps))
+def thinned(
+    times_s: np.ndarray, lines: list[np.ndarray], most: int, events_s: np.ndarray
+) -> np.ndarray:
+    """Return the indices of about `most` samples, in the order of time.
+
+    Among them are each line's peaks, the edges of its gaps, and all samples near the first events.
+    """
+    order = np.flatnonzero(drawable(times_s))
+    order = order[np.argsort(times_s[order], kind="stable")]
+    if len(order) <= most:
+        return order
+    times_s = times_s[order]
+    ends = np.searchsorted(times_s, np.add.outer(events_s[:_MOST_EVENTS], _NEAR_EVENT_S))
+    kept = [np.arange(*each) for each in ends]
+    for values in (line[order] for line in lines):
+        good = np.flatnonzero(known := drawable(values))
+        kept.append(good[keep_peaks(times_s[good], values[good], most // (2 * len(lines)))])
+        edges = np.flatnonzero(np.diff(known))[:most]
+        kept += [edges, edges + 1]
+    return order[np.unique(np.concatenate(kept))]
+
+
+def spans_of(times_s: np.ndarray, holds: np.ndarray, least_gap_s: float) -> np.ndarray:
+    """Return the start and the end of each stretch in which something holds, joining near ones."""
+    held_s = times_s[holds & drawable(times_s)]
+    firsts = np.diff(held_s, prepend=-np.inf) > least_gap_s
+    return np.column_stack([held_s[firsts], held_s[np.roll(firsts, -1)]])

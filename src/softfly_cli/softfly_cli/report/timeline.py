@@ -8,13 +8,14 @@ import numpy as np
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.holes import find_holes
 from softfly_bags.scoring import reference_positions
-from softfly_cli.report.thinning import drawable, keep_peaks
+from softfly_cli.report.thinning import drawable, keep_peaks, spans_of
 from softfly_control.linear.design import make_design
-from softfly_control.records import Cause, Mode
+from softfly_control.records import FLAG_FILTERED, Cause, Mode
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 
-_SAMPLE_COLUMNS = 800
+_SAMPLE_COLUMNS, _MOST_SPANS = 800, 2000
+_LOST_S, _LOST_FRAMES = 0.02, 4.5
 _SAMPLE_COLUMN_S = 0.03
 _FAST_RAD_S, _TURN_SAMPLE_RAD, _MOST_TURN_SAMPLES = 4.0, 0.15, 3000
 
@@ -107,6 +108,53 @@ class Timeline:
             ModeChange(time_s - self.origin_s, Mode(mode).name.lower(), Cause(cause).text)
             for time_s, mode, cause in records[changed].tolist()
         ]
+
+    @cached_property
+    def spans_s(self) -> dict[str, np.ndarray]:
+        """The stretches that charts shade, by kind, as rows of a start and an end."""
+        log, last_s = self.log, self.times_s[-1]
+        states, events = log.wrenches["state"], log.simulation.events if log.simulation else ()
+        ticks_s, joined_s = states["time_s"] - self.origin_s, max(0.005, last_s / _MOST_SPANS)
+        spans_s = {
+            "hole": self.holes.spans_s - self.origin_s,
+            "blind": self._blind_s(),
+            "filtered": spans_of(ticks_s, log.wrenches["flags"] & FLAG_FILTERED != 0, joined_s),
+            "event": np.array(
+                [(e.at_s, min(e.at_s + e.duration_s, last_s)) for e in events if e.at_s < last_s]
+            ),
+        }
+        return {kind: spans for kind, spans in spans_s.items() if len(spans)}
+
+    def _blind_s(self) -> np.ndarray:
+        """When no usable frame came: by the estimator's word, or without one by the frames."""
+        states, frames = self.log.wrenches["state"], self.log.frames
+        seen_s = frames["time_s"][drawable(frames["position_m"]).all(axis=1)]
+        if len(states) and len(frames):
+            seen_s = np.append(states["time_s"] - states["frame_age_s"], states["time_s"][-1])
+        seen_s = np.unique(seen_s[drawable(seen_s)].round(6)) - self.origin_s
+        if len(seen_s) < 2:
+            return np.zeros((0, 2))
+        steps_s = np.diff(seen_s)
+        lost = steps_s > max(_LOST_S, _LOST_FRAMES * np.median(steps_s))
+        lost &= seen_s[:-1] >= self.times_s[0] - 1.0  # or else the first frame was yet to come
+        return np.column_stack([seen_s[:-1][lost], seen_s[1:][lost]])
+
+    @cached_property
+    def events_s(self) -> np.ndarray:
+        """The times near which a reader will look closely, the weightiest first."""
+        failures_s = [failure.time_s for failure in self.score.failures] if self.score else []
+        begun_s = [spans[:, 0] for kind, spans in self.spans_s.items() if kind != "filtered"]
+        changes_s = [change.time_s for change in reversed(self.mode_changes)]
+        return np.concatenate([failures_s, changes_s[:4], *begun_s[::-1]])
+
+    @cached_property
+    def health(self) -> np.ndarray:
+        """The share of its lift that each module has at each pose, by the simulator's faults."""
+        shares = np.ones((len(self.path), 4))
+        for event in self.log.simulation.events if self.log.simulation else ():
+            during = (event.at_s <= self.times_s) & (self.times_s < event.at_s + event.duration_s)
+            shares[np.ix_(during, np.arange(1, 5) == event.module)] *= event.lift
+        return shares
 
     @cached_property
     def samples(self) -> np.ndarray:

@@ -25,7 +25,7 @@ def fly_watched(flight: SimulatedFlight, task: str) -> FlightSummary:
                 threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
             server.opened.wait(_OPENING_TAKES_S)
             summary = flight.over_ros(partial(listening, server))
-            server.outcome = summary.score.text
+            server.score = summary.score
             server.caught_up.wait(_LAST_LOOK_TAKES_S * server.opened.is_set())
         finally:
             server.shutdown()

@@ -72,6 +72,8 @@ class OwnStages(Attached):
 
     def __init__(self, stack: Stack, controller: Any, name: str, paced: bool = False) -> None:
         self._stack, self._controller, self._paced = stack, controller, paced
+        if isinstance(controller, type):
+            raise InputError(f"{controller.__name__}: is a class; pass an object of it")
         methods = methods_of(name, controller)
         if methods == WHOLE:
             raise InputError(f"{name}: is a whole controller; one stage has act or torque instead")

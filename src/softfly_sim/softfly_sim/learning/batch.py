@@ -30,11 +30,11 @@ from softfly_sim.learning import steps
 from softfly_sim.learning.steps import PREROLL_TICKS, Learner, Result
 from softfly_sim.world import Mocap, World
 
-_TICK_NS = 500_000
+TICK_NS = 500_000
 _DELAY_LINE = 256  # ticks, which outlast the longest delay of a world
 _LEAST_TICKS_A_THREAD = 400  # With less work, waking a thread costs more than it saves.
 _FEW_EVENTS = 4  # `push` has three.
-_ACTIONS = {"amplitudes": 4, "rates": 3}
+ACTIONS = {"amplitudes": 4, "rates": 3}
 
 
 def _resized(layout: np.dtype, lengths: dict[str, int], inside: str = "") -> np.dtype:
@@ -78,6 +78,16 @@ def _inner_loops(robot: Robot, profile: Profile) -> np.ndarray:
     return part
 
 
+def checked_ticks(action: str, step_s: float) -> int:
+    """Return the ticks in a step."""
+    ticks = round(step_s * 1e9 / TICK_NS) if 0 < step_s <= 0.1 else 0
+    if not ticks or PREROLL_TICKS % ticks or abs(ticks * TICK_NS / 1e9 - step_s) > 1e-9:
+        raise InputError(f"step_s must be a multiple of 0.0005 that divides 0.1, not {step_s}")
+    if action not in ACTIONS:
+        raise InputError(f"the action must be amplitudes or rates, not {action!r}")
+    return ticks
+
+
 class Batch(Attached):
     """`results` holds what the last step gave each robot."""
 
@@ -90,11 +100,7 @@ class Batch(Attached):
         step_s: float = 0.0025,
         robot: PathLike | Robot | None = None,
     ) -> None:
-        ticks = round(step_s * 1e9 / _TICK_NS) if 0 < step_s <= 0.1 else 0
-        if not ticks or PREROLL_TICKS % ticks or abs(ticks * _TICK_NS / 1e9 - step_s) > 1e-9:
-            raise InputError(f"step_s must be a multiple of 0.0005 that divides 0.1, not {step_s}")
-        if action not in _ACTIONS:
-            raise InputError(f"the action must be amplitudes or rates, not {action!r}")
+        ticks = checked_ticks(action, step_s)
         if size < 1:
             raise InputError(f"there must be at least one robot, not {size}")
         path = task if isinstance(task, Trajectory) else Trajectory.load(task)
@@ -108,10 +114,10 @@ class Batch(Attached):
         rate_hz = mocap.rate_hz or max(mocap.rates_hz, default=self._flown.mocap_rate_hz)
         self._arrays = np.zeros(size, _layout(world, rate_hz))
         self._learners, self.results = np.zeros(size, Learner.dtype), np.zeros(size, Result.dtype)
-        self.actions = np.zeros((size, _ACTIONS[action]))
+        self.actions = np.zeros((size, ACTIONS[action]))
         self._episodes: dict[int, Episode] = {}
         self._rows, self._ticks, self._tally = rows, ticks, Tally().start(PREROLL_S, 0.0)
-        self._end_s = PREROLL_S + (len(rows) - 1) * ticks * _TICK_NS / 1e9
+        self._end_s = PREROLL_S + (len(rows) - 1) * ticks * TICK_NS / 1e9
         self._stack = _inner_loops(self._robot, Profile.load()) if action == "rates" else None
         self._stacks: np.ndarray = np.zeros(0) if self._stack is None else self._stack.repeat(size)
         self.attach()
@@ -141,7 +147,7 @@ class Batch(Attached):
         if self._stack is not None:
             self._stacks[own].view(np.uint8)[:] = self._stack.view(np.uint8)
         episode = self._episodes[robot] = Episode(
-            self._world, self._flown, seed, _TICK_NS, self._arrays[own]
+            self._world, self._flown, seed, TICK_NS, self._arrays[own]
         )
         episode.record.plant.must_stay_up, episode.record.end_s = True, self._end_s
         Learner(self._learners[own]).tally, self.results["needs_noise"][robot] = self._tally, False

@@ -136,6 +136,14 @@ def _set_point(stack: stages.StackRecord, learner: Learner, dt: float) -> None:
     store(setpoint.angular_velocity_rad_s, rate)
 
 
+@kernel
+def rates_tick(stacks: np.ndarray, learner: Learner, time_s: float, dt: float) -> None:
+    stages.mocap(stacks, time_s)
+    _set_point(stacks[0], learner, dt)
+    stages.inner_loop(stacks)
+    stages.mixer(stacks)
+
+
 @thread_kernel
 def by_rates(
     episodes: np.ndarray,
@@ -156,9 +164,6 @@ def by_rates(
             if sense(episode, stack.frame):
                 take_frame(learner.observer, stack.frame, now_s(episode))
                 stages.observe(own)
-            stages.mocap(own, now_s(episode))
-            _set_point(stack, learner, episode.tick_ns / 1e9)
-            stages.inner_loop(own)
-            stages.mixer(own)
+            rates_tick(own, learner, now_s(episode), episode.tick_ns / 1e9)
             act(episode, stack.voltages)
         _end(episode, learner, rows, stack.voltages.mode, results[robot])

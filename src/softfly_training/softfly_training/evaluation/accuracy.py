@@ -17,11 +17,11 @@ from softfly_training.evaluation.campaign import (
     Pilot,
     gap_cm,
     paper_pilot,
-    run_groups,
     summarise,
     unguarded,
     untuned,
 )
+from softfly_training.evaluation.pairs import paired_differences
 from softfly_training.evaluation.study import Findings, Row, Setup
 from softfly_training.recipe import Recipe
 
@@ -34,7 +34,13 @@ def tasks(setup: Setup) -> Findings:
     for trajectory, world, pilot in cases:
         jobs = setup.jobs(trajectory, pilot, setup.worlds[world], 20)
         groups.append(jobs[:1] if world == "ideal" else jobs)  # which has nothing random in it
-    outcomes = dict(zip(cases, run_groups(groups, "tasks", setup.cores), strict=True))
+    outcomes = dict(
+        zip(
+            cases,
+            setup.fly(groups, "tasks", [{"world": world} for _, world, _ in cases]),
+            strict=True,
+        )
+    )
     rows = []
     for (trajectory, world, pilot), flown in outcomes.items():
         row = {
@@ -48,7 +54,8 @@ def tasks(setup: Setup) -> Findings:
         ]
         gaps = gap_cm(flown, outcomes[trajectory, world, experts[0]]) if experts else [np.nan]
         rows.append(row | {"gap_to_expert_cm": float(np.mean(gaps))})
-    return Findings("Errors on each task", rows, plots.errors_by_case)
+    differences = paired_differences(setup.flights)
+    return Findings("Errors on each task", rows, plots.errors_by_case, differences=differences)
 
 
 def paths(setup: Setup) -> Findings:
@@ -67,7 +74,8 @@ def paths(setup: Setup) -> Findings:
                 for who in (pilot, expert)
             ),
         ]
-        flown, ours, theirs = run_groups(groups, "paths", setup.cores)
+        cases = [{}, {"world": "ideal"}, {"world": "ideal", "controller": "the expert"}]
+        flown, ours, theirs = setup.fly(groups, "paths", cases)
         worst = {
             "worst_rmse_cm": _worst_rmse(flown),
             "ideal_gap_to_expert_cm": max(gap_cm(ours, theirs)),
@@ -91,7 +99,7 @@ def additions(setup: Setup) -> Findings:
             [Job(Trajectory.load(f"unseen-{seed}"), pilot, setup.world, seed) for seed in seeds]
         )
         names = [*(trajectory.name for trajectory in setup.trajectories), "unseen"]
-        for name, flown in zip(names, run_groups(groups, pilot.name, setup.cores), strict=True):
+        for name, flown in zip(names, setup.fly(groups, pilot.name), strict=True):
             rows.append({"task": name, "controller": pilot.name, **summarise(flown)})
     return Findings("What each addition contributes, by taking it away", rows, plots.errors_by_case)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from softfly_bags.scoring import Score
 from softfly_control.kernels.outer.agile.plan_frame import half_turn
 from softfly_control.paths.flips import find_flips
 from softfly_control.paths.plan import Plan
@@ -44,9 +45,10 @@ class _Flown(NamedTuple):
     sideways_m_s2: float
     turns: float
     flipping_s: float
+    score: Score
 
 
-_PEAKS = (*_Flown._fields[3:], "mean_speed_m_s")
+_PEAKS = (*_Flown._fields[3:-1], "mean_speed_m_s")
 
 
 def _fly(job: Job) -> _Flown:
@@ -77,17 +79,22 @@ def _fly(job: Job) -> _Flown:
         abs(rolled_rad) / (2 * np.pi),
         float(np.ptp(flips_s or [0.0])),
     )
-    return _Flown(flight.score.outcome, rmse_cm, max_cm, *peaks)
+    return _Flown(flight.score.outcome, rmse_cm, max_cm, *peaks, flight.score)
 
 
-def _summary(jobs: list[Job], title: str, cores: int) -> Row:
+def _summary(jobs: list[Job], title: str, setup: Setup) -> Row:
     """Errors are means over the flights that completed, and peaks the least of them.
 
     `flipping_s` is the longest time from the start of the first flip to the end of the last.
     """
-    flown = in_parallel(_fly, jobs, title, cores)
+    flown = in_parallel(_fly, jobs, title, setup.cores)
+    for job, each in zip(jobs, flown, strict=True):
+        case = {"case": title, "task": job.trajectory.name, "controller": job.pilot.name}
+        setup.note(case, job.seed, each.score)
     ends = Counter(each.outcome for each in flown)
-    done = np.array([each[1:] for each in flown if each.outcome == "completed"] or [(np.nan,) * 6])
+    done = np.array(
+        [each[1:-1] for each in flown if each.outcome == "completed"] or [(np.nan,) * 6]
+    )
     return {
         "flights": len(flown),
         **success_rate(ends["completed"], len(flown)),
@@ -146,7 +153,7 @@ def agile(setup: Setup) -> Findings:
     groups |= {
         t.name: setup.jobs(t, pilot, lab, 200) for t in setup.trajectories if t.name not in cases
     }
-    rows = [{"case": name, **_summary(jobs, name, setup.cores)} for name, jobs in groups.items()]
+    rows = [{"case": name, **_summary(jobs, name, setup)} for name, jobs in groups.items()]
     return Findings("Agile flight: the distance to the reference, and the peaks flown", rows)
 
 
@@ -260,7 +267,7 @@ def laws(setup: Setup) -> Findings:
             else {}
         )
         for pilot in pilots:
-            flown = _summary(setup.jobs(task, pilot, world, 20), pilot.name, setup.cores)
+            flown = _summary(setup.jobs(task, pilot, world, 20), case, setup)
             kept = {key: value for key, value in flown.items() if key not in _PEAKS}
             shares = {"limit_binds": steps[:, 0].mean(), "gap_there": gaps.get(pilot.name, np.nan)}
             rows.append({"case": case, "law": pilot.name, **kept, **shares})

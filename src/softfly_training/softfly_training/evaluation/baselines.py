@@ -131,6 +131,11 @@ def baselines(setup: Setup) -> Findings:
         for repeat in range(_REPEATS)
     ]
     results = in_parallel(run_trial, trials, "baselines", setup.cores)
+    for trial, result in zip(trials, results, strict=True):
+        for count, outcomes in zip(DEMONSTRATIONS, result, strict=True):
+            case = {"controller": trial.method, "demonstrations": count, "training": trial.seed}
+            for seed, outcome in zip(trial.seeds, outcomes, strict=True):
+                setup.note(case, seed, outcome.score)
     rows = []
     for tuned, (index, count) in product(best, enumerate(DEMONSTRATIONS)):
         flown = [

@@ -86,9 +86,14 @@ def run_trial(trial: Trial) -> Flown:
     return Flown(flight.score, times_s, truth["position_m"][:, 0].copy(), tilt_rad, share)
 
 
-def _flown(trials: list[Trial], seeds: range, title: str, cores: int) -> list[list[Flown]]:
+def _flown(
+    setup: Setup, trials: list[Trial], cases: list[Row], usual: int, title: str
+) -> list[list[Flown]]:
+    seeds = setup.seed_range(usual)
     seeded = [replace(trial, seed=seed) for trial in trials for seed in seeds]
-    flights = in_parallel(run_trial, seeded, title, cores)
+    flights = in_parallel(run_trial, seeded, title, setup.cores)
+    for (case, seed), flown in zip(product(cases, seeds), flights, strict=True):
+        setup.note(case, seed, flown.score)
     return [flights[at : at + len(seeds)] for at in range(0, len(flights), len(seeds))]
 
 
@@ -144,7 +149,8 @@ def scenes(setup: Setup) -> Findings:
             ("step", name): Trial(stepper, _path((2, 0, 0)), world, step),
         }
     rows, limit_rad = [], stepper.profile.limits.tilt_rad
-    results = _flown([*trials.values()], setup.seed_range(200), "scenes", setup.cores)
+    cases: list[Row] = [{"trial": trial, "world": world} for trial, world in trials]
+    results = _flown(setup, [*trials.values()], cases, 200, "scenes")
     for (trial, world_name), flights in zip(trials, results, strict=True):
         clearances_cm = np.array([each.score.clearance_cm for each in flights], float)
         arrivals_s, times_s = np.transpose([_step_times_s(each) for each in flights])
@@ -212,9 +218,10 @@ def constraints(setup: Setup) -> Findings:
         for pilot, push in cases
     ]
     rows, shown = [], {}
+    named: list[Row] = [{"controller": pilot.name, "push_weights": push} for pilot, push in cases]
     times_s = {pilot: law_time_s(pilot, trials[0].path, setup.world, goal) for pilot in pilots}
     for (pilot, push), flights in zip(
-        cases, _flown(trials, setup.seed_range(20), "constraints", setup.cores), strict=True
+        cases, _flown(setup, trials, named, 20, "constraints"), strict=True
     ):
         row = {
             "controller": pilot.name,

@@ -10,7 +10,7 @@ from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
 from softfly_sim.world import FAULT_KINDS, Fault, Mocap, World
 from softfly_training.evaluation import plots
-from softfly_training.evaluation.campaign import Job, paper_pilot, run_groups, summarise, untuned
+from softfly_training.evaluation.campaign import Job, paper_pilot, summarise, untuned
 from softfly_training.evaluation.study import Findings, Setup
 
 _SWEEPS = {
@@ -52,7 +52,9 @@ def sweeps(setup: Setup) -> Findings:
             **summarise(flown),
         }
         for (sweep, value, pilot), flown in zip(
-            cases, run_groups(groups, "sweeps", setup.cores), strict=True
+            cases,
+            setup.fly(groups, "sweeps", [{"sweep": s, "value": v} for s, v, _ in cases]),
+            strict=True,
         )
     ]
     return Findings(f"Force, delay and mass error on {trajectory.name}", rows, plots.sweeps)
@@ -87,7 +89,9 @@ def margins(setup: Setup) -> Findings:
             ),
         }
         for (pilot, gain, delay_ms), flown in zip(
-            cases, run_groups(groups, "margins", setup.cores), strict=True
+            cases,
+            setup.fly(groups, "margins", [{"torque_gain": g, "delay_ms": d} for _, g, d in cases]),
+            strict=True,
         )
     ]
     return Findings(f"Torque gain and actuator delay on {trajectory.name}", rows, plots.margins)
@@ -120,7 +124,7 @@ def forces(setup: Setup) -> Findings:
             )
             for seed in setup.seed_range(1000)
         ]
-        (flown,) = run_groups([jobs], "forces", setup.cores)
+        (flown,) = setup.fly([jobs], "forces")
         highest_v = max(outcome.highest_v for outcome in flown)
         rows.append({"controller": pilot.name, **summarise(flown), "highest_v": highest_v})
     return Findings("An added constant force anywhere in W", rows)
@@ -149,7 +153,7 @@ def faults(setup: Setup) -> Findings:
     rows, climb = [], Trajectory([0.0, 0.6], [[0.0, 0.0, 0.0], [0.02, 0.02, 0.02]], name="climb")
     for pilot in setup.policies:
         jobs = [Job(climb, pilot, with_faults(setup.world, s), s) for s in setup.seed_range(10_000)]
-        (flown,) = run_groups([jobs], "faults", setup.cores)
+        (flown,) = setup.fly([jobs], "faults")
         ends = Counter(outcome.score.outcome for outcome in flown)
         rows.append(
             {

@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 from scipy.stats import qmc
 
+from softfly_bags.scoring import Score
 from softfly_control.trajectory import Trajectory
 from softfly_description.files.settings import FORMAT_VERSION, settings_from
 from softfly_sim.world import World
@@ -91,8 +92,8 @@ def draw_cases(trajectories: list[Trajectory], seeds: range) -> list[Case]:
     return cases
 
 
-def _losses(pilot: Pilot, paper: Pilot, case: Case) -> tuple[bool, bool]:
-    return not case.flown_by(pilot).score.succeeded, not case.flown_by(paper).score.succeeded
+def _scores(pilot: Pilot, paper: Pilot, case: Case) -> tuple[Score, Score]:
+    return case.flown_by(pilot).score, case.flown_by(paper).score
 
 
 def shrink(pilot: Pilot, paper: Pilot, case: Case) -> Case:
@@ -131,9 +132,11 @@ def search(setup: Setup) -> Findings:
     files, notes = {}, []
     for number, pilot in enumerate(setup.policies):
         paper = paper_pilot(pilot.robot, "paper")
-        lost, papers = np.transpose(
-            in_parallel(partial(_losses, pilot, paper), cases, "search", setup.cores)
-        )
+        scores = in_parallel(partial(_scores, pilot, paper), cases, "search", setup.cores)
+        for case, pair in zip(cases, scores, strict=True):
+            for who, score in zip((pilot, paper), pair, strict=True):
+                setup.note({"task": case.trajectory.name, "controller": who.name}, case.seed, score)
+        lost, papers = np.transpose([[not score.succeeded for score in pair] for pair in scores])
         failures = [case for case, fails in zip(cases, lost & ~papers, strict=True) if fails]
         found = []
         if len(first := failures[:_MOST_SHRUNK]) < len(failures):

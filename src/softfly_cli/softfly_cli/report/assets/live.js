@@ -1,10 +1,12 @@
 // Feeds playback.js from the server that sent this page, while the flight lasts.
 
+const tab = Math.floor(Math.random() * 1e9);
 let received = 0;
 let referenceId = 0;
 
 async function catchUp() {
-  const update = await (await fetch(`update?samples=${received}&reference=${referenceId}`)).json();
+  const asked = `update?samples=${received}&reference=${referenceId}&tab=${tab}`;
+  const update = await (await fetch(asked)).json();
   const keepingUp = view.time >= end;
   if (update.reference) [referenceId, scene.reference] = update.reference;
   for (const [name, rows] of Object.entries(update.tracks)) {
@@ -16,13 +18,18 @@ async function catchUp() {
   measure();
   seek(keepingUp ? end : view.time);
   byId("state").textContent = update.outcome || (received ? "live" : "starting the nodes");
+  if (update.outcome) byId("state").classList.add(update.succeeded ? "good" : "bad");
   return Boolean(update.outcome);
 }
 
+// A lost connection says nothing of the flight, so it tries again for as long as the page is open.
 (async () => {
-  try {
-    while (!(await catchUp())) await new Promise((wake) => setTimeout(wake, 40));
-  } catch {
-    byId("state").textContent = "the flight's command has ended";
+  for (let over = false, waitMs = 0; !over; await new Promise((wake) => setTimeout(wake, waitMs))) {
+    try {
+      [over, waitMs] = [await catchUp(), 40];
+    } catch {
+      byId("state").textContent = "no connection; trying again";
+      waitMs = 300;
+    }
   }
 })();

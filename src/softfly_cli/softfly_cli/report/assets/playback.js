@@ -5,7 +5,7 @@ const byId = (id) => document.getElementById(id);
 const scene = JSON.parse(byId("scene").textContent);
 const canvas = byId("view");
 const pen = canvas.getContext("2d");
-const colour = (name) => getComputedStyle(canvas).getPropertyValue(`--${name}`);
+const colour = (name) => getComputedStyle(canvas).getPropertyValue(`--${name}`).trim();
 
 // Vectors and quaternions (x, y, z, w).
 
@@ -155,8 +155,8 @@ function drawFloor(camera) {
   [[1, 0, 0], [0, 1, 0], [0, 0, 1]].forEach((axis, i) =>
     arrow(camera, corner, plus(corner, axis, 0.22 * reach), "#8a94a3", "xyz"[i]));
   pen.fillStyle = colour("faint");
-  const hint = `grid ${cell} cm · drag to orbit · scroll to zoom · double-click to reset`;
-  pen.fillText(hint, 16, canvas.clientHeight - 10);
+  const hint = `grid ${cell} cm · drag to orbit · Ctrl and wheel to zoom · double-click to reset`;
+  pen.fillText(hint, 16, canvas.clientHeight - 10, canvas.clientWidth - 32);
 }
 
 function drawTube(camera, centre) {
@@ -224,28 +224,23 @@ function draw() {
   now.lift?.forEach((length, i) => {
     const foot = scene.modules[i];
     arrow(camera, toWorld(foot), toWorld(plus(foot, [0, 0, length])), colour("lift"));
+    const label = camera.project(toWorld(plus(foot, [0, 0, length])));
+    pen.fillStyle = colour("ink");
+    if (label) pen.fillText(i + 1, label[0] - 3, label[1] - 4);
   });
   if (now.force) arrow(camera, now.position, plus(now.position, now.force), colour("force"));
 }
 
 // Controls.
 
-const charts = [...document.querySelectorAll("svg[data-axis]")].map((svg) => {
-  const [first, last, left, right] = svg.dataset.axis.split(" ").map(Number);
-  const pixelsPerSecond = (right - left) / (last - first);
-  svg.addEventListener("click", (event) => {
-    const { x } = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
-    seek(first + (x - left) / pixelsPerSecond);
-  });
-  return { cursor: svg.querySelector(".cursor"), place: (t) => left + (t - first) * pixelsPerSecond };
-});
+let afterSeek = () => {};
 
 function seek(time) {
   view.time = clamp(time, start, end);
   const mode = scene.modes.findLast(([since]) => since <= view.time)?.[1];
   byId("scrub").value = view.time;
   byId("clock").value = `${view.time.toFixed(2)} s${mode ? ` · ${mode}` : ""}`;
-  for (const { cursor, place } of charts) cursor.setAttribute("transform", `translate(${place(view.time)})`);
+  afterSeek();
   draw();
 }
 
@@ -283,6 +278,7 @@ addEventListener("pointermove", (event) => {
   grabbed = event;
 });
 canvas.addEventListener("wheel", (event) => {
+  if (!event.ctrlKey) return; // The page scrolls. A pinch also comes with this key.
   event.preventDefault();
   moveCamera(0, 0, clamp(-event.deltaY / 500, -0.3, 0.3));
 }, { passive: false });
@@ -298,8 +294,12 @@ const keys = {
   ArrowDown: () => moveCamera(0, 0.1, 0),
   "+": () => moveCamera(0, 0, 0.15),
   "-": () => moveCamera(0, 0, -0.15),
-  " ": () => setPlaying(!view.playing),
 };
+addEventListener("keydown", (event) => {
+  if (event.key !== " " || event.target.matches?.("button, select, [type=checkbox]")) return;
+  event.preventDefault();
+  setPlaying(!view.playing);
+});
 canvas.addEventListener("keydown", (event) => {
   if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();

@@ -1,0 +1,100 @@
+"""An agent that was trained on `SoftFly-v0`, as a controller for `softfly fly` and `evaluate`."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from softfly_control.kernels import stages
+from softfly_control.kernels.jit import bound
+from softfly_control.profile import Profile
+from softfly_control.records import Cause, FrameRecord, Mode
+from softfly_control.stack import Stack
+from softfly_control.trajectory import Trajectory
+from softfly_description.errors import InputError
+from softfly_description.files.reading import PathLike
+from softfly_description.robot import Robot
+from softfly_sim.learning import observations
+from softfly_sim.learning.batch import ACTIONS, TICK_NS, checked_ticks
+from softfly_sim.learning.steps import Learner, rates_tick
+
+_TICK_S = TICK_NS / 1e9
+
+
+class Agent:
+    """`predict` takes one observation and returns one action, as the environment's `step` wants it.
+
+    Give the `action`, `step_s` and `robot` that the environment had. The observations are made by
+    the environment's own code, and with `rates` the same inner loop flies beneath.
+    """
+
+    def __init__(
+        self,
+        predict: Callable[[np.ndarray], ArrayLike],
+        action: str = "amplitudes",
+        step_s: float = 0.0025,
+        robot: PathLike | Robot | None = None,
+    ) -> None:
+        checked_ticks(action, step_s)
+        self._predict, self._step_s, self._size = predict, step_s, ACTIONS[action]
+        self._robot, self._learner = Robot.load(robot), Learner()
+        self._stack = Stack(self._robot, Profile.load()) if action == "rates" else None
+        if self._stack:
+            self._tick = bound(rates_tick, self._stack.array, self._learner.array[0], 0.0, 0.0)
+        self._waiting: deque[FrameRecord] = deque()
+        self._rows, self._start_s = np.zeros((1, 6)), np.inf
+
+    @property
+    def mode(self) -> str:
+        """As `Autopilot.mode`. By amplitudes, there is no supervisor to end a flight."""
+        mode = self._stack.record.voltages.mode if self._stack else Mode.FLYING
+        return Mode(mode).name.lower()
+
+    @property
+    def cause(self) -> str:
+        return Cause(self._stack.record.voltages.cause).text if self._stack else ""
+
+    def observe(self, t: float, position: ArrayLike, quaternion_xyzw: ArrayLike) -> None:
+        frame = FrameRecord().changed(
+            time_s=t, position_m=position, orientation_xyzw=quaternion_xyzw
+        )
+        self._waiting.append(frame)
+        if self._stack:
+            self._stack.record.frame = frame
+            bound(stages.observe, self._stack.array)(self._stack.array)
+
+    def follow(self, trajectory: Trajectory, t: float) -> None:
+        path, self._start_s = trajectory.with_takeoff(), t
+        self._rows = path.sample(
+            self._step_s * np.arange(round(path.duration_s / self._step_s) + 1)
+        )
+
+    def step(self, t: float) -> np.ndarray:
+        learner = self._learner
+        if t > (due_s := self._start_s + learner.steps * self._step_s) - _TICK_S / 2:
+            self._decide(due_s)
+        if self._stack:
+            self._tick(self._stack.array, learner.array[0], t, _TICK_S)
+            return self._stack.record.voltages.amplitude_v.copy()
+        return (
+            0.5
+            * (1.0 + learner.observer.action)
+            * self._robot.voltage_ceiling_v
+            * (learner.steps > 0)
+        )
+
+    def _decide(self, time_s: float) -> None:
+        """The environment observes between two ticks, before the frame of the second has come."""
+        learner, seen = self._learner, np.zeros(observations.OBSERVED, np.float32)
+        observer = learner.observer.array[0]
+        while self._waiting and (frame := self._waiting[0]).time_s < time_s - _TICK_S / 2:
+            observations.take_frame(observer, self._waiting.popleft().array[0], frame.time_s)
+        observations.observe(
+            observer, self._rows[min(learner.steps, len(self._rows) - 1)], time_s, seen
+        )
+        action = np.asarray(self._predict(seen), float)
+        if action.shape != (self._size,) or not np.isfinite(action).all():
+            raise InputError(f"the agent must give {self._size} finite numbers, not {action!r:.60}")
+        learner.observer.action[: self._size] = action.clip(-1.0, 1.0)
+        learner.steps += 1
