@@ -7,11 +7,14 @@ import subprocess
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from softfly_bags import read_arrays
 from softfly_bringup import graph
 from softfly_cli.parser import COMMANDS
 from softfly_description.rig import Rig
+from softfly_description.scene import Scene
 from softfly_sim.world import FAULT_KINDS, World
 
 ROOT = Path(__file__).parents[1]
@@ -64,6 +67,25 @@ def test_the_tutorial_runs_and_the_net_beats_the_pid(tmp_path):
     results = json.loads((tmp_path / "runs/tutorial/contest/results.json").read_text())
     net, pid = (row["lateral_rmse_cm"] for row in results["studies"]["tasks"])
     assert net < 0.1 < pid < 1.0
+
+
+def test_an_outer_loop_is_compared_distilled_and_drawn_as_its_page_says(tmp_path):
+    subprocess.run(["bash", "-ec", block("own-controller.md", "sh")], cwd=tmp_path, check=True)
+    (difference,) = json.loads((tmp_path / "contest/results.json").read_text())["differences"]
+    assert difference["pairs"] == 100 and 0 < difference["lateral_low_cm"] < 0.5
+    teacher, net = (read_arrays(tmp_path / name) for name in ("teacher", "net"))
+    assert (
+        np.abs(teacher["x_m"] - net["x_m"]).max()
+        < 5e-4
+        < np.nanmax(abs(net["x_m"] - net["reference_x_m"]))
+    )
+    for name in ("figure.pdf", "contest/tasks.pdf"):
+        assert (tmp_path / name).read_bytes().startswith(b"%PDF")
+
+
+def test_the_example_scene_loads(tmp_path):
+    (tmp_path / "scene.yaml").write_text(block("scenes.md", "yaml"))
+    assert len(Scene.load(tmp_path / "scene.yaml").boxes) == 1
 
 
 def test_the_example_rig_loads(tmp_path):

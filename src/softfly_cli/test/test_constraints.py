@@ -1,6 +1,5 @@
 """Scenes and limits through the command line, over ROS 2 and in the exported C."""
 
-import csv
 import shutil
 from pathlib import Path
 
@@ -74,7 +73,7 @@ def test_the_study_sets_five_controllers_side_by_side(cli, monkeypatch):
     )
     assert rows["tube MPC"]["wall_depth_cm"] == rows["net with filter"]["wall_depth_cm"] == 0
     assert Path("out/constraints.pdf").read_bytes().startswith(b"%PDF")
-    assert len([*csv.DictReader(Path("out/flights.csv").open())]) == 10
+    assert len(Path("out/flights.csv").read_text().splitlines()) == 11
 
 
 def test_the_four_trials_touch_nothing(cli):

@@ -147,8 +147,13 @@ def test_the_safety_filter_keeps_a_law_that_only_wants_the_wall_off_it():
 
 @pytest.mark.parametrize(
     ("paced", "call_s", "tick_s", "fails"),
-    [(True, 0.002, 0.0005, True), (True, 0.0004, 0.0005, False)]
-    + [(False, 0.015, 0.0005, False), (False, 0.015, 0.016, True), (False, 0.002, 0.002, False)],
+    [
+        (True, 0.002, 0.0005, True),
+        (True, 0.0004, 0.0005, False),
+        (False, 0.015, 0.0005, False),
+        (False, 0.015, 0.016, True),
+        (False, 0.002, 0.002, False),
+    ],
 )
 def test_a_call_is_too_slow_only_if_it_holds_the_ticks_up(
     shipped, monkeypatch, paced, call_s, tick_s, fails

@@ -105,8 +105,8 @@ def test_the_page_alone_tells_what_was_flown_and_how_it_ended_and_its_plots_answ
     page, flown = broken
 
     def run(script):
-        done = "arguments[0]"
-        body = f"chartsShown.then(async (plots) => {{ {script} }}).then({done}, (e) => {done}(e.stack))"
+        answer = "then(arguments[0], (error) => arguments[0](error.stack))"
+        body = f"chartsShown.then(async (plots) => {{ {script} }}).{answer}"
         return browser("execute/async", script=body, args=[])
 
     def point(*steps):

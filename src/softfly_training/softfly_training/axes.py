@@ -43,7 +43,7 @@ def axis_dataset(dataset: Dataset, kind: str) -> Dataset:
     for number, axis in enumerate(_AXES):
         if axis.kind == kind:
             rows = dataset.windows[:, number::3].reshape(len(dataset.windows), -1, 2)
-            states = dataset.states[..., axis.states] * np.float32(axis.signs)
+            states = dataset.states[..., axis.states] * np.array(axis.signs, np.float32)
             actions = dataset.actions[..., [axis.action]] * axis.action_sign
             mirrored = -np.hstack([rows[:, :-LIMIT_ROWS], rows[:, : -LIMIT_ROWS - 1 : -1]])
             parts += [(rows, states, actions), (mirrored, -states, -actions)]

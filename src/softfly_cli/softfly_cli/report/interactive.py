@@ -29,8 +29,8 @@ from softfly_cli.report.timeline import Timeline
 _MOST_POINTS, _MOST_TICKS = 16_000, 130_000
 """The second is a minute at 2 kHz. A longer line keeps its peaks, and all near its events."""
 _MOST_BAND_POINTS = 1500
-VARIABLES = ("card", "ink", "faint", "rule", "flown", "reference", "tube", "command", "lift")
-VARIABLES += ("fourth", "ceiling", "obstacle", "hole", "blind", "filtered", "event")
+VARIABLES = ["card", "ink", "faint", "rule", "flown", "reference", "tube", "command", "lift"]
+VARIABLES += ["fourth", "ceiling", "obstacle", "hole", "blind", "filtered", "event"]
 _DASHED = ("reference", "ceiling")
 
 
@@ -39,7 +39,7 @@ def library_script() -> str:
 
 
 def _colour(name: str) -> str:
-    """Bokeh takes only real colours, so each variable has a near-black of its own to be found by."""
+    """Bokeh takes only real colours, so each variable is written as a near-black of its own."""
     return f"#0000{VARIABLES.index(name):02x}"
 
 

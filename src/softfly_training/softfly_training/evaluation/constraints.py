@@ -139,7 +139,7 @@ def scenes(setup: Setup) -> Findings:
     box = Scene(((-side_m, side_m), (-side_m, side_m), (0.0, 2 * side_m)))
     stepper, step = _pilot(setup, None, False), Goal(_GOAL_AT_S, (_STEP_M, 0.0, _HEIGHT_M), 1.5)
     to_wall, through = _path((3, behind_m, 0), (6, behind_m, 0)), _path((4, 0, 0.3), (5, 0, 0.3))
-    trials = {}
+    trials: dict[tuple[str, str], Trial] = {}
     for name, world in setup.worlds.items():
         in_gap = _pushed(world, 0.14, PATH_STARTS_S + 2.4)
         trials |= {

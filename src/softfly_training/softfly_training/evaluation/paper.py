@@ -3,6 +3,7 @@
 The flown figures are those of Table I in Tagliabue, Hsiao et al., ICRA 2023.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,7 +96,8 @@ def paper(setup: Setup) -> Findings:
     """The `paper` profile, which the figures show, and any other that was named."""
     ours = paper_pilot(setup.pilots[0].robot, "paper policy")
     pilots = [ours, *(p for p in setup.policies if p.own or p.profile != ours.profile)]
-    rows, figures = [], {}
+    rows: list[Row] = []
+    figures: dict[str, Callable[[Any], None]] = {}
     for number, (task, flown_cm) in enumerate(_FLOWN_CM.items(), 1):
         path, errors = Trajectory.load(task), {}
         groups = [setup.jobs(path, pilot, setup.world, _RUNS[task]) for pilot in pilots]
