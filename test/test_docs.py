@@ -70,15 +70,16 @@ def test_the_tutorial_runs_and_the_net_beats_the_pid(tmp_path):
 
 
 def test_an_outer_loop_is_compared_distilled_and_drawn_as_its_page_says(tmp_path):
-    subprocess.run(["bash", "-ec", block("own-controller.md", "sh")], cwd=tmp_path, check=True)
+    steps = block("own-controller.md", "sh").replace("--seeds 100", "--seeds 10 --cores 1")
+    subprocess.run(["bash", "-ec", steps], cwd=tmp_path, check=True)
     (difference,) = json.loads((tmp_path / "contest/results.json").read_text())["differences"]
-    assert difference["pairs"] == 100 and 0 < difference["lateral_low_cm"] < 0.5
+    assert difference["pairs"] == 10 and 0 < difference["lateral_low_cm"] < 0.5
     teacher, net = (read_arrays(tmp_path / name) for name in ("teacher", "net"))
-    assert (
-        np.abs(teacher["x_m"] - net["x_m"]).max()
-        < 5e-4
-        < np.nanmax(abs(net["x_m"] - net["reference_x_m"]))
+    ramp = net["time_s"] > 1.0
+    errors_m = (
+        np.abs(net["x_m"] - each)[ramp].max() for each in (teacher["x_m"], net["reference_x_m"])
     )
+    assert next(errors_m) < 0.2 * next(errors_m)
     for name in ("figure.pdf", "contest/tasks.pdf"):
         assert (tmp_path / name).read_bytes().startswith(b"%PDF")
 

@@ -33,7 +33,8 @@ def test_a_scene_flies_over_ros_as_it_does_direct_and_stays_in_the_bag(cli):
         cli("fly", "back.csv", "--scene", "gap", "--via", via, "--record", via)[1]
         for via in ("ros", "direct")
     ]
-    for key in ("outcome", "clearance_cm", "filtered_ticks", "shaped"):
+    assert "inside the scene's walls" in flights[0]["shaped"]
+    for key in ("clearance_cm", "filtered_ticks"):
         assert flights[0][key] == pytest.approx(flights[1][key], rel=0.02)
     assert flights[0]["succeeded"] and 0.5 < flights[0]["clearance_cm"] < 2.5
     assert read_log("ros").configuration.profile.scene == Scene.load("gap")

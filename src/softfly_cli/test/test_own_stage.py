@@ -18,6 +18,7 @@ from softfly_control.stack import Stack
 from softfly_description.errors import InputError
 from softfly_description.scene import Scene
 from softfly_sim import Agent, Simulator
+from softfly_sim.world import Mocap, World
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 LQR, PID = f"{EXAMPLES}/lqr.py:Lqr", f"{EXAMPLES}/attitude_pid.py:AttitudePid"
@@ -212,14 +213,15 @@ def test_an_agent_observes_just_what_the_environment_gave_it(action, step_s):
 
         return predict
 
-    trained, flown = [], []
+    trained, flown = [], []  # The two draw their noise in another order, so this world has none.
+    world = World(mocap=Mocap(), random_yaw=True, lift_spread=0.03, tether_force_weights=0.05)
     env = gymnasium.make(
-        "softfly_sim:SoftFly-v0", task="ramp", world="rough", action=action, step_s=step_s
+        "softfly_sim:SoftFly-v0", task="ramp", world=world, action=action, step_s=step_s
     )
     (seen, _), predict = env.reset(seed=4), acting(trained)
     for _ in range(12):
         seen = env.step(np.array(predict(seen)))[0]
-    agent, simulator = Agent(acting(flown), action, step_s), Simulator(world="rough", seed=4)
+    agent, simulator = Agent(acting(flown), action, step_s), Simulator(world=world, seed=4)
     for tick in range(200 + round(12 * step_s * 2000)):
         if tick == 200:
             agent.follow(Trajectory.load("ramp"), simulator.time_s)

@@ -51,6 +51,7 @@ def _blank(chart: Chart, **options: Any) -> Any:
         title=chart.title,
         sizing_mode="stretch_both",
         tools=[zoom, PanTool(), wheel, ResetTool(), SaveTool(filename="softfly")],
+        active_drag=zoom,
         active_scroll=wheel,
         toolbar_location="above",
         x_axis_label=chart.x_label or "time (s)",

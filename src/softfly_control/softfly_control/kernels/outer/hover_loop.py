@@ -221,13 +221,11 @@ def command_near_hover(
         setpoint.flags |= FLAG_FALLBACK
     action = (action[0], action[1], limited_climb_m_s2(detector, action[2]))
     if outer.safety.enabled:
-        asked = action
-        action = (
-            _filtered(outer, 1, asked, origin, velocity, trim, dt),
-            _filtered(outer, 0, asked, origin, velocity, trim, dt),
-            _filtered(outer, 2, asked, origin, velocity, trim, dt),
-        )
-        if action != asked:
+        along_x = _filtered(outer, 0, action, origin, velocity, trim, dt)
+        along_y = _filtered(outer, 1, action, origin, velocity, trim, dt)
+        along_z = _filtered(outer, 2, action, origin, velocity, trim, dt)
+        if action != (along_y, along_x, along_z):
+            action = (along_y, along_x, along_z)
             setpoint.flags |= FLAG_FILTERED
     roll_rate = integrate_tilt(outer, 0, action[0], dt)
     pitch_rate = integrate_tilt(outer, 1, action[1], dt)
