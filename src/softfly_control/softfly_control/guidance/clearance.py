@@ -83,7 +83,7 @@ class Clearance:
         return self._obstacles.room_m + np.outer([1.0, -1.0], self._obstacles.margin_m)
 
     def _blocked_row(self, rows: np.ndarray) -> int:
-        asked = (self._obstacles.array[0], rows.flatten(), ROW, _WORLD)
+        asked = (self._obstacles.array[0], rows.flatten(), _WORLD)
         return bound(blocked_row, *asked)(*asked)
 
     def _fault(self, where: str, before_m: np.ndarray, onward_m: np.ndarray) -> str:

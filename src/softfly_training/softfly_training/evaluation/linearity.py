@@ -78,4 +78,5 @@ def linear(setup: Setup) -> Findings:
         }
         for name, law in laws.items()
     ]
-    return Findings("The gap to the expert's action, in the tube around unseen paths", rows)
+    where = "where limits bind" if pilot.profile.constrained else "around unseen paths"
+    return Findings(f"The gap to the expert's action, in the tube {where}", rows)

@@ -56,7 +56,7 @@ class _TaskFigure:
             self._plot(axes[row, 0], f"{axis}_m", f"reference_{axis}_m", 100, f"{axis} (cm)")
             said = "RMSE {:.2f} cm simulated, {:.1f} cm flown".format(*self.rmse_cm[row])
             axes[row, 0].set_title(said, fontsize=9)
-            label = f"estimated torque, {axis} (µN m)"
+            label = f"observed τ{axis} (µN m)"
             self._plot(axes[row, 2], f"estimated_torque_{axis}_nm", "", 1e6, label)
         for each, angle in zip(axes[:2, 1], ("roll", "pitch"), strict=True):
             names = (f"{angle}_rad", f"commanded_{angle}_rad")

@@ -128,11 +128,9 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
         if not (_holds(guide, lowest) and _holds(guide, add(origin, vector(task.highest_m)))):
             return refuse(board, Cause.PAST_FENCE.value)
     if stack.outer.corridor.enabled:
-        obstacles, rows = stack.outer.corridor.obstacles, table[task.first : task.end]
-        if (
-            _starts_too_near(stack)
-            or blocked_row(obstacles, rows[first_row * ROW :], ROW, origin) >= 0
-        ):
+        obstacles, first = stack.outer.corridor.obstacles, task.first + first_row * ROW
+        blocked = blocked_row(obstacles, table[first : task.end], origin) >= 0
+        if blocked or _starts_too_near(stack):
             return refuse(board, Cause.NO_CLEARANCE.value)
     _begin(board, task, table, origin)
     stages.accept(board.stack, command.value)

@@ -224,7 +224,7 @@ def command_near_hover(
         along_x = _filtered(outer, 0, action, origin, velocity, trim, dt)
         along_y = _filtered(outer, 1, action, origin, velocity, trim, dt)
         along_z = _filtered(outer, 2, action, origin, velocity, trim, dt)
-        if action != (along_y, along_x, along_z):
+        if along_y != action[0] or along_x != action[1] or along_z != action[2]:
             action = (along_y, along_x, along_z)
             setpoint.flags |= FLAG_FILTERED
     roll_rate = integrate_tilt(outer, 0, action[0], dt)

@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.jit import inlined_kernel, kernel
+from softfly_control.kernels.outer.window import ROW
 from softfly_control.kernels.physics.geometry import Vector, add, clip, vector
 from softfly_control.structs import Floats3, Record
 from softfly_description.scene import MAX_BOXES
@@ -68,14 +69,14 @@ def is_clear(obstacles: Obstacles, point: Vector) -> bool:
 
 
 @kernel
-def blocked_row(obstacles: Obstacles, rows: np.ndarray, width: int, origin: Vector) -> int:
+def blocked_row(obstacles: Obstacles, rows: np.ndarray, origin: Vector) -> int:
     """Return the first of a path's flat rows that a box keeps the robot from, or -1.
 
     Where a path passes a wall, the robot will stay at the wall, so that is the path to check.
     """
     last = within_walls(obstacles, add(vector(rows), origin))
-    for row in range(len(rows) // width):
-        point = within_walls(obstacles, add(vector(rows[row * width :]), origin))
+    for row in range(len(rows) // ROW):
+        point = within_walls(obstacles, add(vector(rows[row * ROW :]), origin))
         if box_between(obstacles, last, point) >= 0:
             return row
         last = point
