@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.logs import read_log
-from softfly_bags.scoring import reference_positions
 from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED, Cause, Mode
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
@@ -115,7 +114,7 @@ def arrays_of(log: FlightLog) -> Arrays:
     if log.references:
         turned = flown.copy()  # A flip's reference is turned to the heading, which must be known.
         turned["orientation_xyzw"][np.isnan(flown["orientation_xyzw"][:, 0])] = (0, 0, 0, 1)
-        wanted_m = reference_positions(log.references, turned)
+        wanted_m = log.wanted_m(turned)
         wanted_m[sent["mode"] != Mode.FLYING] = np.nan
         arrays |= _columns("reference_{}_m", wanted_m)
     if scene := configuration.profile.scene:

@@ -5,7 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from softfly_bags.scoring import DOWN_M, Ending, Failure, Score, joined_scores, score_flight
+from softfly_bags.scoring import (
+    DOWN_M,
+    Ending,
+    Failure,
+    Score,
+    joined_scores,
+    reachable,
+    reference_positions,
+    score_flight,
+)
 from softfly_bags.simulation import Simulation
 from softfly_bags.truth import TruthRecord
 from softfly_control.configuration import Configuration
@@ -76,6 +85,10 @@ class FlightLog:
             path["time_s"] -= self.configuration.robot.mocap_latency_s
         return path
 
+    def wanted_m(self, path: np.ndarray) -> np.ndarray:
+        """Return the position that each of these TRUTH records is scored against."""
+        return reference_positions(reachable(self.references, self.configuration), path)
+
     def score(self) -> Score | None:
         """Return the outcome and the errors, or None if no controller of ours flew this."""
         if self.configuration is None or not len(self.voltages):
@@ -94,7 +107,8 @@ class FlightLog:
                 ending = Ending.of(sent if len(sent) else voltages)
                 flown = path[path["time_s"] < until_s]
                 flown = flown if len(self.truth) else _with_surface(flown, ending)
-                scores.append(score_flight(flown, references[first:end], ending, setup))
+                seen = (flown, references[first:end], ending, setup)
+                scores.append(score_flight(*seen, from_mocap=not len(self.truth)))
                 starts_s.append(references[first].start_s if references else 0.0)
         score = scores[0] if len(scores) == 1 else joined_scores(scores, starts_s)
         aloft = voltages["mode"][-1] == Mode.FLYING and not len(self.truth)

@@ -35,6 +35,8 @@ _LAST_S = 0.5
 """A robot has run away if it is ever RUNAWAY_M off, or is off its path this near the end."""
 _COASTS_S = 0.04
 """Zero volts for no longer than this, at the end of a record, are control and no cut."""
+_MEDIAN_FRAMES = 41
+"""A mocap's clearance is the median of so many frames, so that a misread is no touch."""
 _END_ROWS = 3
 """A task is over this near the end of its reference, whose last rows only bring it to rest."""
 _REQUESTED = (Cause.LAND_REQUEST, Cause.LANDED)
@@ -105,6 +107,17 @@ def as_flown(reference: Reference, path: np.ndarray) -> Reference:
 
     flips = find_flips(reference.rows[:, :3], reference.period_s)
     return replace(reference, rows=at_headings(reference.rows, flips, heading_at))
+
+
+def reachable(
+    references: Sequence[Reference], configuration: Configuration | None
+) -> Sequence[Reference]:
+    """A reference behind a wall asks for the nearest point at which the robot fits."""
+    if not (configuration and (scene := configuration.profile.scene)):
+        return references
+    room_m = scene.free_space_m(configuration.robot)[0]
+    low, high = np.hstack([room_m, [[-np.inf] * 3, [np.inf] * 3]])
+    return [replace(each, rows=each.rows.clip(low, high)) for each in references]
 
 
 def reference_positions(references: Sequence[Reference], path: np.ndarray) -> np.ndarray:
@@ -259,22 +272,27 @@ def score_flight(
     ending: Ending,
     configuration: Configuration,
     explanation: Failure | None = None,
+    from_mocap: bool = False,
 ) -> Score:
     """Judge one flight, from its take-off, by its TRUTH records."""
     if not references:
         cause = explanation.cause if explanation else "never took off"
         return Score("stopped", cause, failures=(Failure(0.0, cause),))
     robot, profile = configuration.robot, configuration.profile
+    score = _score_motion(path, reachable(references, configuration), ending, profile, explanation)
+    start_s, times_s = references[0].start_s, path["time_s"]
+    path = path[(start_s <= times_s) & (times_s <= ending.last_powered_s + _COASTS_S)]
     if not (profile.scene and len(path)):
-        return _score_motion(path, references, ending, profile, explanation)
-    # A reference behind a wall asks for the nearest point at which the robot fits.
-    low_m, high_m = np.hstack([profile.scene.free_space_m(robot)[0], [[-np.inf] * 3, [np.inf] * 3]])
-    references = [replace(each, rows=each.rows.clip(low_m, high_m)) for each in references]
-    score = _score_motion(path, references, ending, profile, explanation)
+        return score
     clearances_m = profile.scene.clearances_m(robot, path["position_m"])
+    if from_mocap:
+        runs = np.array_split(clearances_m, max(len(path) // _MEDIAN_FRAMES, 1))
+        clearances_m = np.repeat(
+            [np.median(run, axis=0) for run in runs], [*map(len, runs)], axis=0
+        )
     score = replace(score, clearance_cm=100 * float(clearances_m.min()))
     for sample, obstacle in np.argwhere(clearances_m <= 0.0)[:1]:
-        time_s = round(float(path["time_s"][sample]) - references[0].start_s, 6)
+        time_s = round(float(path["time_s"][sample]) - start_s, 6)
         cause = f"touched box {obstacle}" if obstacle else "touched a wall or the ceiling"
         failures = (*(f for f in score.failures if f.time_s < time_s), Failure(time_s, cause))
         return replace(score, outcome="crashed", cause=failures[0].cause, failures=failures)

@@ -64,6 +64,7 @@ class SimulatedFlight:
             raise InputError("--policy has no use with another --controller")
         if self.methods != WHOLE:
             self._check_ours()
+        check_scene(self.trajectory, self.robot, self.profile, self.policy)
         if graph.record:
             settings = (graph.robot, graph.profile, graph.world, graph.policy, graph.scene)
             files = [name for name in settings if Path(name).is_file()]
@@ -79,7 +80,6 @@ class SimulatedFlight:
         # The training family goes up to the limits on purpose, and on some robots past them.
         if self.policy or not limits or "varied" not in graph.task or Path(graph.task).exists():
             check_feasible(self.trajectory, self.robot, self.profile, limits)
-        check_scene(self.trajectory, self.robot, self.profile, self.policy)
 
     def fly(self, via: str) -> FlightSummary:
         return self._direct() if via == "direct" or self.methods == WHOLE else self.over_ros()

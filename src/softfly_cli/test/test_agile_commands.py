@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from softfly_bags.arrays import euler_rad
 from softfly_bags.logs import read_log
-from softfly_cli.report.figures import _euler_deg
+from softfly_cli.report.charts import SECTIONS
 from softfly_cli.report.timeline import Timeline
 from softfly_control import Profile
 from softfly_control.kernels.feasibility.limits import actuators_of
@@ -106,15 +107,15 @@ def test_tune_writes_what_aerobatics_have_shown_and_plan_makes_use_of_it(cli, tm
         assert status == 0 and flown["max_distance_cm"] < 4
 
 
-def test_the_report_shows_flips_without_wrapping_and_animates_them(cli, tmp_path):
+def test_the_report_shows_flips_within_a_half_turn_and_animates_them(cli, tmp_path):
     bag, gif = tmp_path / "bag", tmp_path / "flip.gif"
     assert cli("fly", "flips", *AGILE, "--via", "direct", "--record", bag)[0] == 0
     flight = Timeline(read_log(bag))
-    angles = _euler_deg(flight.path["orientation_xyzw"])
-    assert np.abs(np.diff(angles, axis=0)).max() < 10 and abs(angles[-1, 0]) == pytest.approx(
-        3600, abs=10
-    )
-    assert np.abs(np.diff(angles[flight.samples, 0])).max() < 20
+    roll = SECTIONS["attitude"](flight).charts[0].lines[-1].y
+    assert 170 < np.nanmax(np.abs(roll)) <= 180 and np.nanmax(np.abs(np.diff(roll))) < 10
+    turned = np.degrees(np.unwrap(euler_rad(flight.path["orientation_xyzw"])[:, 0]))
+    assert abs(turned[-1]) == pytest.approx(3600, abs=10)
+    assert np.abs(np.diff(turned[flight.samples])).max() < 20
     options = ("--out", tmp_path / "page.html", "--animation", gif)
     assert "at most 5 s" in cli("report", bag, *options, "--start", 2, "--end", 9)[1]["error"]
     assert cli("report", bag, *options, "--start", 2.5, "--end", 2.6)[0] == 0

@@ -1,5 +1,6 @@
 """Scenes and limits through the command line, over ROS 2 and in the exported C."""
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from visualization_msgs.msg import Marker
 
+from softfly_bags import read_arrays
 from softfly_bags.logs import read_log
 from softfly_bringup.display.markers import scene_markers
 from softfly_control import Policy, Profile, Trajectory
@@ -39,6 +41,9 @@ def test_a_scene_flies_over_ros_as_it_does_direct_and_stays_in_the_bag(cli):
     assert flights[0]["succeeded"] and 0.5 < flights[0]["clearance_cm"] < 2.5
     assert read_log("ros").configuration.profile.scene == Scene.load("gap")
     assert cli("replay", "ros", "--recompute")[1]["reproduced"]
+    arrays = read_arrays("ros")
+    errors_cm = 100 * np.abs(arrays["y_m"] - arrays["reference_y_m"])[arrays["time_s"] > 0.5]
+    assert np.nanmax(errors_cm) == pytest.approx(flights[0]["max_error_cm"][1], abs=0.01)
     assert cli("report", "ros", "--out", "page.html")[0] == 0
     page = Path("page.html").read_text()
     assert "least clearance" in page and '"boxes":[[[-30.0,-6.0]' in page
@@ -49,6 +54,19 @@ def test_a_path_through_a_box_is_refused_before_anything_starts(cli, command):
     status, result, _ = cli(command, "into.csv", "--scene", "gap")
     assert status == 2 and "into.csv: on its path, at (" in result["error"]
     assert not Path("runs").exists()
+
+
+def test_every_controller_meets_the_same_scene(cli):
+    whole = f"{Path(__file__).parents[3]}/examples/pid.py:Pid"
+    for command in ("fly", "evaluate"):
+        assert (
+            "on its path"
+            in cli(command, "into.csv", "--scene=gap", "--controller", whole)[1]["error"]
+        )
+    asked = ("--scene=gap", "--controller=policy", "--seeds=1", "--cores=1", "--out=o")
+    assert cli("evaluate", "--study=paper", *asked)[0] == 0
+    with open("o/flights.csv") as stream:
+        assert all(float(row["clearance_cm"]) > 0 for row in csv.DictReader(stream))
 
 
 def test_a_step_is_refused_with_the_way_to_fly_it_and_then_keeps_the_true_tilt_limit(cli):

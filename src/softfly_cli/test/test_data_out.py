@@ -110,6 +110,20 @@ def test_each_flight_has_a_row_whose_seed_flies_it_again_and_differences_are_pai
         "default policy",
         8,
     )
+    assert rows_of("o/differences.csv")[0]["pairs"] == "8"
+    assert (
+        cli(
+            "evaluate",
+            "ramp",
+            "--study=tasks",
+            "--seeds=1",
+            "--controller=policy",
+            "--out=o",
+            "--force",
+        )[0]
+        == 0
+    )
+    assert not Path("o/differences.csv").exists()
 
 
 def test_the_papers_table_stands_beside_ours_with_its_three_figures(cli):

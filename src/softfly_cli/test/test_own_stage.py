@@ -190,6 +190,12 @@ def test_what_is_no_stage_is_refused(robot):
             asked()
 
 
+@pytest.mark.parametrize("study", ["baselines", "linear", "additions", "scenes"])
+def test_a_study_of_our_own_net_refuses_a_stage(cli, study):
+    status, result, _ = cli("evaluate", "--study", study, "--controller", LQR)
+    assert status == 2 and "study" in result["error"]
+
+
 def test_both_stages_fly_at_once_and_a_law_with_memory_is_not_distilled(cli):
     assert cli("fly", "ramp", "--controller", "faulty.py:Both", "--via", "direct")[1]["succeeded"]
     who = ("--controller", "faulty.py:Integrates")

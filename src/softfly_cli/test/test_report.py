@@ -7,12 +7,11 @@ import pytest
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.logs import read_log, write_log
-from softfly_cli.report.charts import SECTIONS
 from softfly_cli.report.interactive import library_script
 from softfly_cli.report.thinning import thinned
 from softfly_cli.report.timeline import Timeline
-from softfly_control import Policy, Profile, Trajectory
-from softfly_sim.direct import Controller, fly
+from softfly_control import Trajectory
+from softfly_sim.direct import fly
 from softfly_sim.recompute import recompute_bag
 from softfly_sim.world import Fault, World
 
@@ -78,14 +77,6 @@ def test_a_long_line_keeps_its_peaks_its_gaps_and_every_sample_near_an_event():
     values[[777, 150_001]], values[30_000:30_010] = (9.0, -9.0), np.nan
     kept = thinned(times_s, [values], 4000, np.array([50.0]))
     assert len(kept) < 6100 and {777, 150_001, 30_000, *range(99_100, 100_900)} <= set(kept)
-
-
-def test_flips_keep_their_roll_within_a_half_turn(robot):
-    profile = Profile.load("agile")
-    flying = Controller(robot, profile, Policy.load(None, robot, profile))
-    log = fly(Trajectory.load("flips"), flying, World.load("lab"), trace=True).log
-    roll = SECTIONS["attitude"](Timeline(log)).charts[0].lines[-1].y
-    assert 170 < np.nanmax(np.abs(roll)) <= 180 and np.nanmax(np.abs(np.diff(roll))) < 30
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from softfly_control import Autopilot, Policy, Profile, Trajectory
+from softfly_control.guidance.agile import guidance_for
 from softfly_description.errors import InputError
 from softfly_description.scene import Scene
 from softfly_sim import Simulator
@@ -120,7 +121,27 @@ def test_a_goal_behind_a_wall_is_flown_up_to_it(robot, profile, is_box):
     flight = fly(Trajectory.load("hover"), flying, World.load("lab"), 1, goal=goal)
     assert flight.score.clearance_cm > 0.0 and flight.log.truth["position_m"][-1, 0] > nearest_m
     assert ("a box is in the way" if is_box else "inside the scene's walls") in flight.log.shaped
-    assert is_box or flight.score.outcome == "completed"
+    assert flight.score.outcome == "completed"
+
+
+def test_commands_after_a_goal_behind_a_box_start_from_where_the_robot_stopped():
+    guidance = guidance_for(
+        Profile.load("default", Scene(None, (((0.1, 0.2), (-0.1, 0.1), (0, 0.2)),)))
+    )
+    guidance.go_to([0.0, 0.0, 0.05], 0.0, standing_at=[0.0, 0.0, 0.0])
+    assert "stops at (0.046, 0.000, 0.050)" in guidance.go_to([0.4, 0.0, 0.05], 2.0).shaped
+    with pytest.raises(InputError, match=r"at \(0.04\d.* meet box 1"):
+        guidance.follow(Trajectory.load("circle"), 5.0)
+    assert guidance.go_to([0.0, 0.0, 0.05], 5.0).shaped == ""
+
+
+def test_a_misread_frame_is_no_touch_but_a_lasting_one_is(robot):
+    flying = controller(robot, Scene(((-0.3, 0.06), *ROOM[1:])))
+    log = fly(Trajectory.load("hover"), flying, World.load("lab"), trace=True).log
+    for frames, touches in ((np.s_[:30], False), (np.s_[900:915], False), (np.s_[900:960], True)):
+        seen = replace(log, truth=log.truth[:0], frames=log.frames.copy())
+        seen.frames["position_m"][frames, 0] += 0.03
+        assert ("touched" in seen.score().text) == touches == (seen.score().clearance_cm < 0)
 
 
 def test_a_touch_is_a_crash_at_its_time_and_a_soft_wall_shows_its_depth(robot):

@@ -33,7 +33,10 @@ def test_each_effect_is_drawn_on_its_share_of_the_flights_and_at_every_size():
 def test_a_failure_is_shrunk_to_its_cause_and_nearly_to_its_least_size(shipped):
     low = replace(shipped.profile.safety, mocap_land_s=0.04)
     timid = Pilot("", shipped.robot, replace(shipped.profile, safety=low), shipped.policy)
-    paper, (case,) = paper_pilot(shipped.robot, ""), draw_cases([Trajectory.load("ramp")], range(1))
+    paper, (case,) = (
+        paper_pilot(timid, ""),
+        draw_cases([Trajectory.load("ramp")], range(1)),
+    )
     sizes = dict.fromkeys(("jitter", "misreads", "knocks", "tether"), 0.2) | {"fault": 0.9}
     case = replace(case, sizes=sizes, details=dict.fromkeys(sizes, (-0.99, 0.0, 0.0)))
     (dropout,) = (shrunk := shrink(timid, paper, case)).world.faults

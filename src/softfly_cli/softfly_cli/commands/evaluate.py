@@ -35,6 +35,7 @@ from softfly_training.evaluation.cluster import on_cluster
 from softfly_training.evaluation.study import Findings, Row, Setup
 
 _MOST_CAUSES = 3
+_PAPERS_TASKS = ("ramp", "push", "circle")
 _PICTURES = (".png", ".pdf")
 
 
@@ -42,7 +43,8 @@ def run(arguments: argparse.Namespace) -> Result:
     folder = Path(arguments.out or time.strftime("runs/evaluate-%Y%m%d-%H%M%S"))
     names = list(dict.fromkeys(arguments.study))
     fixed = ("results.json", "results.txt", "flights.csv", "differences.csv")
-    for name in (*fixed, *(study + suffix for study in names for suffix in (".csv", *_PICTURES))):
+    stems = [*names, *(f"paper-{task}" for task in _PAPERS_TASKS if "paper" in names)]
+    for name in (*fixed, *(stem + suffix for stem in stems for suffix in (".csv", *_PICTURES))):
         check_output(folder / name, arguments.force)
     setup = _setup(arguments)
     with on_cluster(arguments.dask, setup) as setup:
@@ -65,6 +67,8 @@ def run(arguments: argparse.Namespace) -> Result:
         texts |= found.files
         figures |= ({name: partial(_draw, found)} if found.draw else {}) | found.figures
     write_texts({folder / name: each for name, each in texts.items()}, arguments.force)
+    for name in {*fixed} - {*texts}:  # An earlier run's would pass for this one's.
+        (folder / name).unlink(missing_ok=True)
     files = [folder / name for name in texts]
     for name, draw in figures.items():
         files += [folder / f"{name}{suffix}" for suffix in _PICTURES]
@@ -99,7 +103,7 @@ def _causes(rows: list[Row]) -> list[str]:
 
 def _setup(arguments: argparse.Namespace) -> Setup:
     robot, pilots = Robot.load(arguments.robot), []
-    tasks = arguments.tasks or ("ramp", "push", "circle")
+    tasks = arguments.tasks or _PAPERS_TASKS
     trajectories = [Trajectory.load(task, arguments.scale) for task in tasks]
     kinds = dict.fromkeys(arguments.controller)
     owns = {kind: OwnController(kind) for kind in kinds if kind not in CONTROLLERS}
@@ -112,13 +116,14 @@ def _setup(arguments: argparse.Namespace) -> Setup:
         policy = None if kind == "expert" else Policy.load(arguments.policy, robot, profile)
         for trajectory in trajectories:
             check_feasible(trajectory, robot, profile, tightened_limits(robot, profile))
-            check_scene(trajectory, robot, profile, policy)
         label = Path(name).stem if stems[Path(name).stem] == 1 else name
         label = kind if kind in owns and len(profiles) == 1 else f"{label} {kind}"
         pilots.append(Pilot(label, robot, profile, policy, owns.get(kind)))
     pilots += [
         Pilot(kind, robot, profiles[arguments.profile[0]], None, owns[kind]) for kind in wholes
     ]
+    for pilot, trajectory in product(pilots, trajectories):
+        check_scene(trajectory, robot, pilot.profile, pilot.policy)
     worlds = {name: World.load(name).with_robot_read() for name in arguments.world}
     for name, world in worlds.items():
         warn_if_unflyable(world, robot, name)

@@ -7,7 +7,6 @@ import numpy as np
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.holes import find_holes
-from softfly_bags.scoring import reference_positions
 from softfly_cli.report.thinning import drawable, keep_peaks, spans_of
 from softfly_control.linear.design import make_design
 from softfly_control.records import FLAG_FILTERED, Cause, Mode
@@ -63,7 +62,7 @@ class Timeline:
         log = self.log
         if not log.references:
             return np.full((len(self.path), 3), np.nan)
-        positions = reference_positions(log.references, self.path)
+        positions = log.wanted_m(self.path)
         positions[self.times_s < 0] = np.nan
         if self.mode_changes:
             modes = self.latest(log.voltages["time_s"], log.voltages["mode"])

@@ -22,6 +22,7 @@ from softfly_description.robot import Robot
 from softfly_description.scene import place
 
 _WORLD = (0.0, 0.0, 0.0)  # the origin of rows that are in the world frame
+_STEP_M = 1e-3  # between the points that are tried on the way to a goal
 _ROUNDING_M = 1e-9  # by which a box that meets a wall may seem to leave a gap
 
 
@@ -67,17 +68,25 @@ class Clearance:
             )
         raise NoClearanceError(self._fault(where, start_m, start_m))
 
-    def check_path(self, rows: np.ndarray, is_goal: bool) -> str:
-        """Refuse a path through a box. Return a note if the robot will stop short of its aim."""
+    def check_path(self, rows: np.ndarray) -> str:
+        """Refuse a path through a box. Return a note if a wall will hold the robot back."""
         points_m = np.clip(rows[:, :3], *self._tightened_m())
         if (row := self._blocked_row(rows)) >= 0:
-            where = f"at {place(points_m[row])}"
-            if is_goal:
-                return f"a box is in the way {where}, and the robot stops before it"
-            fault = self._fault(f"on its path, {where}", points_m[max(row - 1, 0)], points_m[row:])
-            raise NoClearanceError(fault)
+            where = f"on its path, at {place(points_m[row])}"
+            raise NoClearanceError(self._fault(where, points_m[max(row - 1, 0)], points_m[row:]))
         beyond_m = np.abs(points_m - rows[:, :3]).max()
         return f"kept inside the scene's walls, by up to {_cm(beyond_m)}" if beyond_m else ""
+
+    def nearest_goal(self, start_m: np.ndarray, goal_m: np.ndarray) -> tuple[np.ndarray, str]:
+        """Return how far the robot can go straight to a goal, and a note if not all the way."""
+        start_m, inside_m = (np.clip(each, *self._tightened_m()) for each in (start_m, goal_m))
+        way_m = np.linspace(
+            start_m, inside_m, math.ceil(math.dist(start_m, inside_m) / _STEP_M) + 1
+        )
+        if (row := self._blocked_row(np.pad(way_m, ((0, 0), (0, 3))))) >= 0:
+            stop_m = way_m[max(row - 1, 0)]
+            return stop_m, f"a box is in the way, so the robot stops at {place(stop_m)}"
+        return inside_m, "kept inside the scene's walls" * bool((inside_m != goal_m).any())
 
     def _tightened_m(self) -> np.ndarray:
         return self._obstacles.room_m + np.outer([1.0, -1.0], self._obstacles.margin_m)

@@ -123,7 +123,11 @@ class Guidance:
             left_s = max(last.due_s - begins_s, 0.0)
             within_s = max(left_s + share * (duration_s - left_s), SHORTEST_MOVE_S)
         notes = [] if np.array_equal(point, asked) else [_FENCED]
-        self._adopt(start, self._approach(start, point, within_s), notes, is_goal=True)
+        reached = point
+        if self._clearance:
+            reached, note = self._clearance.nearest_goal(start.row[:3], point)
+            notes.append(note)
+        self._adopt(start, self._approach(start, reached, within_s), notes, is_goal=True)
         self._goal = _Goal(point, duration_s, begins_s + within_s)
         return self.current
 
@@ -218,8 +222,8 @@ class Guidance:
             rows = np.hstack([inside, np.gradient(inside, self._period_s, axis=0)])
         rows, note = self._flyable(start, rows, clipped)
         rows[-1, 3:] = 0.0
-        if self._clearance:
-            notes.append(self._clearance.check_path(rows[len(start.kept) :], is_goal))
+        if self._clearance and not is_goal:
+            notes.append(self._clearance.check_path(rows[len(start.kept) :]))
         plan = Reference(
             self._next_id,
             start.time_s,

@@ -107,8 +107,8 @@ def additions(setup: Setup) -> Findings:
 def _variants(pilot: Pilot) -> list[Pilot]:
     from softfly_training.train import train
 
-    robot, profile = pilot.robot, pilot.profile
-    if pilot.policy is None:
+    profile = pilot.profile
+    if pilot.policy is None or pilot.own:
         raise InputError("the study 'additions' needs --controller policy")
     late = replace(profile, estimator=replace(profile.estimator, predict_over_delay=False))
     blind = replace(profile, torque_observer=replace(profile.torque_observer, enabled=False))
@@ -125,5 +125,5 @@ def _variants(pilot: Pilot) -> list[Pilot]:
         replace(pilot, name="bounded law, no net", policy=pilot.policy.never_in_range()),
     ]
     if not pilot.policy.user_path:
-        variants.append(paper_pilot(robot, "paper profile"))
+        variants.append(paper_pilot(pilot, "paper profile"))
     return variants

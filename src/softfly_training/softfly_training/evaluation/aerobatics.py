@@ -109,7 +109,7 @@ def _summary(jobs: list[Job], title: str, setup: Setup) -> Row:
 
 def _agile_pilot(setup: Setup, study: str) -> tuple[Pilot, Policy]:
     pilot = setup.policies[0]
-    if pilot.policy is None or not pilot.profile.agile:
+    if pilot.policy is None or pilot.own or not pilot.profile.agile:
         raise InputError(f"the study '{study}' needs --profile agile and --controller policy")
     return pilot, pilot.policy
 

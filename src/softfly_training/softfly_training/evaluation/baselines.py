@@ -14,7 +14,7 @@ from softfly_bags.flight_log import FlightLog
 from softfly_control.linear.design import make_design
 from softfly_control.policy import Policy
 from softfly_control.trajectory import Trajectory
-from softfly_description.errors import SoftFlyError
+from softfly_description.errors import InputError, SoftFlyError
 from softfly_sim.direct import Controller, fly
 from softfly_sim.world import World
 from softfly_training.dataset import augment
@@ -114,6 +114,8 @@ def _merit(results: list[list[Outcome]]) -> tuple[float, float]:
 
 
 def baselines(setup: Setup) -> Findings:
+    if setup.pilots[0].own or setup.pilots[0].profile.constrained:
+        raise InputError("the study 'baselines' imitates our expert, with no scene or other limits")
     common = (setup.trajectories[0], setup.pilots[0], setup.world)
     tuning_seeds = range(_TUNING_SEED, _TUNING_SEED + _TUNING_FLIGHTS)
     search = [

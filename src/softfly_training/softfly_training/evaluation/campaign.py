@@ -13,7 +13,7 @@ from scipy.special import betaincinv
 from tqdm import tqdm
 
 from softfly_bags.flight_log import FlightLog
-from softfly_bags.scoring import Score, reference_positions
+from softfly_bags.scoring import Score
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
@@ -74,8 +74,9 @@ def untuned(pilot: Pilot, name: str) -> Pilot:
     return replace(pilot, name=name, profile=replace(pilot.profile, self_tuning=off))
 
 
-def paper_pilot(robot: Robot, name: str) -> Pilot:
-    paper = Profile.load("paper")
+def paper_pilot(beside: Pilot, name: str) -> Pilot:
+    """Return the paper's controller, for the robot and the scene of another."""
+    robot, paper = beside.robot, Profile.load("paper", beside.profile.scene)
     return Pilot(name, robot, paper, Policy.load(None, robot, paper))
 
 
@@ -118,7 +119,7 @@ def _settled_rmse_cm(log: FlightLog) -> float:
     if not log.references:
         return np.nan
     truth = log.truth[log.truth["time_s"] > log.references[0].start_s + _SETTLED_AFTER_S]
-    errors_m = truth["position_m"] - reference_positions(log.references, truth)
+    errors_m = truth["position_m"] - log.wanted_m(truth)
     return 100 * float(np.sqrt(np.mean(errors_m**2, axis=0)).max()) if len(truth) else np.nan
 
 

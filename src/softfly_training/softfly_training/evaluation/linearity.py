@@ -48,7 +48,7 @@ def linear(setup: Setup) -> Findings:
     With limits, both are made-up problems in which those bind, from two seeds.
     """
     pilot = setup.policies[0]
-    if pilot.policy is None:
+    if pilot.policy is None or pilot.own:
         raise InputError("the study 'linear' needs --controller policy")
     if pilot.profile.agile:
         raise InputError("the study 'linear' is for flight near the hover; agile has 'laws'")

@@ -94,7 +94,7 @@ def _row(task: str, axis: str, who: str, runs: int, values: Any) -> Row:
 
 def paper(setup: Setup) -> Findings:
     """The `paper` profile, which the figures show, and any other that was named."""
-    ours = paper_pilot(setup.pilots[0].robot, "paper policy")
+    ours = paper_pilot(setup.pilots[0], "paper policy")
     pilots = [ours, *(p for p in setup.policies if p.own or p.profile != ours.profile)]
     rows: list[Row] = []
     figures: dict[str, Callable[[Any], None]] = {}

@@ -68,7 +68,7 @@ def margins(setup: Setup) -> Findings:
         for pilot in pilots
         if pilot.profile.self_tuning.enabled and not pilot.own
     ]
-    paper = paper_pilot(pilots[0].robot, "paper policy")
+    paper = paper_pilot(pilots[0], "paper policy")
     pilots += (
         [] if any(pilot.profile == paper.profile and not pilot.own for pilot in pilots) else [paper]
     )

@@ -131,7 +131,7 @@ def search(setup: Setup) -> Findings:
     rows: list[Row] = []
     files, notes = {}, []
     for number, pilot in enumerate(setup.policies):
-        paper = paper_pilot(pilot.robot, "paper")
+        paper = paper_pilot(pilot, "paper")
         scores = in_parallel(partial(_scores, pilot, paper), cases, "search", setup.cores)
         for case, pair in zip(cases, scores, strict=True):
             for who, score in zip((pilot, paper), pair, strict=True):
