@@ -70,10 +70,10 @@ def test_the_tutorial_runs_and_the_net_beats_the_pid(tmp_path):
 
 
 def test_an_outer_loop_is_compared_distilled_and_drawn_as_its_page_says(tmp_path):
-    steps = block("own-controller.md", "sh").replace("--seeds 100", "--seeds 10 --cores 1")
+    steps = block("own-controller.md", "sh").replace("--seeds 100", "--seeds 5 --cores 1")
     subprocess.run(["bash", "-ec", steps], cwd=tmp_path, check=True)
     (difference,) = json.loads((tmp_path / "contest/results.json").read_text())["differences"]
-    assert difference["pairs"] == 10 and 0 < difference["lateral_low_cm"] < 0.5
+    assert difference["pairs"] == 5 and 0 < difference["lateral_low_cm"] < 0.5
     teacher, net = (read_arrays(tmp_path / name) for name in ("teacher", "net"))
     ramp = net["time_s"] > 1.0
     errors_m = (

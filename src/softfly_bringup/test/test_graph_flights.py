@@ -23,7 +23,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from softfly_bags.logs import read_log
 from softfly_bringup.graph import SimGraph
 from softfly_cli.simulated_flight import SimulatedFlight
-from softfly_control import Policy, Profile, Trajectory
+from softfly_control import Policy, Profile, Trajectory, records
 from softfly_control.paths.manoeuvres import climb, joined, stored
 from softfly_control.ros.messages.conversions import xyz
 from softfly_control.ros.process.base import HISTORY
@@ -157,7 +157,12 @@ def test_the_example_mission_is_flown_and_then_reproduced_from_its_bag(start, pr
     log = read_log(tmp_path / "bag")
     assert log.truth["position_m"][-1] == pytest.approx([-0.02, 0.03, 0.0], abs=2e-3)
     assert log.truth["position_m"][:, 2].max() == pytest.approx(0.06, abs=2e-3)
-    assert log.score().outcome == "completed" and max(log.score().max_error_cm) < 0.3
+    # The take-off may arrive late, so its half second is counted from the first volt.
+    powered_s = log.voltages["time_s"][log.voltages["amplitude_v"].any(axis=1)][0]
+    flying_s = log.voltages["time_s"][log.voltages["mode"] == records.Mode.FLYING][-1]
+    flown = log.truth[(log.truth["time_s"] > powered_s + 0.5) & (log.truth["time_s"] < flying_s)]
+    assert log.score().outcome == "completed"
+    assert np.abs(flown["position_m"] - log.wanted_m(flown)).max() < 0.003
     assert cli("replay", tmp_path / "bag", "--recompute")[1]["reproduced"]
 
 

@@ -171,7 +171,7 @@ def test_a_reference_is_prepared_while_the_node_goes_on(monkeypatch):
 def test_the_messages_constants_are_the_kernels():
     assert all(getattr(msg.Voltages, mode.name) == mode for mode in records.Mode)
     flags = {name[5:]: value for name, value in vars(records).items() if name.startswith("FLAG_")}
-    assert len(flags) == 8 and all(getattr(msg.Setpoint, name) == flags[name] for name in flags)
+    assert len(flags) == 12 and all(getattr(msg.Setpoint, name) == flags[name] for name in flags)
 
 
 @pytest.mark.parametrize(

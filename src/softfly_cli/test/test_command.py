@@ -65,7 +65,7 @@ def test_tube_gives_what_is_needed_to_check_it(cli):
         ("fly circle --policy a.onnx --policy b.onnx", "--policy is given twice"),
         ("evaluate --policy a.onnx --policy b.onnx", "--policy is given twice"),
         ("evaluate --policy a.onnx --controller expert", "--policy has no use"),
-        ("report bag --out x.pdf", "only HTML"),
+        ("report bag --out x.jpg", "end the name in .html"),
         ("report bag --out x.html --animation x.mp4", "only GIF"),
     ],
 )
@@ -129,8 +129,12 @@ def test_evaluate_writes_tables_json_and_plots_and_repeats_itself(cli, tmp_path)
     _, first, _ = cli(*common, "--cores", 2, "--out", tmp_path / "a")
     _, second, _ = cli(*common, "--cores", 1, "--controller", "policy", "--out", tmp_path / "b")
     assert sorted(path.name for path in (tmp_path / "a").iterdir()) == [
+        "differences.csv",
+        "flights.csv",
         "results.json",
         "results.txt",
+        "tasks.csv",
+        "tasks.pdf",
         "tasks.png",
     ]
     assert json.loads((tmp_path / "a" / "results.json").read_text())["studies"] == first["studies"]

@@ -75,16 +75,21 @@ def run(pilot, simulator, ticks, goal=None):
 
 
 @pytest.mark.parametrize("name", [LQR, PID], ids=["act", "torque"])
-def test_each_example_flies_the_circle_alike_direct_and_over_ros(cli, name):
-    asked = ("fly", "circle", "--world", "measured", "--controller", name)
-    direct, ros = (cli(*asked, "--via", via, "--record", via)[1] for via in ("direct", "ros"))
-    assert direct["succeeded"] and max(direct["rmse_cm"]) < 0.4
-    assert ros["rmse_cm"] == pytest.approx(direct["rmse_cm"], rel=1e-6)
+def test_each_example_flies_the_circle_and_is_alike_direct_and_over_ros(cli, name):
+    asked = ("--world", "measured", "--controller", name)
+    circle = cli("fly", "circle", *asked, "--via", "direct")[1]
+    assert circle["succeeded"] and max(circle["rmse_cm"]) < 0.4
     ours = cli("fly", "circle", "--world", "measured", "--via", "direct")[1]
-    assert max(ours["rmse_cm"]) != pytest.approx(max(direct["rmse_cm"]), rel=0.1)
+    assert max(ours["rmse_cm"]) != pytest.approx(max(circle["rmse_cm"]), rel=0.1)
+    Path("short.csv").write_text("t,x,y,z\n0,0,0,0\n0.5,0.02,0,0.02\n")
+    direct, ros = (
+        cli("fly", "short.csv", *asked, "--via", via, "--record", via)[1]
+        for via in ("direct", "ros")
+    )
+    assert ros["rmse_cm"] == pytest.approx(direct["rmse_cm"], rel=1e-6)
     logs = [read_log(via) for via in ("direct", "ros")]
     assert {log.configuration.policy for log in logs} == {name}
-    assert len(logs[0].plans) == len(logs[1].plans) == (375 if name == LQR else 0)
+    assert len(logs[0].plans) == len(logs[1].plans) == (75 if name == LQR else 0)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def test_another_robot_needs_no_new_policy(robot, profile):
 
 def newer(model):
     entry = model.metadata_props[0]
-    entry.value = json.dumps(json.loads(entry.value) | {"format_version": 3})
+    entry.value = json.dumps(json.loads(entry.value) | {"format_version": 4})
 
 
 def poisoned(model):
@@ -55,7 +55,7 @@ def poisoned(model):
         (lambda model: model.ClearField("metadata_props"), "not a SoftFly policy"),
         (lambda model: setattr(model.graph.node[1], "op_type", "Tanh"), "graph: is not the"),
         (lambda model: model.graph.initializer.pop(), "'biases_3' is missing"),
-        (newer, "version 3, newer"),
+        (newer, "version 4, newer"),
         (poisoned, "'weights_1' holds NaN"),
     ],
 )

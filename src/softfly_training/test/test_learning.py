@@ -81,7 +81,7 @@ def test_what_cannot_make_a_dataset_is_refused(cli, demonstration, direct_bag, t
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [
-        ({"metadata": '{"format_version": 3}'}, "version 3, newer"),
+        ({"metadata": '{"format_version": 4}'}, "version 4, newer"),
         ({"states": np.array([print], dtype=object)}, "allow_pickle"),
         ({"windows": np.zeros((150, 7))}, "windows: needs"),
         ({"windows": np.full((150, 300), np.nan)}, "windows: holds NaN"),

@@ -139,7 +139,8 @@ def test_flips_are_flown_or_declined_in_a_hover(running, world, outcome):
 def test_flips_are_flown_when_it_is_stepped_more_slowly(running, robot, rate_hz):
     export, link = running("agile")
     link.start()
-    log = fly_piloted(link, export.trajectories[1], robot, LAB, 1, rate_hz)
+    slower = replace(export.stack.profile, control_rate_hz=rate_hz)
+    log = fly_piloted(link, export.trajectories[1], robot, LAB, 1, slower)
     assert not link.declined and link.mode == Mode.FLYING and not log.truth["crashed"].any()
 
 

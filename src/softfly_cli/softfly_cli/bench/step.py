@@ -123,7 +123,7 @@ def step() -> Measurement:
     filtered, unfiltered = (figures[name]["mean"] for name in (_FILTERED, _UNFILTERED))
     checks = [
         ("mean, over onnxruntime's", ratio, "<=", 0.3),
-        ("the safety filter, over a tick without it", filtered / unfiltered - 1, "<=", 0.25),
         ("heap growth, bytes", heap_growth_bytes(), "<=", 0),
+        ("the safety filter, over a tick without it", filtered / unfiltered - 1, "<=", 0.25),
     ]
     return Measurement("One tick, called from Python", "us", figures, checks)

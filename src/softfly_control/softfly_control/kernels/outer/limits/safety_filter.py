@@ -154,9 +154,11 @@ def safe_set_point_m(
     back at the last one, which on the model is still safe, but never move it beyond.
     """
     kind = axis // 2
-    set_point_m = _within_actuation(safety, kind, safety.steps, motion, asked_m, trim)
-    set_point_m = clip(set_point_m, min(asked_m, last_m), max(asked_m, last_m))
+    actuated_m = _within_actuation(safety, kind, safety.steps, motion, asked_m, trim)
+    set_point_m = clip(actuated_m, min(asked_m, last_m), max(asked_m, last_m))
     set_point_m = _within_room(safety, axis, motion, set_point_m, room_m)
+    if set_point_m == asked_m and actuated_m == asked_m:
+        return asked_m
     return _within_actuation(safety, kind, safety.near_steps, motion, set_point_m, trim)
 
 
