@@ -8,12 +8,17 @@ from scipy.spatial.transform import Rotation
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.logs import read_log
-from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED, Cause, Mode
+from softfly_control.records import FLAG_FALLBACK, FLAG_FILTERED, Cause, Mode, Sensor
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 
 Arrays = dict[str, np.ndarray]
 _ANGLES = ("roll", "pitch", "yaw")
+_READINGS = {
+    Sensor.IMU: (*(f"gyro_{a}_rad_s" for a in "xyz"), *(f"accelerometer_{a}_m_s2" for a in "xyz")),
+    Sensor.RANGE: ("range_m",),
+    Sensor.FLOW: ("flow_x_rad", "flow_y_rad"),
+}
 _GAP_PERIODS = 4
 """Between poses that are more than this many periods apart, the pose is not known."""
 
@@ -88,8 +93,28 @@ def _controller_columns(log: FlightLog, times_s: np.ndarray) -> Arrays:
     return arrays
 
 
+def _onboard_columns(log: FlightLog, times_s: np.ndarray) -> Arrays:
+    """Each holds its last value until the next one comes."""
+
+    def held(known_s: np.ndarray, values: np.ndarray) -> np.ndarray:
+        values = np.concatenate([np.full((1, *values.shape[1:]), np.nan), values])
+        return values[np.searchsorted(np.fmax.accumulate(known_s), times_s, "right")]
+
+    arrays: Arrays = {}
+    for sensor, names in _READINGS.items():
+        if len(own := log.readings[log.readings["sensor"] == sensor]):
+            arrays |= _columns("{}", held(own["time_s"], own["values"]), names)
+    if len(estimates := log.estimates):
+        for form, name in (
+            ("onboard_{}_m", "position_m"),
+            ("deviation_{}_m", "position_deviation_m"),
+        ):
+            arrays |= _columns(form, held(estimates["time_s"], estimates[name]))
+    return arrays
+
+
 def arrays_of(log: FlightLog) -> Arrays:
-    """`time_s` counts from the take-off. The pose is the simulator's truth, or else the mocap's."""
+    """`time_s` counts from the take-off. The pose is that of `FlightLog.path`."""
     path, voltages = log.path, log.voltages
     path = np.sort(path[np.isfinite(path["time_s"])], order="time_s", kind="stable")
     if not len(path):
@@ -119,7 +144,7 @@ def arrays_of(log: FlightLog) -> Arrays:
         arrays |= _columns("reference_{}_m", wanted_m)
     if scene := configuration.profile.scene:
         arrays["clearance_m"] = scene.clearances_m(configuration.robot, flown["position_m"]).min(1)
-    arrays |= _controller_columns(log, times_s)
+    arrays |= _controller_columns(log, times_s) | _onboard_columns(log, times_s)
     arrays["mode"] = np.array([mode.name.lower() for mode in Mode])[sent["mode"]]
     arrays["cause"] = np.array([cause.name.lower() for cause in Cause])[sent["cause"]]
     return arrays

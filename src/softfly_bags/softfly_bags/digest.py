@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from softfly_bags.topics import DRIVER_TOPICS
 from softfly_control.records import (
     CDR_HEADER,
     FLAG_FALLBACK,
@@ -13,7 +14,17 @@ from softfly_control.records import (
     WrenchRecord,
 )
 
-LEFT_OUT = ("pose", "frame", "setpoint", "tuning", "calibration", "airframe", "status")
+LEFT_OUT = (
+    *DRIVER_TOPICS,
+    "frame",
+    "reading",
+    "navigation",
+    "setpoint",
+    "tuning",
+    "calibration",
+    "airframe",
+    "status",
+)
 
 _FLAGS_AT = len(CDR_HEADER) + dict(WrenchRecord.dtype.fields or ())["flags"][1]
 _COUNTED = FLAG_FALLBACK | FLAG_FILTERED

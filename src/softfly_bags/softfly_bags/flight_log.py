@@ -27,6 +27,8 @@ from softfly_control.records import (
     Cause,
     FrameRecord,
     Mode,
+    NavigationRecord,
+    ReadingRecord,
     SetpointRecord,
     StatusRecord,
     TuningRecord,
@@ -61,19 +63,37 @@ class FlightLog:
     calibrations: np.ndarray = field(default_factory=lambda: np.zeros(0, CalibrationRecord.dtype))
     airframes: np.ndarray = field(default_factory=lambda: np.zeros(0, AirframeRecord.dtype))
     simulation: Simulation | None = None
+    readings: np.ndarray = field(default_factory=lambda: np.zeros(0, ReadingRecord.dtype))
+    navigations: np.ndarray = field(default_factory=lambda: np.zeros(0, NavigationRecord.dtype))
 
     @property
     def shaped(self) -> str:
         return merged_notes(*(reference.shaped for reference in self.references))
+
+    @property
+    def estimates(self) -> np.ndarray:
+        """The `navigations` from the time that the inertial filter was aligned."""
+        return self.navigations[self.navigations["flow_scale"] != 0.0]
+
+    @property
+    def is_only_estimated(self) -> bool:
+        return len(self.navigations) > 0 and not (len(self.truth) or len(self.frames))
 
     def ticks_with(self, flag: int) -> int:
         return int(np.count_nonzero(self.wrenches["flags"] & flag))
 
     @property
     def path(self) -> np.ndarray:
-        """Where the robot was, as TRUTH records: the simulator's word, or else the mocap's."""
+        """Where the robot was, as TRUTH records: the simulator's word, the mocap's, or its own."""
         if len(self.truth):
             return self.truth
+        if self.is_only_estimated:
+            estimates = self.estimates
+            path = np.zeros(len(estimates), TruthRecord.dtype)
+            for name in ("position_m", "velocity_m_s", "orientation_xyzw"):
+                path[name] = estimates[name]
+            path["time_s"] = estimates["estimate_s"]
+            return path
         frames = self.frames
         seen = np.isfinite(frames["position_m"]).all(axis=1) & (
             np.abs(np.linalg.norm(frames["orientation_xyzw"], axis=1) - 1) < NORM_TOLERANCE
@@ -90,8 +110,11 @@ class FlightLog:
         return reference_positions(reachable(self.references, self.configuration), path)
 
     def score(self) -> Score | None:
-        """Return the outcome and the errors, or None if no controller of ours flew this."""
-        if self.configuration is None or not len(self.voltages):
+        """Return the outcome and the errors, or None if no controller of ours flew this.
+
+        A robot's own estimate is no ground for a score, since it cannot show its drift.
+        """
+        if self.configuration is None or not len(self.voltages) or self.is_only_estimated:
             return None
         voltages = self._simulated_voltages() if self._simulation_ran_out() else self.voltages
         path, references, setup = self.path, self.references, self.configuration

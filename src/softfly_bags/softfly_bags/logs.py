@@ -26,6 +26,7 @@ from softfly_control.records import (
     StatusRecord,
 )
 from softfly_control.ros.messages.cdr import BATCHED, read_batch
+from softfly_control.ros.messages.readings import SENSOR_TOPICS, write_reading
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.writing import atomic_output
@@ -124,6 +125,7 @@ def write_log(
         _setting_entries(log),
         _mode_entries(log.voltages),
         _pose_entries(log.frames),
+        _sensor_entries(log.readings),
         *(_record_entries(name, getattr(log, field)) for name, (field, _) in RECORD_TOPICS.items()),
         _record_entries("status", log.statuses if len(log.statuses) else _statuses(log)),
         (_plan_entry(plan) for plan in log.plans),
@@ -183,6 +185,14 @@ def _pose_entries(frames: np.ndarray) -> Iterator[_Entry]:
             types["geometry_msgs/msg/Quaternion"](*frame["orientation_xyzw"]),
         )
         yield _entry(time_s, "pose", header=types["std_msgs/msg/Header"](stamp, "world"), pose=pose)
+
+
+def _sensor_entries(readings: np.ndarray) -> Iterator[_Entry]:
+    names = list(SENSOR_TOPICS)
+    for time_s, (own_s, _, values, sensor) in zip(
+        _times(readings).tolist(), readings.tolist(), strict=True
+    ):
+        yield time_s, names[sensor], write_reading(sensor, round(own_s * 1e9), values)
 
 
 def _statuses(log: FlightLog) -> np.ndarray:

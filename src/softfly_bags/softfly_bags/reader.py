@@ -13,7 +13,7 @@ from rosbags import rosbag1
 from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.rosbag2 import Reader
 
-from softfly_bags.topics import TOPICS, VERSION_KEY, typestore
+from softfly_bags.topics import DRIVER_TOPICS, TOPICS, VERSION_KEY, typestore
 from softfly_control.configuration import BAG_FORMAT_VERSION
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.files.reading import PathLike, check_version
@@ -45,8 +45,8 @@ class Bag:
             prefix, _, name = topic.rpartition("/")
             if TOPICS.get(name) == kind:
                 ours.setdefault(prefix.strip("/"), {})[topic] = name
-        flown = [prefix for prefix, topics in ours.items() if set(topics.values()) != {"pose"}]
-        choices = sorted(flown or ours)
+        flown = [prefix for prefix, topics in ours.items() if {*topics.values()} - {*DRIVER_TOPICS}]
+        choices = sorted(flown or (prefix for prefix in ours if "pose" in ours[prefix].values()))
         if not choices:
             raise InputError(f"{self.path}: has no SoftFly topics; convert it with softfly import")
         wanted = choices[0] if namespace is None and len(choices) == 1 else namespace

@@ -14,11 +14,14 @@ from softfly_control.records import (
     AirframeRecord,
     CalibrationRecord,
     FrameRecord,
+    NavigationRecord,
+    ReadingRecord,
     SetpointRecord,
     TuningRecord,
     VoltagesRecord,
     WrenchRecord,
 )
+from softfly_control.ros.messages.readings import SENSOR_TOPICS
 from softfly_description.errors import SoftFlyError
 
 TOPICS = {
@@ -39,8 +42,14 @@ TOPICS = {
     "airframe": "softfly_msgs/msg/Airframe",
     "plan": "softfly_msgs/msg/Plan",
     "truth": "softfly_msgs/msg/Truth",
+    **SENSOR_TOPICS,
+    "reading": "softfly_msgs/msg/Reading",
+    "navigation": "softfly_msgs/msg/Navigation",
 }
 """The topic `state` is left out, as each setpoint and each wrench contains it."""
+
+DRIVER_TOPICS = ("pose", *SENSOR_TOPICS)
+"""These come from drivers, with a header, and may be best-effort."""
 
 LATCHED_TOPICS = ("configuration", "simulation", "trajectory", "mode")
 
@@ -53,6 +62,8 @@ RECORD_TOPICS = {
     "calibration": ("calibrations", CalibrationRecord.dtype),
     "airframe": ("airframes", AirframeRecord.dtype),
     "truth": ("truth", TruthRecord.dtype),
+    "reading": ("readings", ReadingRecord.dtype),
+    "navigation": ("navigations", NavigationRecord.dtype),
 }
 """The topics whose messages are records, with the FlightLog field that they fill."""
 

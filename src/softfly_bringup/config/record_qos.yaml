@@ -5,7 +5,9 @@
 /calibration: {history: keep_all, depth: 0, reliability: reliable}
 /drive_timing: {history: keep_all, depth: 0, reliability: reliable}
 /frame: {history: keep_all, depth: 0, reliability: reliable}
+/navigation: {history: keep_all, depth: 0, reliability: reliable}
 /plan: {history: keep_all, depth: 0, reliability: reliable}
+/reading: {history: keep_all, depth: 0, reliability: reliable}
 /setpoint: {history: keep_all, depth: 0, reliability: reliable}
 /state: {history: keep_all, depth: 0, reliability: reliable}
 /status: {history: keep_all, depth: 0, reliability: reliable}

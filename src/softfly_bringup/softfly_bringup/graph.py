@@ -27,7 +27,7 @@ from softfly_description.files.settings import suggestion
 from softfly_description.files.writing import check_output
 from softfly_description.files.yaml_tree import read_tree
 from softfly_description.rig import Rig
-from softfly_sim.world import World
+from softfly_sim.world import SENSORS, World
 
 Process = dict[str, dict[str, Any]]
 """The nodes of one process, each with its parameters."""
@@ -35,6 +35,7 @@ Process = dict[str, dict[str, Any]]
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
 _OURS = ("policy", "expert")
 _WHO = "policy, expert, or a stage of your own as FILE.py:NAME or MODULE:NAME"
+_WORLDS = "ideal, lab, measured, rough, windy, onboard, onboard_mocap or a world file."
 _ARRANGEMENTS = ("one_process", "many_processes", "fused")
 _ARRANGED = "The four flight nodes in one process or one each, or the fused autopilot node."
 
@@ -201,7 +202,7 @@ class SimGraph(FlightGraph):
     scale: float = argument(1.0, "Multiplies the task's distances.")
     controller: str = argument("policy", f"Who flies: {_WHO}.", _OURS, only=False)
     policy: str = argument("", "Policy file; empty for the shipped one.")
-    world: str = argument("lab", "ideal, lab, measured, rough, windy or a world file.")
+    world: str = argument("lab", _WORLDS)
     seed: int = argument(0, "Draws the robot's errors, its heading and all noise.")
     arrangement: str = argument("one_process", _ARRANGED, _ARRANGEMENTS)
     clock: str = argument(
@@ -217,12 +218,13 @@ class SimGraph(FlightGraph):
         lockstep, task = self.clock == "lockstep", "" if self.task == "none" else self.task
         world = World.load(self.world)
         world.check_for_ros(lockstep)
-        if self.arrangement == "fused" and (self.controller == "expert" or world.mocap is None):
+        if self.arrangement == "fused" and (self.controller == "expert" or world.gives_truth):
             raise InputError(
-                "the fused autopilot node flies only a policy, in a world with a mocap"
+                "the fused autopilot node flies only a policy, in a world with a mocap or sensors"
             )
-        stages = self._stages(lockstep, self.arrangement, self.controller, self.policy)
-        if world.mocap is None:  # The sim gives the true state in the mocap node's place.
+        topics = {f"{name}_topic": name for name in SENSORS if getattr(world, name)}
+        stages = self._stages(lockstep, self.arrangement, self.controller, self.policy, **topics)
+        if world.gives_truth:  # The sim gives the true state in the mocap node's place.
             del stages[0]["mocap"]
         settings = {"world": self.world, "seed": self.seed, "task": task, "rate": self.rate}
         sim = self._node(lockstep, wait_for_recorder=bool(self.record), **settings)
@@ -247,7 +249,7 @@ class CollectGraph(SimGraph):
     controller: str = argument(
         "expert", "expert, or an outer loop of your own.", ("expert",), only=False
     )
-    world: str = argument("ideal", "ideal, lab, measured, rough, windy or a world file.")
+    world: str = argument("ideal", _WORLDS)
     rate: float = argument(0.0, "Simulated seconds per second; 0 for no limit.")
 
     def processes(self) -> list[Process]:
@@ -272,9 +274,13 @@ class HardwareGraph(FlightGraph):
         "", "HOST:PORT of this computer at which the rig's poses come; empty for loopback."
     )
     controller: str = argument("policy", "policy, or a stage of your own as FILE.py:NAME.")
+    imu_topic: str = argument("", "The IMU's topic; empty for none.")
+    range_topic: str = argument("", "The range finder's topic; empty for none.")
+    flow_topic: str = argument("", "The optical flow's topic; empty for none.")
 
     def processes(self) -> list[Process]:
         poses = {"pose_topic": self.pose_topic, "body": self.body}
+        poses |= {f"{name}_topic": getattr(self, f"{name}_topic") for name in SENSORS}
         if self.arrangement == "fused":
             poses |= {"rig": self.rig, "pose_address": self.pose_address}
         elif Rig.load(self.rig).poses or self.pose_address:

@@ -116,11 +116,11 @@ def test_a_batch_is_the_serialised_message(counts):
 
 @pytest.mark.parametrize("frame", ["", "map", "world", "a_long_name"])
 def test_a_raw_pose_is_the_serialised_message(frame):
-    data = cdr.write_stamped_pose(5_000_000_007, frame, np.arange(7.0).tobytes())
+    data = cdr.write_stamped(5_000_000_007, frame, np.arange(7.0).tobytes())
     message = deserialize_message(data, PoseStamped)
     assert (message.header.frame_id, message.header.stamp.nanosec) == (frame, 7)
     assert (message.pose.position.y, message.pose.orientation.w) == (1.0, 6.0)
-    assert cdr.read_stamped_pose(serialize_message(message), 1) == (5_000_000_007, (*range(7),))
+    assert cdr.read_stamped(serialize_message(message), 1) == (5_000_000_007, (*range(7),))
 
 
 @pytest.mark.parametrize("shaped", ["", "a", "slowed ×"])

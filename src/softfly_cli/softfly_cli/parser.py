@@ -50,6 +50,8 @@ STUDIES = {
     "paper": "paper",
     "scenes": "constraints",
     "constraints": "constraints",
+    "onboard": "onboard",
+    "sensors": "onboard",
 }
 
 
@@ -181,7 +183,7 @@ def _fly(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--world",
         default="lab",
-        help="ideal, lab (default), measured, rough, windy or a world file",
+        help="ideal, lab (default), measured, rough, windy, onboard, onboard_mocap or a world file",
     )
     parser.add_argument("--record", default="", metavar="BAG", help="keep the flight as a bag")
     parser.add_argument("--watch", action="store_true", help="fly in real time, in the browser")

@@ -14,7 +14,6 @@ from softfly_bags.scoring import Score
 from softfly_bringup.graph import SimGraph
 from softfly_bringup.graph_runner import RunningGraph, private_domain, private_environment
 from softfly_cli.options import CONTROLLERS
-from softfly_control.guidance.agile import check_scene
 from softfly_control.guidance.feasibility import check_feasible
 from softfly_control.linear.design import tightened_limits
 from softfly_control.own.loading import WHOLE
@@ -29,7 +28,7 @@ from softfly_description.robot import Robot
 from softfly_rtmpc_expert.planner import make_expert
 from softfly_sim.direct import Controller, fly
 from softfly_sim.own.controller import OwnController
-from softfly_sim.unflyable import warn_if_unflyable
+from softfly_sim.unflyable import check_task, warn_if_unflyable
 from softfly_sim.world import World
 
 Watcher = Callable[[dict[str, str]], AbstractContextManager[object]]
@@ -64,7 +63,7 @@ class SimulatedFlight:
             raise InputError("--policy has no use with another --controller")
         if self.methods != WHOLE:
             self._check_ours()
-        check_scene(self.trajectory, self.robot, self.profile, self.policy)
+        check_task(self.trajectory, self.world, self.robot, self.profile, self.policy)
         if graph.record:
             settings = (graph.robot, graph.profile, graph.world, graph.policy, graph.scene)
             files = [name for name in settings if Path(name).is_file()]

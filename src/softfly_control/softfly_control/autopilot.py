@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,15 @@ from softfly_control.own.stages import OwnStages
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import ACCEPTED, FLAG_FALLBACK, FLAG_FILTERED, Cause, Mode, StateRecord
+from softfly_control.records import (
+    ACCEPTED,
+    FLAG_FALLBACK,
+    FLAG_FILTERED,
+    Cause,
+    Mode,
+    Sensor,
+    StateRecord,
+)
 from softfly_control.self_tuning import tuned_robot
 from softfly_control.stack import Stack
 from softfly_control.stamps import StampClock
@@ -32,7 +41,7 @@ _log = logging.getLogger("softfly")
 
 
 class Autopilot(Attached):
-    """Mocap poses in, four voltage amplitudes out.
+    """Mocap poses or onboard sensors' readings in, four voltage amplitudes out.
 
     All times are seconds on one steady clock of your choice. Everything is compiled and loaded
     here, so no later call waits for that. Use it from one thread. A deep copy goes on by itself.
@@ -73,6 +82,9 @@ class Autopilot(Attached):
             self._estimate = bound(stages.mocap, stack.array, 0.0)
             self._mix = bound(stages.mixer, stack.array)
         self._observe = bound(stages.observe, stack.array)
+        self._reading = stack.array["reading"].view(np.float64)
+        self._sensor = stack.array["reading"]["sensor"]
+        self._observe_reading = bound(stages.observe_reading, stack.array)
         self._request = bound(stages.request, stack.array, 0)
         self._check = bound(stages.check_by_frames, stack.array, 0, 0.0)
         self._accept = bound(stages.accept, stack.array, 0)
@@ -104,6 +116,32 @@ class Autopilot(Attached):
         if stamp is not None or frame_number is not None or self._timed:
             self._time_frame(stamp, frame_number)
         self._observe(self._array)
+
+    def observe_imu(self, t: float, rate_rad_s: ArrayLike, specific_force_m_s2: ArrayLike) -> None:
+        """Take in a sample that arrived at `t`, in the IMU's own axes. At rest, z reads +9.8."""
+        try:
+            (p, q, r), (x, y, z) = cast(Any, rate_rad_s), cast(Any, specific_force_m_s2)
+            self._reading[:8] = t, t, p, q, r, x, y, z
+        except (TypeError, ValueError):
+            raise InputError("an IMU sample needs a time, three rates and three forces") from None
+        self._take(Sensor.IMU)
+
+    def observe_range(self, t: float, metres: float) -> None:
+        """Take in a distance to the floor: -inf if too near, inf if too far, NaN if invalid."""
+        try:
+            self._reading[:3] = t, t, metres
+        except (TypeError, ValueError):
+            raise InputError("a range needs a time and one distance") from None
+        self._take(Sensor.RANGE)
+
+    def observe_flow(self, t: float, angles_rad: ArrayLike, period_s: float) -> None:
+        """Take in optical flow: (vx / d - wy, vy / d + wx) summed over a period; NaN if blind."""
+        try:
+            along_x, along_y = cast(Any, angles_rad)
+            self._reading[:5] = t, t, along_x, along_y, period_s
+        except (TypeError, ValueError):
+            raise InputError("a flow reading needs a time, two angles and their period") from None
+        self._take(Sensor.FLOW)
 
     def step(self, t: float) -> np.ndarray:
         """Return the four amplitudes for this tick: zeros unless flying or landing."""
@@ -206,6 +244,10 @@ class Autopilot(Attached):
     def _floor(self) -> np.ndarray | None:
         return self._stack.record.state.position_m if self._output.mode == Mode.IDLE else None
 
+    def _take(self, sensor: Sensor) -> None:
+        self._sensor[0] = sensor
+        self._observe_reading(self._array)
+
     def _tick_with(self, own: OwnStages, array: np.ndarray, _: np.ndarray, t: float) -> None:
         failed_s = own.fault_s
         self._estimate(array, t)
@@ -240,6 +282,7 @@ class Autopilot(Attached):
         if (answer := self._check(self._array, command.value, float(t))) != ACCEPTED:
             self._refuse(Cause(answer).text)
             return False
+        self._guidance.allow_for(self._stack.record.navigation)
         try:
             self._stack.load(reference := plan(self._commander.now_s))
         except InputError as error:

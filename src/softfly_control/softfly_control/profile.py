@@ -30,6 +30,7 @@ class EstimatorTuning:
     torque_follows_thrust: bool = False
     innovation_gate: float = within(6.0, 1e3, 24.0)
     lift_off_m: float = within(1e-5, 0.005, 3e-4)
+    correction_s: float = within(0.02, 2.0, 0.25)
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class SafetyTuning:
     lasting_change_s: float = within(0.005, 0.5)
     lift_off_s: float = within(0.5, 60.0, 2.5)
     filter: bool = True
+    position_deviation_m: float = within(0.005, 10.0, 0.1)
 
     @property
     def reach_m(self) -> np.ndarray:

@@ -18,6 +18,20 @@ class Mode(IntEnum):
     STOPPED = 3
 
 
+class Sensor(IntEnum):
+    IMU = 0
+    RANGE = 1
+    FLOW = 2
+
+
+class Source(IntEnum):
+    """Of the poses that are flown by. It is NONE until an onboard sensor has reported."""
+
+    NONE = 0
+    MOCAP = 1
+    ONBOARD = 2
+
+
 class Cause(IntEnum):
     """Why a mode was entered or a command refused. Bags store these, so new ones go at the end."""
 
@@ -67,6 +81,23 @@ class Cause(IntEnum):
     OWN_RAISED = 43
     OWN_NOT_FINITE = 44
     OWN_SLOW = 45
+    NO_IMU = 46
+    IMU_STUCK = 47
+    IMU_UNITS = 48
+    IMU_MOVING = 49
+    IMU_NOT_LEVEL = 50
+    NO_RANGE = 51
+    RANGE_WRONG = 52
+    RANGE_STUCK = 53
+    NO_FLOW = 54
+    IMU_LOST = 55
+    RANGE_LOST = 56
+    FLOW_LOST = 57
+    FLOW_WRONG = 58
+    CLIPPING = 59
+    UNCERTAIN = 60
+    FLOW_BLIND = 61
+    FLIP_UNSEEN = 62
 
     @property
     def text(self) -> str:
@@ -129,10 +160,33 @@ _CAUSE_TEXTS = {
     Cause.OWN_RAISED: "your controller raised an error, and ours took over",
     Cause.OWN_NOT_FINITE: "your controller gave no finite answer, and ours took over",
     Cause.OWN_SLOW: "your controller was too slow, and ours took over",
+    Cause.NO_IMU: "not armed: no fresh IMU sample; are its times in seconds, on the ticks' clock?",
+    Cause.IMU_STUCK: "not armed: the IMU is stuck: its samples do not change",
+    Cause.IMU_UNITS: "not armed: the accelerometer does not read 9.8 at rest; is it in m/s^2?",
+    Cause.IMU_MOVING: "not armed: the IMU has not shown the robot still; is the gyro in rad/s?",
+    Cause.IMU_NOT_LEVEL: "not armed: the IMU shows a tilt; stand it level, or check imu.rpy_deg",
+    Cause.NO_RANGE: "not armed: no fresh reading of the range finder",
+    Cause.RANGE_WRONG: (
+        "not armed: the range finder does not read range.at_rest_m; is it in metres, and does it "
+        "look down?"
+    ),
+    Cause.RANGE_STUCK: "not armed: the range finder is stuck, or quieter than range.noise_m says",
+    Cause.NO_FLOW: "not armed: no fresh reading of the flow sensor",
+    Cause.IMU_LOST: "the IMU is silent or stuck",
+    Cause.RANGE_LOST: "the range finder is silent, stuck or wrong",
+    Cause.FLOW_LOST: "the optical flow is silent, stuck or blind",
+    Cause.FLOW_WRONG: "the optical flow disagrees with the IMU; check flow.rpy_deg, and its unit",
+    Cause.CLIPPING: "the vibration makes the accelerometer clip",
+    Cause.UNCERTAIN: "the position is too uncertain",
+    Cause.FLOW_BLIND: "the task would stay near the floor, where the optical flow is blind",
+    Cause.FLIP_UNSEEN: "a flip needs a mocap: it is too fast for the onboard sensors",
 }
 
 ACCEPTED = Cause.ARMED.value
 """The answer to a command that is not refused, and so the cause of a flight that it begins."""
+
+SENSOR_CHECKS = tuple(map(Cause, range(Cause.NO_IMU, Cause.IMU_LOST)))
+"""The causes of the onboard sensors' pre-arm checks."""
 
 CDR_HEADER = b"\x00\x01\x00\x00"
 """With this before it, a record is its serialised message."""
@@ -163,6 +217,35 @@ class FrameRecord(Record):
     time_s: float
     position_m: Floats3
     orientation_xyzw: Floats4
+
+
+class ReadingRecord(Record):
+    time_s: float
+    tick_s: float
+    values: Annotated[np.ndarray, np.float64, 6]
+    sensor: UInt64
+
+
+class NavigationRecord(Record):
+    time_s: float
+    until_s: float
+    estimate_s: float
+    position_m: Floats3
+    velocity_m_s: Floats3
+    orientation_xyzw: Floats4
+    position_deviation_m: Floats3
+    velocity_deviation_m_s: Floats3
+    attitude_deviation_rad: Floats3
+    gyro_bias_rad_s: Floats3
+    accelerometer_bias_m_s2: Floats3
+    flow_scale: float
+    accelerometer_load: float
+    hover_height_m: float
+    blind_below_m: float
+    source: UInt32
+    cause: UInt32
+    rejected_ranges: UInt32
+    rejected_flows: UInt32
 
 
 class StateRecord(Record):

@@ -17,6 +17,7 @@ from softfly_control.kernels.physics.rigid_body import Model
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.linear.design import make_design
 from softfly_control.linear.limits import fill_corridor, fill_filter
+from softfly_control.navigation import fill_navigator
 from softfly_control.outer_loops import AgileLoop, outer_loop_of
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
@@ -182,11 +183,12 @@ class Stack:
         estimator.timing.slack_s = self.profile.tick_ns / 1e9
         estimator.screen.last_time_s = estimator.calibration.time_s = -math.inf
         fill_markers(estimator.markers, robot)
+        fill_navigator(estimator.navigator, robot, self.profile)
         lead_s = robot.actuator_delay_s if tuning.predict_over_delay else -robot.mocap_latency_s
         estimator.latency_s = robot.mocap_latency_s
         estimator.lead_s, estimator.predicts = lead_s, tuning.predict_over_delay
         estimator.checks.frame_s = estimator.checks.tick_s = math.nan
-        estimator.accepted_s = -math.inf
+        estimator.accepted_s = estimator.framed_s = -math.inf
         estimator.tick_s = -math.inf
         estimator.history.delay_s = robot.actuator_delay_s
         estimator.filter.body.orientation_xyzw[3] = 1.0

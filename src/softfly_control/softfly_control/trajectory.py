@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from softfly_control.paths.sampling import (
     sample_times,
 )
 from softfly_control.paths.tasks import (
+    HOVER_HEIGHT_M,
     PATH_STARTS_S,
     TASK_NAMES,
     is_built_in,
@@ -41,6 +43,7 @@ class Trajectory:
 
     name: str
     _rows: np.ndarray
+    _hover_height_m = HOVER_HEIGHT_M
 
     def __init__(
         self,
@@ -97,7 +100,8 @@ class Trajectory:
     def with_takeoff(self) -> Trajectory:
         """Return the whole flight, counted from the floor: the climb, a pause, and this path."""
         times = sample_times(PATH_STARTS_S + self.duration_s)
-        return _from_rows(self.sample(times - PATH_STARTS_S) + takeoff_rows(times), self.name)
+        climb = takeoff_rows(times, self._hover_height_m)
+        return _from_rows(self.sample(times - PATH_STARTS_S) + climb, self.name)
 
 
 class Hop(Trajectory):
@@ -109,6 +113,13 @@ class Hop(Trajectory):
         if self.thrust_weights > MAX_HOP_WEIGHTS:
             most = (MAX_HOP_WEIGHTS - 1.0) / _HOP_EXCESS_WEIGHTS
             raise InputError(f"hop: the scale must be at most {most:.2g}, not {scale:g}")
+
+
+def from_height(trajectory: Trajectory, height_m: float) -> Trajectory:
+    """Return the same path, whose `with_takeoff` climbs to another hover point."""
+    raised = copy(trajectory)
+    raised._hover_height_m = height_m
+    return raised
 
 
 def _chain(paths: list[Trajectory], name: str) -> Trajectory:

@@ -1,6 +1,6 @@
 """The robot's parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -12,6 +12,7 @@ from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, settings_text, within
 from softfly_description.files.writing import write_text
+from softfly_description.sensors import FlowSensor, Imu, RangeFinder
 
 _BUILT_IN = Path(__file__).parent / "robots"
 BUILT_IN_ROBOTS = sorted(path.stem for path in _BUILT_IN.glob("*.yaml"))
@@ -89,6 +90,9 @@ class Robot:
     tilt_drag_n_m_s: Two = within(-1e-3, 1e-3, (0.0, 0.0))
     sideslip_n_s: Two = within(-0.1, 0.1, (0.0, 0.0))
     reach_m: Two = within(0.0, 0.5, (0.04, 0.01))
+    imu: Imu = field(default_factory=Imu)
+    range: RangeFinder = field(default_factory=RangeFinder)
+    flow: FlowSensor = field(default_factory=FlowSensor)
 
     def __post_init__(self) -> None:
         if len(self.lift_tables) not in (0, 1, 4):

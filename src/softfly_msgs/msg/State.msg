@@ -8,7 +8,7 @@ float64[4] orientation_xyzw         # body to world
 float64[3] angular_velocity_rad_s   # body frame
 float64[3] force_n                  # estimated external force, world frame
 float64[2] applied_torque_nm        # roll and pitch torque that the mixer gave on the last tick
-float64 frame_age_s                 # since the last accepted mocap frame arrived
+float64 frame_age_s                 # since the last accepted pose came, from the mocap or onboard
 uint32 frames                       # mocap frames received
 uint32 rejected_frames              # of those, how many were not used
 uint32 mode                         # the supervisor's mode on the last tick, see Voltages

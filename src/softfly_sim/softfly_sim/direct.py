@@ -22,7 +22,7 @@ from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PATH_STARTS_S, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import ACCEPTED, Mode, TuningRecord
+from softfly_control.records import ACCEPTED, Mode, ReadingRecord, TuningRecord
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
@@ -66,7 +66,8 @@ class Flight:
 
 @cache
 def compiled_loop() -> Any:
-    arrays = (np.zeros(0, kind) for kind in (loop.Audit.dtype, TruthRecord.dtype, loop.Trace.dtype))
+    kinds = (loop.Audit, loop.Progress, TruthRecord, loop.Trace, ReadingRecord)
+    arrays = (np.zeros(0, kind.dtype) for kind in kinds)
     return bound(
         loop.run,
         np.zeros(0, EpisodeRecord.dtype),
@@ -99,6 +100,10 @@ def fly(
     return run.result()
 
 
+def _renewed(records: np.ndarray) -> np.ndarray:
+    return records[np.diff(records["until_s"], prepend=0.0) != 0]
+
+
 class _Run:
     def __init__(self, controller: Controller, world: World, seed: int, trace: bool) -> None:
         robot, profile, policy = controller.robot, controller.profile, controller.policy
@@ -110,17 +115,21 @@ class _Run:
         if controller.expert:
             self._planner = Planner(controller.expert, self._stack, in_control=policy is None)
         self._guidance = guidance_for(profile, robot, policy)
-        self._guidance.learns = profile.self_tuning.enabled and world.mocap is not None
+        self._guidance.learns = profile.self_tuning.enabled and not world.gives_truth
         self._references: list[Reference] = []
         self._configuration = Configuration.of(robot, profile, policy, controller.name)
         self._own = None
         if controller.stage is not None:
             self._own = OwnStages(self._stack, controller.stage, controller.name)
-        self._audit = loop.Audit()
-        self._audit.stops_for_wrench = bool(self._own and self._own.turns)
+        self._audit, self._progress = loop.Audit(), loop.Progress()
+        self._progress.stops_for_wrench = bool(self._own and self._own.turns)
         self._audit.left_flying_s = np.inf
         self._trace = trace
         self._truths, self._traces = np.zeros(0, TruthRecord.dtype), np.zeros(0, loop.Trace.dtype)
+        self._readings = np.zeros(0, ReadingRecord.dtype)
+        self._readings_per_s = sum(
+            each.rate_hz for each in (world.imu, world.range, world.flow) if each
+        )
         self._plans: list[Plan] = []
         self._tick, self._ended = 0, False
 
@@ -129,6 +138,7 @@ class _Run:
         state, asked = record.state, (self._stack.array, Command.FOLLOW.value, ACCEPTED)
         self._reserve(self._ticks(PREROLL_S + PATH_STARTS_S + trajectory.duration_s + 1.0))
         self._advance(self._ticks(PREROLL_S) + 1)
+        guidance.allow_for(record.navigation)
         self._follow(guidance.follow(trajectory, state.time_s, state.position_m))
         if bound(stages.check, *asked, 0.0)(*asked, state.time_s) == ACCEPTED:
             self._stack.load(guidance.current)
@@ -170,12 +180,14 @@ class _Run:
 
         self._truths = grown(self._truths, ticks // TRUTH_EVERY_TICKS + 1)
         self._traces = grown(self._traces, ticks if self._trace else 0)
+        readings = math.ceil(self._readings_per_s * (ticks * self._tick_s + 1.0))
+        self._readings = grown(self._readings, readings if self._trace else 0)
 
     def _advance(self, end_tick: int) -> None:
         self._reserve(end_tick)
         episode = self._episode
         stack, run = self._stack, compiled_loop()
-        logs = (self._audit.array, self._truths, self._traces)
+        logs = (self._audit.array, self._progress.array, self._truths, self._traces, self._readings)
         while self._tick < end_tick and not self._ended:
             until = min(end_tick, self._tick + NOISE_TICKS - self._tick % NOISE_TICKS)
             while (why := run(episode.array, stack.array, stack.rows, until, *logs)) > loop.ENDED:
@@ -191,7 +203,7 @@ class _Run:
             self._own.turn()
             return
         self._own.act()
-        self._audit.stops_for_wrench = self._own.turns or bool(self._own.fault)
+        self._progress.stops_for_wrench = self._own.turns or bool(self._own.fault)
         if plan := self._own.plan():
             self._plans.append(plan)
 
@@ -209,8 +221,10 @@ class _Run:
             truth=self._truths[: (self._tick - 1) // TRUTH_EVERY_TICKS + 1],
             references=self._references,
             plans=self._plans,
-            tunings=ticked["tuning"][np.diff(ticked["tuning"]["until_s"], prepend=0.0) != 0],
-            airframes=ticked["airframe"][np.diff(ticked["airframe"]["until_s"], prepend=0.0) != 0],
+            tunings=_renewed(ticked["tuning"]),
+            airframes=_renewed(ticked["airframe"]),
+            readings=self._readings[: self._progress.readings],
+            navigations=_renewed(ticked["navigation"]),
             calibrations=calibrations[
                 calibrations["time_s"] > np.append(-np.inf, calibrations["time_s"][:-1])
             ],

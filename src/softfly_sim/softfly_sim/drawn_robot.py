@@ -57,7 +57,9 @@ def draw_robot(
     slope = _draw_lift(plant, world, robot, lift, stream)
     _draw_delay(plant, world, robot, dt, stream)
 
-    yaw, bearing = random.uniform(-math.pi, math.pi, 2) * (world.random_yaw, 1)
+    # Onboard sensors see no heading, so without a mocap the start defines the world's x axis.
+    turned = world.random_yaw and bool(world.mocap or world.gives_truth)
+    yaw, bearing = random.uniform(-math.pi, math.pi, 2) * (turned, 1)
     plant.body.orientation_xyzw[:] = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
     plant.rest_yaw_rad, plant.on_floor = yaw, True
     plant.torque_bias_nm[:] = np.array(world.torque_bias_nm) * (2 * random.integers(2, size=3) - 1)

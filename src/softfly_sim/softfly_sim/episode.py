@@ -1,6 +1,7 @@
 """One simulated flight, from its seed to its end. Every way to fly drives one of these."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -10,11 +11,13 @@ from softfly_control.kernels.jit import bound
 from softfly_control.linear.limits import fill_obstacles
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
+from softfly_control.records import ReadingRecord
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 from softfly_description.scene import Scene
 from softfly_sim.drawn_mocap import DrawnMocap
 from softfly_sim.drawn_robot import RandomStream, draw_robot
+from softfly_sim.drawn_sensors import draw_sensors
 from softfly_sim.kernels import episode as kernels
 from softfly_sim.kernels.episode import GUST_EVERY_TICKS, EpisodeRecord
 from softfly_sim.kernels.faults import Kind
@@ -22,10 +25,10 @@ from softfly_sim.world import World
 
 
 @cache
-def compiled() -> tuple[Any, Any, Any]:
+def compiled() -> tuple[Any, Any, Any, Any]:
     array = np.zeros(1, EpisodeRecord.dtype)
     halves = (bound(kernels.begin_tick, array), bound(kernels.end_tick, array))
-    return *halves, bound(kernels.has_ended, array, 0)
+    return *halves, bound(kernels.has_ended, array, 0), bound(kernels.next_reading, array)
 
 
 class Episode:
@@ -59,6 +62,9 @@ class Episode:
             record.plant.has_scene = True
             fill_obstacles(record.plant.obstacles, robot, scene)
         self._mocap = DrawnMocap(record, world.mocap, robot, seed, self._stream)
+        record.has_sensors = self._has_sensors = world.has_sensors
+        if world.has_sensors:
+            draw_sensors(record, world, robot, seed)
         self._knocks, self._knock_stream = world.knocks, RandomStream(seed, 6)
         self._knocks_per_s = self._knock_stream.draw(world.knocks.per_s)
         self._next_knock_s = self._knock_stream.wait_s(self._knocks_per_s)
@@ -80,6 +86,11 @@ class Episode:
     def begin_tick(self) -> bool:
         """Tell whether a frame arrives."""
         return compiled()[0](self.record.array)
+
+    def readings(self) -> Iterator[ReadingRecord]:
+        """After `begin_tick`, yield each onboard reading that has arrived, in one record."""
+        while self._has_sensors and compiled()[3](self.record.array):
+            yield self.record.reading
 
     def has_ended(self, mode: int) -> bool:
         """Ask between a tick's two halves, with the mode that the controller has answered."""
@@ -122,6 +133,7 @@ class Episode:
         for i, fault in enumerate(world.faults):
             faults.kind[i] = Kind[fault.kind.upper()]
             faults.start_s[i], faults.end_s[i] = fault.at_s, fault.at_s + fault.duration_s
+            faults.size[i] = fault.step_m if fault.kind == "range_jump" else fault.factor
             if fault.kind == "jump":
                 faults.offset_m[i] = fault.offset_m
             if fault.kind == "weak_module":

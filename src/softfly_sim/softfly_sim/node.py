@@ -17,7 +17,9 @@ class SimNode(BaseNode):
     real_time = True
     urgency = -10  # It can catch up after a wait, and the controller cannot.
     parameters = (
-        Parameter("world", "lab", "ideal, lab, measured, rough, windy or a world file."),
+        Parameter(
+            "world", "lab", "A built-in world, such as lab, measured, rough or onboard, or a file."
+        ),
         Parameter(
             "seed", 0, "Draws the robot's errors, its heading and all noise.", (0, 2**63 - 1)
         ),

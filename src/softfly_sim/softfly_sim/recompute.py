@@ -1,4 +1,4 @@
-"""Feeding a bag's poses and commands through today's controller. Nothing is published.
+"""Feeding a bag's poses, readings and commands through today's controller. Nothing is published.
 
 replay.launch.py runs this as `python -m softfly_sim.recompute BAG NAMESPACE ROBOT`.
 """
@@ -137,7 +137,8 @@ class _Rerun:
         self._mocap = bound(stages.mocap, stack.array, 0.0)
         self._outer = bound(stages.outer_loop, stack.array, stack.rows)
         self._request = bound(stages.request, stack.array, 0)
-        self._fed = 0
+        self._observe_reading = bound(stages.observe_reading, stack.array)
+        self._fed = self._read = 0
         self._unrecorded: int | None = None
 
     def tick(self, wrench: WrenchRecord, requests: list[VoltagesRecord]) -> np.ndarray:
@@ -146,10 +147,10 @@ class _Rerun:
         early = bool(requests) and state.mode == requests[-1].mode
         if early:
             self._ask(requests)
-        if len(self._log.frames):
+        if len(self._log.frames) or len(self._log.readings):
             self._feed(state)
             self._mocap(stack.array, state.time_s)
-        else:  # A world without a mocap gave the true state instead of poses.
+        else:  # A world without any sensor gave the true state instead of poses.
             record.state = state
             feed_back(record.state.array[0], record.voltages.array[0])
         trajectory_id = wrench.trajectory_id
@@ -181,6 +182,11 @@ class _Rerun:
             self._stack.record.frame = FrameRecord(frames[self._fed : self._fed + 1])
             self._observe(self._stack.array)
             self._fed += 1
+        readings = self._log.readings
+        while self._read < len(readings) and readings["tick_s"][self._read] <= state.time_s:
+            self._stack.array["reading"] = readings[self._read]
+            self._observe_reading(self._stack.array)
+            self._read += 1
 
 
 if __name__ == "__main__":

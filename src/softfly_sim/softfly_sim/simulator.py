@@ -1,19 +1,19 @@
 """The simulated robot and its mocap, for a controller of your own. It needs no ROS 2."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softfly_control.records import ReadingRecord, Sensor
 from softfly_control.structs import Attached
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
 from softfly_description.scene import Scene
 from softfly_sim.episode import Episode
-from softfly_sim.world import Mocap, World
+from softfly_sim.world import World
 
 
 class Frame(NamedTuple):
@@ -22,6 +22,14 @@ class Frame(NamedTuple):
     time_s: float
     position_m: np.ndarray
     orientation_xyzw: np.ndarray
+
+
+class Readings(NamedTuple):
+    """Each is the arguments of `Autopilot.observe_imu`, `observe_range` or `observe_flow`."""
+
+    imu: list[tuple[float, np.ndarray, np.ndarray]]
+    range: list[tuple[float, float]]
+    flow: list[tuple[float, np.ndarray, float]]
 
 
 class Truth(NamedTuple):
@@ -39,9 +47,9 @@ class Truth(NamedTuple):
 class Simulator(Attached):
     """Four voltage amplitudes in, mocap frames out. The robot starts on the floor at the origin.
 
-    `world` and `seed` decide how it differs from `robot`, and all noise. A world without a mocap
-    gets one that is late, but free of noise. A deep copy goes on by itself, with the same noise.
-    A robot that touches the `scene` has crashed.
+    `world` and `seed` decide how it differs from `robot`, and all noise. A world without any sensor
+    gets a mocap that is late, but free of noise. A deep copy goes on by itself, with the same
+    noise. A robot that touches the `scene` has crashed.
     """
 
     def __init__(
@@ -60,12 +68,13 @@ class Simulator(Attached):
         self._tick_ns = round(1e9 / rate_hz)
         self._ceiling_v = robot.voltage_ceiling_v
         self._episode = Episode(
-            replace(world, mocap=world.mocap or Mocap()),
+            world.measurable(),
             robot,
             seed,
             self._tick_ns,
             scene=Scene.load(scene) if scene else None,
         )
+        self._readings = Readings([], [], [])
         self.attach()
         self._waiting = self._begin_tick()
 
@@ -90,6 +99,11 @@ class Simulator(Attached):
         )
         return Truth(now.time_s, *motion, self._episode.record.plant.on_floor, bool(now.crashed))
 
+    @property
+    def readings(self) -> Readings:
+        """What the onboard sensors have delivered during the last step, if the world has any."""
+        return self._readings
+
     def step(self, volts: ArrayLike, landing: bool = False) -> list[Frame]:
         """Apply amplitudes for one tick, and return the frames that have arrived by its end.
 
@@ -109,6 +123,9 @@ class Simulator(Attached):
         self._episode.end_tick()
         self._tick += 1
         frames, self._waiting = self._waiting + self._begin_tick(), []
+        self._readings = Readings([], [], [])
+        for reading in self._episode.readings():
+            self._readings[reading.sensor].append(arguments_of(reading))
         return frames
 
     def _begin_tick(self) -> list[Frame]:
@@ -118,3 +135,13 @@ class Simulator(Attached):
 def frame_of(episode: Episode) -> Frame:
     numbers = episode.record.frame.array.view(np.float64).copy()
     return Frame(float(numbers[0]), numbers[1:4], numbers[4:])
+
+
+def arguments_of(reading: ReadingRecord) -> Any:
+    """Return those of the `observe_` method of a reading's sensor."""
+    time_s, values = reading.time_s, reading.values.copy()
+    if reading.sensor == Sensor.IMU:
+        return time_s, values[:3], values[3:]
+    if reading.sensor == Sensor.RANGE:
+        return time_s, float(values[0])
+    return time_s, values[:2], float(values[2])

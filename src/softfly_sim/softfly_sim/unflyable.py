@@ -1,10 +1,17 @@
-"""Telling, before a flight, that no controller could fly a robot in a world."""
+"""Telling, before a flight, that no controller could fly a robot or a task in a world."""
 
 import logging
 
 import numpy as np
 
+from softfly_control.guidance.agile import guidance_for
 from softfly_control.kernels.jit import bound
+from softfly_control.navigation import blind_below_m
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
+from softfly_control.records import NavigationRecord, Source
+from softfly_control.trajectory import Trajectory
+from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 from softfly_sim.episode import Episode
 from softfly_sim.kernels.plant import steady_lift_n
@@ -39,3 +46,22 @@ def warn_if_unflyable(world: World, robot: Robot, name: str) -> None:
         logging.getLogger("softfly").warning(
             "no controller can hover this robot in %s%s: %s", name, some, found[0]
         )
+
+
+def check_task(
+    trajectory: Trajectory, world: World, robot: Robot, profile: Profile, policy: Policy | None
+) -> None:
+    """Refuse a task that the scene is in the way of, or that the onboard sensors cannot follow."""
+    alone = world.has_sensors and not world.mocap
+    if profile.scene or alone:
+        guidance, told = guidance_for(profile, robot, policy), NavigationRecord()
+        told.hover_height_m, told.blind_below_m = (
+            world.hover_height_m(robot),
+            alone * blind_below_m(robot),
+        )
+        told.source = Source.ONBOARD if alone else Source.NONE
+        guidance.allow_for(told)
+        try:
+            guidance.follow(trajectory, 0.0, np.zeros(3))
+        except InputError as error:
+            raise InputError(f"{trajectory.name}: {error}") from None

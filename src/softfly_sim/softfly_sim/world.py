@@ -9,10 +9,12 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 
 from softfly_bags.simulation import Event, Simulation
+from softfly_control.navigation import onboard_hover_m
+from softfly_control.paths.tasks import HOVER_HEIGHT_M
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, within
-from softfly_description.robot import BUILT_IN_ROBOTS, Robot, Three
+from softfly_description.robot import BUILT_IN_ROBOTS, Robot, Three, Two
 
 MAX_EVENTS = 64
 _LIKE_MASS = 2.0
@@ -38,10 +40,26 @@ FaultKind = Literal[
     "nan_state",
     "nan_setpoint",
     "infinite_wrench",
+    "imu_dropout",
+    "imu_frozen",
+    "imu_vibration",
+    "range_dropout",
+    "range_frozen",
+    "range_jump",
+    "flow_dropout",
+    "flow_frozen",
 ]
 FAULT_KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
-STAGE_FAULTS = FAULT_KINDS[-3:]
+SENSORS = ("imu", "range", "flow")
+STAGE_FAULTS = ("nan_state", "nan_setpoint", "infinite_wrench")
 """These strike inside the flight stack, which only a direct flight can reach."""
+
+
+def struck_by(kind: FaultKind) -> str:
+    """Return the world's key for the sensor that a fault needs, or "" if it needs none."""
+    if FAULT_KINDS.index(kind) < FAULT_KINDS.index("tick_late"):
+        return "mocap"
+    return next((sensor for sensor in SENSORS if kind.startswith(sensor)), "")
 
 
 @dataclass(frozen=True)
@@ -95,6 +113,62 @@ class Mocap:
 
 
 @dataclass(frozen=True)
+class Vibration:
+    """A `share` of these amplitudes, which are at once and at twice the flapping rate."""
+
+    share: Drawn = within(0.0, 10.0, 0.0)
+    x_m: Two = within(0.0, 1e-3, (0.0, 0.0))
+    y_m: Two = within(0.0, 1e-3, (0.0, 0.0))
+    z_m: Two = within(0.0, 1e-3, (0.0, 0.0))
+    attitude_deg: float = within(0.0, 10.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Imu:
+    """`worlds/onboard_mocap.yaml` explains the fields of the three sensors."""
+
+    rate_hz: float = within(100.0, 8000.0, 1000.0)
+    latency_s: Drawn | None = within(0.0, 0.02, None)
+    rpy_deg: Three | None = within(-360.0, 360.0, None)
+    bandwidth_hz: float | None = within(20.0, 1e5, None)
+    range_m_s2: float | None = within(15.0, 1e4, None)
+    range_deg_s: float = within(10.0, 1e5, 2000.0)
+    askew_deg: float = within(0.0, 20.0, 0.0)
+    scale_error: float = within(0.0, 0.2, 0.0)
+    gyro_bias_deg_s: Two = within(0.0, 50.0, (0.0, 0.0))
+    gyro_noise_deg_s: float = within(0.0, 10.0, 0.0)
+    accelerometer_bias_m_s2: Two = within(0.0, 5.0, (0.0, 0.0))
+    accelerometer_noise_m_s2: float = within(0.0, 1.0, 0.0)
+    vibration: Vibration = Vibration()
+
+
+@dataclass(frozen=True)
+class RangeFinder:
+    rate_hz: float = within(5.0, 1000.0, 100.0)
+    latency_s: Drawn | None = within(0.0, 0.09, None)
+    rpy_deg: Three | None = within(-360.0, 360.0, None)
+    offset_m: Drawn = within(-0.1, 0.1, 0.0)
+    scale_error: float = within(0.0, 0.2, 0.0)
+    noise_m: float = within(0.0, 0.05, 0.0)
+    resolution_m: float = within(0.0, 0.05, 0.0)
+
+
+@dataclass(frozen=True)
+class Flow:
+    rate_hz: float = within(10.0, 1000.0, 100.0)
+    latency_s: Drawn | None = within(0.0, 0.09, None)
+    rpy_deg: Three | None = within(-360.0, 360.0, None)
+    min_distance_m: float | None = within(0.0, 1.0, None)
+    max_rate_rad_s: float | None = within(0.1, 1e3, None)
+    scale_error: float = within(0.0, 0.3, 0.0)
+    bias_rad_s: float = within(0.0, 1.0, 0.0)
+    noise_rad: float = within(0.0, 0.1, 0.0)
+    degrees_of_freedom: float = within(1.0, 1e3, 2.5)
+    resolution_rad: float = within(0.0, 0.1, 0.0)
+    lost_share: float = within(0.0, 1.0, 0.0)
+
+
+@dataclass(frozen=True)
 class Knocks:
     """At random times the body rates jump, by up to `rate_rad_s` either way."""
 
@@ -115,7 +189,10 @@ class Push:
 
 @dataclass(frozen=True)
 class Fault:
-    """Times count from take-off. `offset_m` is a jump's; `module` and `lift` a weak module's."""
+    """Times count from take-off. `offset_m` is a jump's; `module` and `lift` a weak module's.
+
+    A range's jump is `step_m`, and a fault of vibration multiplies that by `factor`.
+    """
 
     kind: FaultKind
     at_s: float = within(0.0, 1e5)
@@ -123,6 +200,8 @@ class Fault:
     offset_m: Three = within(-10.0, 10.0, (0.03, 0.0, 0.0))
     module: int = within(1, 4, 1)
     lift: float = within(0.0, 1.0, 0.5)
+    step_m: float = within(-10.0, 10.0, -0.03)
+    factor: float = within(0.0, 100.0, 5.0)
 
 
 @dataclass(frozen=True)
@@ -156,7 +235,7 @@ class Wind:
 
 @dataclass(frozen=True)
 class World:
-    """The files in `worlds` explain the fields. Without `mocap` the controller gets the truth."""
+    """The files in `worlds` explain the fields. With no sensor, the controller gets the truth."""
 
     robot: str | None = None
     mocap: Mocap | None = None
@@ -189,6 +268,9 @@ class World:
     knocks: Knocks = Knocks()
     solid_scene: bool = True
     sized_for: str | None = None
+    imu: Imu | None = None
+    range: RangeFinder | None = None
+    flow: Flow | None = None
 
     def __post_init__(self) -> None:
         if max(len(self.pushes), len(self.faults)) > MAX_EVENTS:
@@ -196,8 +278,31 @@ class World:
         if self.sized_for not in (None, *BUILT_IN_ROBOTS):
             raise InputError(f"sized_for needs a built-in robot: {', '.join(BUILT_IN_ROBOTS)}")
         for fault in self.faults:
-            if self.mocap is None and fault.kind in FAULT_KINDS[: FAULT_KINDS.index("tick_late")]:
-                raise InputError(f"the fault '{fault.kind}' needs a mocap; add 'base: lab'")
+            if (sensor := struck_by(fault.kind)) and getattr(self, sensor) is None:
+                base = "lab" if sensor == "mocap" and not self.has_sensors else "onboard_mocap"
+                needed = {"imu": "an IMU", "range": "a range finder", "flow": "optical flow"}
+                raise InputError(
+                    f"the fault '{fault.kind}' needs {needed.get(sensor, 'a mocap')}; "
+                    f"add 'base: {base}'"
+                )
+
+    @property
+    def has_sensors(self) -> bool:
+        """Whether the robot carries any."""
+        return bool(self.imu or self.range or self.flow)
+
+    @property
+    def gives_truth(self) -> bool:
+        return not (self.mocap or self.has_sensors)
+
+    def hover_height_m(self, robot: Robot) -> float:
+        """That of every controller here. With a range finder, it is where the flow can see."""
+        high = self.range or (self.has_sensors and not self.mocap)
+        return onboard_hover_m(robot) if high else HOVER_HEIGHT_M
+
+    def measurable(self) -> "World":
+        """For a controller that cannot take the truth: give that as a mocap that is only late."""
+        return replace(self, mocap=Mocap()) if self.gives_truth else self
 
     @classmethod
     def load(cls, source: "PathLike | World" = "lab") -> "World":
@@ -236,8 +341,8 @@ class World:
                 raise InputError(f"the fault '{fault.kind}' can only be flown with --via direct")
             if fault.kind.startswith("tick_") and not lockstep:
                 raise InputError(f"the fault '{fault.kind}' cannot be flown on the wall clock")
-        if self.mocap is None and not lockstep:
-            raise InputError("a world without a mocap cannot be flown on the wall clock")
+        if self.gives_truth and not lockstep:
+            raise InputError("a world without a mocap or sensors cannot be flown on the wall clock")
 
     def described(self, task: str, name: str, seed: int) -> Simulation:
         """Return what a bag says of a flight in this world, which was given by that name."""

@@ -14,7 +14,7 @@ from std_msgs.msg import String
 
 from softfly_bags.digest import LEFT_OUT, Digest
 from softfly_bags.logs import records_of
-from softfly_bags.topics import LATCHED_TOPICS, TOPICS, message_class
+from softfly_bags.topics import DRIVER_TOPICS, LATCHED_TOPICS, TOPICS, message_class
 from softfly_bags.writer import STORAGES, BagWriter
 from softfly_control.realtime.steady import steady_ns
 from softfly_control.records import StatusRecord
@@ -29,7 +29,7 @@ _QUIET_NS, _LONGEST_LINGER_NS = 400_000_000, 4_000_000_000
 _MATCHING_TAKES_NS = 300_000_000
 _DEPTH = 20_000
 _MAX_BACKLOG = 5_000_000
-_WITHOUT_TIME = ("configuration", "simulation", "trajectory", "pose")
+_WITHOUT_TIME = ("configuration", "simulation", "trajectory", *DRIVER_TOPICS)
 _TIME_S = struct.Struct("<4xd")
 _TICKS_UNDER_WAY = 100
 
@@ -75,7 +75,7 @@ class RecorderNode(BaseNode):
     def _subscribe(self, names: Iterable[str]) -> None:
         for name in sorted(set(names).difference(LEFT_OUT if self._digest else ())):
             qos = HISTORY if name in LATCHED_TOPICS else self.stream_qos(_DEPTH)
-            if name == "pose" and not self.lockstep:
+            if name in DRIVER_TOPICS and not self.lockstep:
                 qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
             receive = partial(self._receive, name)
             self.create_subscription(message_class(TOPICS[name]), name, receive, qos, raw=True)

@@ -17,7 +17,6 @@ from softfly_cli.options import CONTROLLERS
 from softfly_cli.parser import STUDIES
 from softfly_cli.pictures import write_figure
 from softfly_cli.results import Result, table, to_json
-from softfly_control.guidance.agile import check_scene
 from softfly_control.guidance.feasibility import check_feasible
 from softfly_control.linear.design import tightened_limits
 from softfly_control.policy import Policy
@@ -28,7 +27,7 @@ from softfly_description.files.spreadsheet import csv_text
 from softfly_description.files.writing import check_output, write_texts
 from softfly_description.robot import Robot
 from softfly_sim.own.controller import OwnController
-from softfly_sim.unflyable import warn_if_unflyable
+from softfly_sim.unflyable import check_task, warn_if_unflyable
 from softfly_sim.world import World
 from softfly_training.evaluation.campaign import Pilot
 from softfly_training.evaluation.cluster import on_cluster
@@ -122,9 +121,9 @@ def _setup(arguments: argparse.Namespace) -> Setup:
     pilots += [
         Pilot(kind, robot, profiles[arguments.profile[0]], None, owns[kind]) for kind in wholes
     ]
-    for pilot, trajectory in product(pilots, trajectories):
-        check_scene(trajectory, robot, pilot.profile, pilot.policy)
     worlds = {name: World.load(name).with_robot_read() for name in arguments.world}
+    for pilot, trajectory, world in product(pilots, trajectories, worlds.values()):
+        check_task(trajectory, world, robot, pilot.profile, pilot.policy)
     for name, world in worlds.items():
         warn_if_unflyable(world, robot, name)
     return Setup(

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from softfly_bags.scoring import Score
 from softfly_cli.results import Result, table
-from softfly_control.guidance.agile import check_scene
 from softfly_control.policy import SHIPPED, Policy
 from softfly_control.profile import Profile
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import Robot
+from softfly_sim.unflyable import check_task
 from softfly_sim.world import World
 from softfly_training.export.c_source import export_policy
 from softfly_training.export.stack.check import check
@@ -42,7 +42,7 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
     export = StackExport(robot, profile, Policy.load(file, robot, profile), tasks)
     folder = Path(arguments.out)
     for task in tasks * arguments.check:
-        check_scene(task, robot, profile, export.policy)
+        check_task(task, world, robot, profile, export.policy)
     files = export.write(folder, arguments.force)
     data = {"policy": export.policy.source, "files": files, "tasks": arguments.stack}
     lines = [f"wrote {folder}: {', '.join(path.name for path in files)}"]

@@ -22,7 +22,12 @@ class Line(NamedTuple):
     style: str
     x: np.ndarray
     y: np.ndarray
-    half_width: float = 0.0
+    half_width: float | np.ndarray | None = None
+
+    @property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self.half_width is not None
+        return self.y - self.half_width, self.y + self.half_width
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,12 @@ def _position(flight: Timeline) -> Section:
             centres, reach = 100 * tube.centres_m[:, axis], 100 * tube.half_widths_m[axis]
             lines.insert(0, Line("tube", "tube", times_s, centres, reach))
         charts.append(Chart(f"{name} (cm)", lines))
-    note = "The simulator's true position." if flight.simulated else "As the mocap saw it."
+    seen = (
+        "As the robot itself estimated it."
+        if flight.log.is_only_estimated
+        else "As the mocap saw it."
+    )
+    note = "The simulator's true position." if flight.simulated else seen
     return Section("Position", f"{note} {_tube_note(flight)}", charts)
 
 
@@ -88,6 +98,30 @@ def _error(flight: Timeline) -> Section | None:
         for a, e in zip("xyz", errors_cm.T, strict=True)
     ]
     return Section("Tracking error", "Position minus reference.", charts)
+
+
+def _estimate(flight: Timeline) -> Section | None:
+    estimates = flight.log.estimates
+    if not len(estimates):
+        return None
+    times_s, charts = estimates["estimate_s"] - flight.origin_s, []
+    for axis, name in enumerate("xyz"):
+        centre, deviation = (
+            100 * estimates[k][:, axis] for k in ("position_m", "position_deviation_m")
+        )
+        lines = [
+            Line("±2σ", "tube", times_s, centre, 2 * deviation),
+            Line("estimate", "command", times_s, centre),
+        ]
+        if not flight.log.is_only_estimated:
+            known = "truth" if flight.simulated else "mocap"
+            lines.append(
+                Line(known, "flown", flight.times_s, 100 * flight.path["position_m"][:, axis])
+            )
+        charts.append(Chart(f"onboard {name} (cm)", lines))
+    charts.append(_single("accelerometer load", times_s, estimates["accelerometer_load"]))
+    note = "The inertial filter's position. At a load over 1 the accelerometer may be clipping."
+    return Section("Onboard estimate", note, charts)
 
 
 def _clearance(flight: Timeline) -> Section | None:
@@ -155,7 +189,7 @@ def _tuning(flight: Timeline) -> Section | None:
 
 def _markers(flight: Timeline) -> Section | None:
     found = flight.log.calibrations
-    if not (len(found) and len(flight.log.tunings)):
+    if not (len(found) and len(flight.log.tunings) and len(flight.log.frames)):
         return None
     times_s = found["time_s"] - flight.origin_s
     charts = [
@@ -206,6 +240,7 @@ def _path(flight: Timeline) -> Section:
 SECTIONS: dict[str, Callable[[Timeline], Section | None]] = {
     "position": _position,
     "error": _error,
+    "estimate": _estimate,
     "clearance": _clearance,
     "voltages": _voltages,
     "attitude": _attitude,

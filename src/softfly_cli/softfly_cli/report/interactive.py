@@ -77,16 +77,18 @@ def _add_lines(plot: Any, chart: Chart, lines: list[Line]) -> None:
     tables: dict[int, ColumnDataSource] = {}
     entries, hovered = [], []
     for number, line in enumerate(lines):
-        table = tables.setdefault(id(line.x), ColumnDataSource({"x": line.x.astype(np.float32)}))
         name, colour = f"y{number}", _colour(line.style)
         y = np.where(drawable(line.y), line.y, np.nan).astype(np.float32)
-        if line.half_width:
-            known = np.isfinite(y)
-            low, high = (y[known] + side * line.half_width for side in (-1, 1))
+        if line.half_width is not None:
+            known = np.flatnonzero(np.isfinite(y))[:: len(y) // _MOST_BAND_POINTS + 1]
+            low, high = (edge[known].astype(np.float32) for edge in line.edges)
             drawn = plot.varea(
                 line.x[known].astype(np.float32), low, high, color=colour, alpha=0.14
             )
         else:
+            table = tables.setdefault(
+                id(line.x), ColumnDataSource({"x": line.x.astype(np.float32)})
+            )
             table.data[name], dash = y, "dashed" if line.style in _DASHED else "solid"
             drawn = plot.line("x", name, source=table, color=colour, line_dash=dash, name=name)
             hovered.append((line, table, name, drawn))
@@ -115,12 +117,11 @@ def _time_plot(chart: Chart, flight: Timeline, axis: Range1d) -> Any:
     if failures_s := [failure.time_s for failure in flight.score.failures] if flight.score else []:
         plot.vspan(failures_s, line_color=_colour("ceiling"))
     for line in chart.lines:
-        if line.half_width:
-            step = len(line.x) // _MOST_BAND_POINTS + 1
-            lines.append(line._replace(x=line.x[::step], y=line.y[::step]))
+        if line.half_width is not None:
+            lines.append(line)
             continue
         if id(line.x) not in kept:
-            alike = [each.y for each in chart.lines if each.x is line.x and not each.half_width]
+            alike = [each.y for each in chart.lines if each.x is line.x and each.half_width is None]
             most = _MOST_TICKS if chart.every_tick else _MOST_POINTS
             chosen = thinned(line.x, alike, most, flight.events_s)
             kept[id(line.x)] = (chosen, line.x[chosen])

@@ -65,7 +65,8 @@ def _filled(template: str, legend: dict[str, str], **parts: str) -> str:
 
 
 def _badges(flight: Timeline) -> str:
-    origin = "simulated" if flight.simulated else "from mocap: no simulator truth in the bag"
+    seen = "the robot's own estimate" if flight.log.is_only_estimated else "from mocap"
+    origin = "simulated" if flight.simulated else f"{seen}: no simulator truth in the bag"
     badges = f'<span class="badge">{origin}</span>'
     if score := flight.score:
         style = "good" if score.succeeded else "bad"
@@ -85,6 +86,8 @@ def _table(style: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> st
 
 def _errors(flight: Timeline) -> str:
     score = flight.score
+    if flight.log.is_only_estimated:
+        return "<h2>Errors</h2><p>None: no mocap saw this flight.</p>"
     if score is None:
         return "<h2>Errors</h2><p>None: no SoftFly controller is recorded in this bag.</p>"
     if score.rmse_cm is None or score.max_error_cm is None:
@@ -145,7 +148,12 @@ def _facts(flight: Timeline) -> str:
         facts["safety filter"] = f"acted on {filtered} ticks"
     if failures := sum(bool(plan.failure) for plan in log.plans):
         facts["failed solves"] = f"{failures} of {len(log.plans)}"
-    if len(log.calibrations):
+    if len(log.estimates):
+        last = log.estimates[-1]
+        facts["readings rejected"] = (
+            f"{last['rejected_ranges']} ranges, {last['rejected_flows']} flows"
+        )
+    if len(log.calibrations) and len(log.frames):
         found = CalibrationRecord(log.calibrations[-1:])
         facts |= mocap_facts(found) | (marker_facts(found) if len(log.tunings) else {})
     return "<h2>Flight</h2>" + _table("facts", (), list(facts.items()))

@@ -63,8 +63,12 @@ class PrintedFigure:
     def _draw_chart(self, axes: Any, chart: Chart, number: int, is_first: bool) -> dict[str, Any]:
         """Return the entries for the figure's legend. A chart of several like lines has its own."""
         name, entries, own = [*self.flights][number], {}, {}
-        drawn = [line for line in chart.lines if not line.half_width and line.style not in _GUIDES]
-        for line in (line for line in chart.lines if not line.half_width):
+        lines = [line for line in chart.lines if line.half_width is None]
+        drawn = [line for line in lines if line.style not in _GUIDES]
+        for band in (line for line in chart.lines if isinstance(line.half_width, np.ndarray)):
+            look = {"color": _COLOURS[number % len(_COLOURS)], "alpha": 0.2, "linewidth": 0}
+            entries[band.label] = axes.fill_between(band.x, *band.edges, **look)
+        for line in lines:
             order = np.arange(len(line.x))
             order = order if chart.x_label else thinned(line.x, [line.y], _MOST_POINTS, np.zeros(0))
             points = (line.x[order], np.where(drawable(line.y), line.y, np.nan)[order])

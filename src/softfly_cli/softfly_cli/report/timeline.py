@@ -9,7 +9,7 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.holes import find_holes
 from softfly_cli.report.thinning import drawable, keep_peaks, spans_of
 from softfly_control.linear.design import make_design
-from softfly_control.records import FLAG_FILTERED, Cause, Mode
+from softfly_control.records import FLAG_FILTERED, Cause, Mode, Source
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 
@@ -130,6 +130,9 @@ class Timeline:
         seen_s = frames["time_s"][drawable(frames["position_m"]).all(axis=1)]
         if len(states) and len(frames):
             seen_s = np.append(states["time_s"] - states["frame_age_s"], states["time_s"][-1])
+        if len(told := self.log.navigations) and len(frames):
+            sources = told["source"][np.searchsorted(told["time_s"], seen_s, "right").clip(1) - 1]
+            seen_s = np.append(seen_s[sources != Source.ONBOARD], seen_s[-1:])
         seen_s = np.unique(seen_s[drawable(seen_s)].round(6)) - self.origin_s
         if len(seen_s) < 2:
             return np.zeros((0, 2))

@@ -22,6 +22,8 @@ from softfly_control.records import (
     AirframeRecord,
     CalibrationRecord,
     FrameRecord,
+    NavigationRecord,
+    ReadingRecord,
     SetpointRecord,
     StatusRecord,
     TuningRecord,
@@ -61,13 +63,17 @@ class Entry(Record):
     tuning: TuningRecord
     calibration: CalibrationRecord
     airframe: AirframeRecord
+    navigation: NavigationRecord
     pacer: Pacer
     updates: int
     ticked: bool
 
 
 class Exchange(Record):
-    """Shared with Python. `drives` are sockets, or 0. `lost_entries` found no room."""
+    """Shared with Python. `drives` are sockets, or 0. `lost_entries` found no room.
+
+    A tick takes `poses` and `arrivals`, and leaves them as `frames` and `readings`.
+    """
 
     running: Flag
     clock: Clock
@@ -85,6 +91,10 @@ class Exchange(Record):
     command_counts: Counts
     frame_counts: Counts
     entry_counts: Counts
+    arrival_counts: Counts
+    reading_counts: Counts
+    arrivals: Annotated[np.ndarray, ReadingRecord.dtype, _POSES]
+    readings: Annotated[np.ndarray, ReadingRecord.dtype, _ENTRIES]
     poses: Annotated[np.ndarray, FrameRecord.dtype, _POSES]
     commands: Annotated[np.ndarray, Command.dtype, _COMMANDS]
     frames: Annotated[np.ndarray, FrameRecord.dtype, _ENTRIES]
@@ -113,6 +123,7 @@ def _put_out(exchange: Exchange, stacks: np.ndarray, ticked: bool) -> None:
     entry.tuning = stack.tuning
     entry.calibration = stack.estimator.calibration
     entry.airframe = stack.airframe
+    entry.navigation = stack.navigation
     entry.pacer = exchange.pacer[0]
     advance(exchange.entry_counts, WRITTEN, 1)
 
@@ -138,6 +149,21 @@ def execute(exchanges: np.ndarray, stacks: np.ndarray) -> None:
 
 
 @kernel
+def _take_readings(exchange: Exchange, stacks: np.ndarray, time_s: float) -> None:
+    while waiting(exchange.arrival_counts):
+        reading: ReadingRecord = exchange.arrivals[exchange.arrival_counts[READ] % _POSES]
+        if reading.time_s > time_s:
+            break
+        reading.tick_s = time_s
+        stacks[0].reading = reading
+        stages.observe_reading(stacks)
+        if waiting(exchange.reading_counts) < _ENTRIES:
+            exchange.readings[exchange.reading_counts[WRITTEN] % _ENTRIES] = reading
+            advance(exchange.reading_counts, WRITTEN, 1)
+        advance(exchange.arrival_counts, READ, 1)
+
+
+@kernel
 def step(exchanges: np.ndarray, stacks: np.ndarray, tick_ns: int) -> None:
     exchange: Exchange = exchanges[0]
     stack: StackRecord = stacks[0]
@@ -152,6 +178,7 @@ def step(exchanges: np.ndarray, stacks: np.ndarray, tick_ns: int) -> None:
             exchange.frames[exchange.frame_counts[WRITTEN] % _ENTRIES] = pose
             advance(exchange.frame_counts, WRITTEN, 1)
         advance(exchange.pose_counts, READ, 1)
+    _take_readings(exchange, stacks, tick_ns / 1e9)
     stages.tick(stacks, doubles_at(exchange.rows_address, exchange.rows_count), tick_ns / 1e9)
     _put_out(exchange, stacks, True)
 

@@ -34,6 +34,8 @@ class FusedStack:
         self._commands = Queue(exchange.commands, exchange.command_counts)
         self.poses = Queue(exchange.poses, exchange.pose_counts)
         self.frames = Queue(exchange.frames, exchange.frame_counts)
+        self.arrivals = Queue(exchange.arrivals, exchange.arrival_counts)
+        self.readings = Queue(exchange.readings, exchange.reading_counts)
         self.entries = Queue(exchange.entries, exchange.entry_counts)
         both = (exchange.array, stack.array)
         self.step = partial(bound(flight_loop.step, *both, 0), *both)

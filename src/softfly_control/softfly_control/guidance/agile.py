@@ -15,13 +15,13 @@ from softfly_control.guidance.guidance import STILL, Guidance, UnshapedGuidance
 from softfly_control.guidance.moves import SHORTEST_MOVE_S
 from softfly_control.guidance.smoothing import SETTLING_S, Smoother, UnflyableError
 from softfly_control.linear.design import tightened_speed_m_s
+from softfly_control.paths.flips import find_flips
 from softfly_control.paths.joining import JOINING_ROWS, Start, start_in_flight
 from softfly_control.paths.manoeuvres import REST_ROWS, joined, stored
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import GuidanceTuning, Profile
-from softfly_control.records import AirframeRecord
-from softfly_control.trajectory import Trajectory
+from softfly_control.records import AirframeRecord, Cause
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 
@@ -118,6 +118,8 @@ class AgileGuidance(Guidance):
     def _flyable(
         self, start: Start, rows: np.ndarray, clipped: np.ndarray
     ) -> tuple[np.ndarray, str]:
+        if not self._has_mocap and find_flips(rows[:, :3], self._period_s):
+            raise InputError(Cause.FLIP_UNSEEN.text)
         positions, kept = np.vstack([start.kept, rows])[:, :3], len(start.kept) + 1
         try:
             return self._smoother.plan(positions, kept, self._home_m)
@@ -150,14 +152,3 @@ def guidance_for(
     clearance = Clearance(robot, profile, taught) if profile.scene else None
     kind = Guidance if profile.guidance.shaping else UnshapedGuidance
     return kind(profile, envelope, lead_s, clearance)
-
-
-def check_scene(
-    trajectory: Trajectory, robot: Robot, profile: Profile, policy: Policy | None
-) -> None:
-    """Refuse a task that the scene is in the way of, for a robot that stands at the origin."""
-    if profile.scene:
-        try:
-            guidance_for(profile, robot, policy).follow(trajectory, 0.0, np.zeros(3))
-        except InputError as error:
-            raise InputError(f"{trajectory.name}: {error}") from None

@@ -27,7 +27,7 @@ _ROUNDING_M = 1e-9  # by which a box that meets a wall may seem to leave a gap
 
 
 class NoClearanceError(InputError):
-    """The scene is in the way."""
+    """The scene is in the way, or the floor is too near for the optical flow."""
 
 
 def _cm(metres: float) -> str:

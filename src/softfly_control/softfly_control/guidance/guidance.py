@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from softfly_control.guidance.clearance import Clearance
+from softfly_control.guidance.clearance import Clearance, NoClearanceError
 from softfly_control.guidance.moves import SHORTEST_MOVE_S, Motion, move_rows
 from softfly_control.guidance.shaping import Shaper
+from softfly_control.kernels.jit import plain
+from softfly_control.kernels.navigation.health import stays_below
 from softfly_control.paths.joining import Start, start_in_flight
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.sampling import MAX_DURATION_S, sample_times
-from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S, TAKEOFF_S, takeoff_rows
+from softfly_control.paths.tasks import HOVER_HEIGHT_M, PATH_STARTS_S, climb_s, takeoff_rows
 from softfly_control.profile import GuidanceTuning, Profile
+from softfly_control.records import Cause, NavigationRecord, Source
 from softfly_control.trajectory import Hop, Trajectory
 from softfly_description.errors import InputError
 
@@ -53,9 +56,23 @@ class Guidance:
         self._envelope, self._reach_m = envelope or profile.guidance, profile.safety.reach_m
         self._shaper = Shaper(self._envelope, self._period_s, self._reach_m)
         self._home_m = np.zeros(3)
+        self.hover_height_m, self._blind_below_m = HOVER_HEIGHT_M, 0.0
+        self._has_mocap = True
         self._busy_until_s = -math.inf
         self._goal: _Goal | None = None
         self.current = Reference(0, 0.0, self._period_s, np.zeros((1, 6)))
+
+    def allow_for(self, navigation: NavigationRecord) -> None:
+        """With onboard sensors, keep later plans above the heights at which the flow is blind."""
+        self.hover_height_m = navigation.hover_height_m or HOVER_HEIGHT_M
+        self._blind_below_m = navigation.blind_below_m
+        self._has_mocap = navigation.source != Source.ONBOARD
+
+    def hover_point(self, standing_at: ArrayLike, height_m: float = 0.0) -> np.ndarray:
+        """Return the point `height_m` above the robot, or the usual hover point for 0."""
+        if not height_m >= 0.0:
+            raise InputError(f"the height must not be negative, and is {height_m:g}")
+        return _point(standing_at) + np.array([0.0, 0.0, height_m or self.hover_height_m])
 
     def follow(
         self, trajectory: Trajectory, time_s: float, standing_at: ArrayLike | None = None
@@ -69,8 +86,8 @@ class Guidance:
         rows = trajectory.sample(times - delay_s)
         rows[:, :3] += start.row[:3]
         if start.on_floor:
-            return self._adopt(start, rows + takeoff_rows(times))
-        rows[:, 2] += max(self._home_m[2] + HOVER_HEIGHT_M - start.row[2], 0.0)
+            return self._adopt(start, rows + takeoff_rows(times, self.hover_height_m))
+        rows[:, 2] += max(self._home_m[2] + self.hover_height_m - start.row[2], 0.0)
         if math.dist(start.row, (*rows[0, :3], 0, 0, 0)) > STILL and self._pause_rows(rows):
             return self._from_first_point(start, rows)
         return self._adopt(start, self._blend(start.row, start.acceleration, rows))
@@ -176,7 +193,9 @@ class Guidance:
 
     def _hop(self, start: Start, hop: Hop) -> Reference:
         rows = np.tile(start.row, (len(sample_times(hop.duration_s, self._period_s)), 1))
-        self.current = replace(self._adopt(start, rows), hop_weights=hop.thrust_weights)
+        self.current = replace(
+            self._adopt(start, rows, flies=False), hop_weights=hop.thrust_weights
+        )
         self._busy_until_s = -math.inf
         return self.current
 
@@ -184,11 +203,12 @@ class Guidance:
         if not start.on_floor:
             motion = Motion(start.row[:3], start.row[3:], start.acceleration)
             return self._move(motion, goal, duration_s)
-        climb = start.row + takeoff_rows(sample_times(TAKEOFF_S, self._period_s))
+        height_m = min(max(goal[2] - start.row[2], HOVER_HEIGHT_M), self.hover_height_m)
+        climb = start.row + takeoff_rows(sample_times(climb_s(height_m), self._period_s), height_m)
         if np.allclose(climb[-1, :3], goal, atol=1e-9):
             return climb
         hovering = Motion(climb[-1, :3], np.zeros(3), np.zeros(3))
-        rest_s = max(duration_s - TAKEOFF_S, SHORTEST_MOVE_S)
+        rest_s = max(duration_s - climb_s(height_m), SHORTEST_MOVE_S)
         return np.vstack([climb[:-1], self._move(hovering, goal, rest_s)])
 
     def _move(self, motion: Motion, goal: np.ndarray, duration_s: float) -> np.ndarray:
@@ -210,9 +230,18 @@ class Guidance:
         return inside
 
     def _adopt(
-        self, start: Start, rows: np.ndarray, notes: list[str] | None = None, is_goal: bool = False
+        self,
+        start: Start,
+        rows: np.ndarray,
+        notes: list[str] | None = None,
+        is_goal: bool = False,
+        flies: bool = True,
     ) -> Reference:
         notes = notes or []
+        if flies and self._blind_below_m > 0.0:
+            self._check_height(
+                rows[min(start.on_floor * round(PATH_STARTS_S / self._period_s), len(rows) - 1) :]
+            )
         # While taking off the reference is below the least height; it only must not sink.
         climbed_m = np.maximum.accumulate(rows[:, 2]) - self._home_m[2]
         inside = self._inside_fence(rows[:, :3], np.minimum(climbed_m, MIN_HEIGHT_M))
@@ -234,9 +263,18 @@ class Guidance:
         )
         self.current = self._fitted(start, plan, is_goal)
         if start.on_floor:
-            self._busy_until_s = start.time_s + TAKEOFF_S
+            self._busy_until_s = start.time_s + climb_s(self.hover_height_m)
         self._goal = None
         return self.current
+
+    def _check_height(self, rows: np.ndarray) -> None:
+        lowest_m = self._home_m[2] + self._blind_below_m
+        if plain(stays_below)(rows.ravel(), rows.shape[1], self._period_s, lowest_m):
+            raise NoClearanceError(
+                f"{Cause.FLOW_BLIND.text}: it goes down to "
+                f"{100 * (rows[:, 2].min() - self._home_m[2]):z.1f} cm, and must keep above "
+                f"{100 * self._blind_below_m:.1f}"
+            )
 
     def _flyable(
         self, start: Start, rows: np.ndarray, clipped: np.ndarray
@@ -265,13 +303,6 @@ class UnshapedGuidance(Guidance):
         self, start: Start, rows: np.ndarray, clipped: np.ndarray
     ) -> tuple[np.ndarray, str]:
         return np.vstack([start.kept, rows]), ""
-
-
-def hover_point(standing_at: ArrayLike, height_m: float = 0.0) -> np.ndarray:
-    """Return the point `height_m` above the robot, or the usual hover point for 0."""
-    if not height_m >= 0.0:
-        raise InputError(f"the height must not be negative, and is {height_m:g}")
-    return _point(standing_at) + np.array([0.0, 0.0, height_m or HOVER_HEIGHT_M])
 
 
 def _point(values: ArrayLike) -> np.ndarray:

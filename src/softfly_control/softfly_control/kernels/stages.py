@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.estimator import intake, prediction
+from softfly_control.kernels.estimator import intake, onboard, prediction
 from softfly_control.kernels.estimator.fusion import Estimator
 from softfly_control.kernels.frames.prearm import check_frames
 from softfly_control.kernels.jit import kernel
@@ -25,6 +25,8 @@ from softfly_control.records import (
     Cause,
     FrameRecord,
     Mode,
+    NavigationRecord,
+    ReadingRecord,
     SetpointRecord,
     StateRecord,
     TuningRecord,
@@ -48,6 +50,8 @@ class StackRecord(Record):
     voltages: VoltagesRecord
     tuning: TuningRecord
     airframe: AirframeRecord
+    reading: ReadingRecord
+    navigation: NavigationRecord
 
 
 @kernel
@@ -55,6 +59,13 @@ def observe(stacks: np.ndarray) -> None:
     """Take in `stack.frame`, and `stack.frame_periods` with it."""
     stack: StackRecord = stacks[0]
     intake.observe(stack.model, stack.estimator, stack.frame, stack.frame_periods)
+
+
+@kernel
+def observe_reading(stacks: np.ndarray) -> None:
+    """Take in `stack.reading`. Those of one tick come after its frames."""
+    stack: StackRecord = stacks[0]
+    onboard.observe_reading(stack.model, stack.estimator, stack.reading)
 
 
 @kernel
@@ -67,6 +78,9 @@ def mocap(stacks: np.ndarray, time_s: float) -> None:
         stack.tuning = stack.estimator.tuner.tuning
         if stack.airframe.time_s != stack.estimator.tuner.airframe.time_s:
             stack.airframe = stack.estimator.tuner.airframe
+        told = stack.navigation
+        if stack.estimator.navigator.reported and not told.time_s <= time_s < told.until_s:
+            onboard.write_navigation(stack.estimator, time_s, told)
     elif not 0.0 <= behind_s <= stack.supervisor.watchdog_s:
         # The clock itself is broken. Pass that on, so that the supervisor stops.
         stack.state.time_s = time_s
@@ -101,7 +115,13 @@ def inner_loop(stacks: np.ndarray) -> None:
 def mixer(stacks: np.ndarray) -> None:
     stack: StackRecord = stacks[0]
     supervisor.supervise(
-        stack.model, stack.supervisor, stack.tuning, stack.airframe, stack.wrench, stack.voltages
+        stack.model,
+        stack.supervisor,
+        stack.tuning,
+        stack.airframe,
+        stack.navigation,
+        stack.wrench,
+        stack.voltages,
     )
 
 
@@ -125,7 +145,7 @@ def check(stacks: np.ndarray, command: int, unfit: int, time_s: float) -> int:
     stack: StackRecord = stacks[0]
     limits = stack.supervisor
     if unfit == ACCEPTED and stack.voltages.mode == Mode.IDLE.value:
-        unfit = commander.pre_arm_check(limits.commander, stack.state)
+        unfit = commander.pre_arm_check(limits.commander, stack.state, stack.navigation)
     elif command == Command.FLIP.value and not supervisor.has_lift_to_flip(
         stack.model, limits, stack.airframe, stack.state
     ):
@@ -142,6 +162,8 @@ def check_by_frames(stacks: np.ndarray, command: int, time_s: float) -> int:
         intake.take_in(stack.model, stack.estimator)
         store_body(stack.state, load_body(stack.estimator.filter.body))
         stack.state.frame_age_s = prediction.frame_age_s(stack.estimator, time_s)
+        if stack.estimator.navigator.reported:
+            onboard.write_navigation(stack.estimator, time_s, stack.navigation)
         fresh_s = stack.supervisor.commander.fresh_pose_s
         unfit = check_frames(stack.estimator.checks, time_s, stack.state.frame_age_s, fresh_s)
     return check(stacks, command, unfit, time_s)

@@ -7,7 +7,7 @@ from softfly_control.kernels.stages import StackRecord
 from softfly_control.records import STATUS_PERIOD_S, StatusRecord
 from softfly_control.structs import Record
 
-TUNING, AIRFRAME, CALIBRATION, STATUS = 1, 2, 4, 8
+TUNING, AIRFRAME, CALIBRATION, STATUS, NAVIGATION = 1, 2, 4, 8, 16
 
 
 class Published(Record):
@@ -15,6 +15,7 @@ class Published(Record):
 
     tuning_until_s: float
     airframe_until_s: float
+    navigation_until_s: float
     calibration_s: float
     status_periods: float
     status: StatusRecord
@@ -37,8 +38,10 @@ def collect(publisheds: np.ndarray, stacks: np.ndarray) -> int:
     flags = TUNING * (stack.tuning.until_s != last.tuning_until_s)
     flags |= AIRFRAME * (stack.airframe.until_s != last.airframe_until_s)
     flags |= CALIBRATION * (calibration_s != last.calibration_s)
+    flags |= NAVIGATION * (stack.navigation.until_s != last.navigation_until_s)
     flags |= STATUS * (changed or periods != last.status_periods)
     last.tuning_until_s, last.airframe_until_s = stack.tuning.until_s, stack.airframe.until_s
+    last.navigation_until_s = stack.navigation.until_s
     last.calibration_s, last.status_periods = calibration_s, periods
     status.state = stack.wrench.state
     status.voltages = out

@@ -17,6 +17,7 @@ from softfly_control.ros.mocap.pose_input import (
 )
 from softfly_control.ros.process.base import NEVER_NS, BaseNode
 from softfly_control.ros.process.parameters import POLICY, RIG, WAIT_FOR_RECORDER, Parameter
+from softfly_control.ros.ticks.sensor_input import SENSOR_PARAMETERS, SensorInput
 from softfly_control.ros.ticks.starts import RecorderHold, SimulatorClock
 from softfly_control.ros.ticks.telemetry import TICKS_AT_ONCE, Telemetry
 from softfly_control.ros.ticks.timing import TimingReport
@@ -26,6 +27,7 @@ from softfly_description.errors import InputError
 from softfly_description.rig import Rig
 
 _STATUS_PERIOD_NS = round(STATUS_PERIOD_S * 1e9)
+_READINGS_AT_ONCE = 10 * TICKS_AT_ONCE
 _TICK_TAKES_NS, _INSPECT_EVERY_NS = 60_000, 50_000_000
 
 
@@ -37,6 +39,7 @@ class AutopilotNode(BaseNode):
     urgency = -1
     parameters = (
         *POSE_PARAMETERS,
+        *SENSOR_PARAMETERS,
         WAIT_FOR_RECORDER,
         POLICY,
         RIG,
@@ -57,7 +60,8 @@ class AutopilotNode(BaseNode):
         self._voltages, self._topic = stack.record.voltages, self.resolve_topic_name("voltages")
         self._socket = self._open_socket()
         self._input = None if self._socket else PoseInput(self, self._on_pose)
-        self._telemetry = Telemetry(self, flight.ask, with_poses=bool(self._socket))
+        self._sensors = SensorInput(self, self._on_pose)
+        self._telemetry = Telemetry(self, flight.ask, bool(self._socket), bool(self._sensors))
         self._trajectories = TrajectoryInput(self, stack, flight.take, policy)
         self._link = StackEnd(flight.exchange.drives, flight.exchange.listener.simulator)
         self._rehearsal = None
@@ -80,12 +84,15 @@ class AutopilotNode(BaseNode):
         return PoseSocket(listener, packets, settings["pose_address"], settings["body"], mounting)
 
     def _has_poses(self, count: int) -> bool:
-        return self._input is not None and self._input.received >= count
+        return self._input is not None and self._input.received + self._sensors.received >= count
 
     def _queue_poses(self, tick_ns: int, wanted: bool) -> None:
         for frame in self._input.frames(tick_ns) if self._input else ():
             if wanted:
                 self._flight.poses.put(frame)
+        for reading in self._sensors.readings(tick_ns):
+            if wanted:
+                self._flight.arrivals.put(reading)
 
     def _on_pose(self) -> None:
         if self.lockstep:
@@ -101,6 +108,8 @@ class AutopilotNode(BaseNode):
     def _publish(self) -> None:
         flight = self._flight
         entries = flight.entries.take(TICKS_AT_ONCE)
+        if self._sensors:
+            self._telemetry.publish_readings(flight.readings.take(_READINGS_AT_ONCE))
         self._telemetry.publish(flight.frames.take(TICKS_AT_ONCE), entries)
         if len(entries) and not self.lockstep:
             pacers = entries["pacer"]
@@ -165,7 +174,7 @@ class AutopilotNode(BaseNode):
         flight.thread.stop()
         if self._voltages.mode in (Mode.FLYING, Mode.LANDING):
             flight.ask(Cause.SHUTDOWN)
-        while len(flight.entries) or len(flight.frames):
+        while len(flight.entries) or len(flight.frames) or len(flight.readings):
             self._publish()
         self._telemetry.flush()
         self._link.close()

@@ -22,7 +22,7 @@ class MixerNode(BaseNode):
         self._array = stack.array
         self._mix = bound(stages.mixer, stack.array)
         self._supervision = Supervision(self, stack)
-        state, topics = stack.record.wrench.state, ("tuning", "airframe")
+        state, topics = stack.record.wrench.state, ("tuning", "airframe", "navigation")
         on_wrench = with_what_is_learnt(self, stack, state, self._on_wrench, topics)
         subscribe_record(self, BodyWrench, "wrench", stack.array["wrench"], on_wrench)
 

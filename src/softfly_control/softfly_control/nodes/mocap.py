@@ -1,6 +1,15 @@
-"""The `mocap` node: poses in, the estimated state out. It starts each tick of the four nodes."""
+"""The `mocap` node: poses and readings in, the estimated state out. It starts each tick."""
 
-from softfly_msgs.msg import Airframe, Calibration, Frame, State, Tuning, Voltages
+from softfly_msgs.msg import (
+    Airframe,
+    Calibration,
+    Frame,
+    Navigation,
+    Reading,
+    State,
+    Tuning,
+    Voltages,
+)
 
 from softfly_control.kernels import stages, updates
 from softfly_control.kernels.jit import bound
@@ -10,6 +19,7 @@ from softfly_control.ros.messages.wire import record_publisher, subscribe_record
 from softfly_control.ros.mocap.pose_input import POSE_PARAMETERS, PoseInput
 from softfly_control.ros.process.base import NEVER_NS, BaseNode
 from softfly_control.ros.process.parameters import WAIT_FOR_RECORDER
+from softfly_control.ros.ticks.sensor_input import SENSOR_PARAMETERS, SensorInput
 from softfly_control.ros.ticks.starts import RecorderHold, SimulatorClock
 from softfly_control.ros.ticks.timing import TimingReport
 from softfly_control.stack import Stack
@@ -22,7 +32,7 @@ class MocapNode(BaseNode):
 
     node_name = "mocap"
     real_time = True
-    parameters = (*POSE_PARAMETERS, WAIT_FOR_RECORDER)
+    parameters = (*POSE_PARAMETERS, *SENSOR_PARAMETERS, WAIT_FOR_RECORDER)
 
     def __init__(self) -> None:
         super().__init__()
@@ -47,6 +57,12 @@ class MocapNode(BaseNode):
                 ),
             )
         ]
+        self._sensors, self._reading = SensorInput(self, self._try_lockstep), array["reading"]
+        if self._sensors:
+            self._observe_reading = bound(stages.observe_reading, array)
+            self._publish_reading = record_publisher(self, Reading, "reading", self._reading)
+            publish = record_publisher(self, Navigation, "navigation", array["navigation"])
+            self._learnt.append((updates.NAVIGATION, publish))
         self._asked_s, self._answered_s = array["state"]["time_s"], array["voltages"]["time_s"]
         self._answered = True
         subscribe_record(self, Voltages, "voltages", array["voltages"], self._on_voltages)
@@ -58,8 +74,8 @@ class MocapNode(BaseNode):
         self._begin, self._finish = (bound(each, self._pacer.array, 0) for each in (begin, finish))
         self._timing, self._held = TimingReport(self, "timing"), RecorderHold(self)
 
-    def _is_ready(self, poses: int) -> bool:
-        return self._answered and self._poses.received >= poses
+    def _is_ready(self, sent: int) -> bool:
+        return self._answered and self._poses.received + self._sensors.received >= sent
 
     def _try_lockstep(self) -> None:
         if self.lockstep:
@@ -71,6 +87,10 @@ class MocapNode(BaseNode):
             self._frame[0] = frame
             self._observe(array)
             self._publish_frame()
+        for reading in self._sensors.readings(tick_ns):
+            self._reading[0] = reading
+            self._observe_reading(array)
+            self._publish_reading()
         self._estimate(array, tick_ns / 1e9)
         flags = self._collect(self._published.array, array)
         for flag, publish in self._learnt:  # before the state, which they are for

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from softfly_msgs.msg import Airframe, Continuation, Status, Timing
+from softfly_msgs.msg import Airframe, Continuation, Navigation, Status, Timing
 from softfly_msgs.msg import Mode as ModeMessage
 from softfly_msgs.msg import Reference as ReferenceMessage
 from softfly_msgs.srv import Follow, GoTo, Takeoff
@@ -22,7 +22,6 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from softfly_control.guidance.agile import AgileGuidance, guidance_for
 from softfly_control.guidance.feasibility import check_feasible
-from softfly_control.guidance.guidance import hover_point
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command, pre_arm_check
@@ -30,7 +29,16 @@ from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.realtime.steady import steady_ns
-from softfly_control.records import ACCEPTED, Cause, Mode, StateRecord, StatusRecord, TimingRecord
+from softfly_control.records import (
+    ACCEPTED,
+    SENSOR_CHECKS,
+    Cause,
+    Mode,
+    Source,
+    StateRecord,
+    StatusRecord,
+    TimingRecord,
+)
 from softfly_control.ros.messages.conversions import reference_message, xyz
 from softfly_control.ros.messages.wire import subscribe_record
 from softfly_control.ros.process.base import HISTORY, NEVER_NS, BaseNode
@@ -52,7 +60,7 @@ _ON_ITS_WAY_S = 0.3
 """A busy machine can take this long to get a new reference to the outer loop."""
 _FITTED_ON_ITS_WAY_S = 0.12
 _RECENT_STATUSES = 4
-_PASSING = (Cause.NO_POSE, Cause.NOT_LEVEL, Cause.STALE_REQUEST, Cause.CALLED_OFF)
+_PASSING = (Cause.NO_POSE, Cause.NOT_LEVEL, Cause.STALE_REQUEST, Cause.CALLED_OFF, *SENSOR_CHECKS)
 """The causes for which the mixer may refuse a take-off that was right when it was accepted."""
 
 Plan = Callable[[np.ndarray | None], Reference]
@@ -112,7 +120,9 @@ class ReferenceNode(BaseNode):
         self._check = partial(bound(stages.check, stack.array, 0, 0, 0.0), stack.array)
         self._accept = partial(bound(stages.accept, stack.array, 0), stack.array)
         self._request = partial(bound(stages.request, stack.array, 0), stack.array)
-        checked = (self._commander.array[0], stack.record.state.array[0])
+        self._navigation = navigation = stack.record.navigation
+        subscribe_record(self, Navigation, "navigation", navigation.array, self._try_the_task, 1)
+        checked = (self._commander.array[0], stack.record.state.array[0], navigation.array[0])
         self._pre_arm_check = partial(bound(pre_arm_check, *checked), *checked)
         if isinstance(self._guidance, AgileGuidance):
             fit = partial(self._on_airframe, self._guidance)
@@ -177,19 +187,29 @@ class ReferenceNode(BaseNode):
         self._punctuality.note_status(status)
         self._recent.append(self._state.copy())
         # A world that gives the true state instead of poses teaches the estimator nothing.
-        self._guidance.learns = self.profile.self_tuning.enabled and self._state.frames > 0
+        self._guidance.learns = self.profile.self_tuning.enabled and self._senses
         if status.voltages.mode == Mode.FLYING and status.trajectory_id == self._sent_id:
             self._publish()
         if self._take_off:
             self._see_through(self._take_off)
-        elif self._task:
+        else:
+            self._try_the_task()
+
+    @property
+    def _senses(self) -> bool:
+        return self._state.frames > 0 or self._navigation.source != Source.NONE
+
+    def _try_the_task(self) -> None:
+        """In lockstep, the sensors' checks must be those of the status's own tick."""
+        behind = self._navigation.source and self._navigation.until_s <= self._state.time_s
+        if self._task and self._heard_ns and not (self._take_off or (self.lockstep and behind)):
             self._start(self._task)
 
     def _start(self, task: Trajectory) -> None:
         """On the wall clock, wait for poses and for the compiler, and then for a steady loop."""
         if self._status.voltages.mode == Mode.STOPPED:
             self._task, self._refusal = None, Cause.IS_STOPPED.text
-        elif not self.lockstep and (not self._state.frames or is_compiling()):
+        elif not self.lockstep and (not self._senses or is_compiling()):
             self._task_due_s = None
         elif self._task_due_s is None:
             self._task_due_s = self._now_s + WINDOW_S
@@ -271,6 +291,7 @@ class ReferenceNode(BaseNode):
         if on_floor:
             self._sent_id = max(current.id, self._status.trajectory_id)
             self._guidance.current = replace(current, id=self._sent_id)
+        self._guidance.allow_for(self._navigation)
         reference = plan(self._state.position_m if on_floor else None)
         if on_floor:
             ends_ns = steady_ns() + round(
@@ -285,7 +306,9 @@ class ReferenceNode(BaseNode):
         return reference
 
     def _climb(self, request: Any) -> Reference:
-        goal, go_to = hover_point(self._state.position_m, request.height_m), self._guidance.go_to
+        self._guidance.allow_for(self._navigation)
+        goal = self._guidance.hover_point(self._state.position_m, request.height_m)
+        go_to = self._guidance.go_to
         return self._give(Command.TAKE_OFF, lambda at: go_to(goal, self._now_s, standing_at=at))
 
     def _move(self, goal: Any, duration_s: float = 0.0, relative: bool = False) -> Reference:

@@ -70,6 +70,7 @@ def _run_again(module: ModuleType) -> ModuleType:
 def methods_of(name: str, controller: Any) -> tuple[str, ...]:
     """Return WHOLE, or those of STAGES that it has. A whole one may have helpers so named."""
     has = [each for each in (*WHOLE, *STAGES) if callable(getattr(controller, each, None))]
+    has += ["observe"] * callable(getattr(controller, "observe_imu", None))
     if set(WHOLE) <= set(has):
         return WHOLE
     if stages := tuple(each for each in STAGES if each in has):

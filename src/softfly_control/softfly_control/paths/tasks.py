@@ -6,16 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from softfly_control.kernels.jit import plain
+from softfly_control.kernels.modes import HOVER_HEIGHT_M, PATH_STARTS_S, TAKEOFF_S
+from softfly_control.kernels.physics.geometry import smoothstep
 from softfly_control.paths.agile_families import aerobatic, swift
 from softfly_control.paths.families import excitation, unseen, varied
 from softfly_control.paths.manoeuvres import flips, saccade
 from softfly_control.paths.sampling import sample_times
 
 PREROLL_S = 0.1  # A simulated task starts then, once the mocap has seen the robot.
-
-HOVER_HEIGHT_M = 0.01  # This and the rest define the paper's tasks: the height of the climb,
-TAKEOFF_S = 0.5  # its time,
-PATH_STARTS_S = 1.0  # and the start of the path after it.
 
 FAMILIES = {"varied": varied, "unseen": unseen, "aerobatic": aerobatic, "swift": swift}
 
@@ -28,13 +27,21 @@ _FAMILY_MEMBER = re.compile(rf"({'|'.join(FAMILIES)})(?:-(\d{{1,9}}))?")
 Motion = tuple[np.ndarray, np.ndarray]
 
 
-def takeoff_rows(times_s: np.ndarray) -> np.ndarray:
-    """Return the smoothstep from the floor to the hover point, as position and velocity."""
-    s = np.clip(times_s / TAKEOFF_S, 0.0, 1.0)
-    rows = np.zeros((len(s), 6))
-    rows[:, 2] = HOVER_HEIGHT_M * s * s * (3 - 2 * s)
-    rows[:, 5] = HOVER_HEIGHT_M * 6 * s * (1 - s) / TAKEOFF_S
+def takeoff_rows(times_s: np.ndarray, height_m: float = HOVER_HEIGHT_M) -> np.ndarray:
+    """Return the smoothstep from the floor to the hover point, as position and velocity.
+
+    For a higher hover point a second one adds the rest, and lasts until the path starts.
+    """
+    rows = np.zeros((len(times_s), 6))
+    for rise_m, span_s in ((HOVER_HEIGHT_M, TAKEOFF_S), (height_m - HOVER_HEIGHT_M, PATH_STARTS_S)):
+        share, slope, _ = plain(smoothstep)(np.clip(times_s / span_s, 0.0, 1.0))
+        rows[:, 2] += rise_m * share
+        rows[:, 5] += rise_m * slope / span_s
     return rows
+
+
+def climb_s(height_m: float) -> float:
+    return PATH_STARTS_S if height_m > HOVER_HEIGHT_M else TAKEOFF_S
 
 
 def _hover(t: np.ndarray) -> Motion:

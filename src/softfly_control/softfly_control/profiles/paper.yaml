@@ -21,6 +21,8 @@ estimator:                   # Kalman filters on position and on attitude
   innovation_gate: 24        # a frame whose normalised innovation squared is larger is held back;
                              # Gaussian noise exceeds 24 about once in 2000 frames
   lift_off_m: 3.0e-4         # the rise that counts as a lift-off; keep it over the mocap's rounding
+  correction_s: 0.25         # over which a correction by an onboard sensor is eased in
+
 attitude:                    # lab: the gains flown, over the inertia; roll and pitch
   stiffness_per_s2: [273.9, 351.3]    # K_R / J
   damping_per_s: [23.52, 30.17]       # K_omega / J
@@ -83,3 +85,4 @@ safety:
   jump_m: 0.005              # no single frame this far from the estimate is taken,
   jump_deg: 25               # however noisy the mocap is
   lasting_change_s: 0.06     # an offset in the frames that lasts this long is the truth
+  position_deviation_m: 0.1  # on onboard sensors, lands once its position is this uncertain

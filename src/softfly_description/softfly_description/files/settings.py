@@ -164,7 +164,7 @@ def _record(schema: Any, entry: Entry, name: str) -> Any:
         if key in entry.value:
             bounds = field.metadata.get("range")
             values[key] = _convert(field.type, entry.value[key], prefix + key, bounds)
-        elif field.default is dataclasses.MISSING:
+        elif field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"{entry.place}: '{prefix}{key}' is missing; add it, or name a 'base'")
     try:
         return schema(**values)

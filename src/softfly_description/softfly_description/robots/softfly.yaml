@@ -36,3 +36,32 @@ mocap_latency_s: 0.004          # from exposure to arrival
 # Where the tracked body lies on the robot. `softfly tune` writes what a flight has shown.
 marker_heading_deg: 0.0         # of its x axis, to the left of the robot's
 marker_position_m: [0.0, 0.0, 0.0]   # of its origin, from the centre of mass along the robot's axes
+
+# Onboard sensors count only once they report. Each has a place from the centre of mass and a roll,
+# pitch and yaw in the body frame; the range finder and the flow sensor look along their own -z.
+# All values are ours, chosen for the simulator's `onboard` world. Spreads are standard deviations.
+imu:
+  position_m: [0.0, 0.0, 0.0]
+  rpy_deg: [0.0, 0.0, 0.0]
+  askew_deg: 0.5                # how far that may be wrong, which no flight shows
+  latency_s: 0.001              # from a sample to its arrival
+  bandwidth_hz: 250.0           # of its second-order low-pass
+  range_m_s2: 157.0             # at which the accelerometer clips, before that filter
+  gyro_noise: 3.0e-4            # rad/s per root Hz, with a margin for errors of scale
+  accelerometer_noise: 0.005    # m/s^2 per root Hz, with the same margin
+  gyro_bias_rad_s: 0.0055       # how far it shifts once the wings flap; the rest shows on the floor
+  accelerometer_bias_m_s2: [0.11, 0.06]   # on the floor, and how far it then shifts
+range:
+  position_m: [0.0, 0.0, 0.0]
+  rpy_deg: [0.0, 0.0, 0.0]
+  latency_s: 0.015
+  at_rest_m: 0.01               # what it reads while the robot stands
+  noise_m: 0.0016
+flow:
+  position_m: [0.0, 0.0, 0.0]
+  rpy_deg: [0.0, 0.0, 0.0]
+  latency_s: 0.01               # from the end of a reading's period
+  noise_rad: 0.003              # of one reading
+  min_distance_m: 0.08          # it is blind nearer the floor,
+  max_rate_rad_s: 7.4           # and when the image moves faster
+  reports_when_blind: false     # true if it then gives NaN; no take-off is then allowed without it

@@ -24,6 +24,7 @@ from softfly_control.kernels.physics.geometry import (
 from softfly_control.kernels.physics.rigid_body import BodyRecord
 from softfly_control.records import FrameRecord
 from softfly_control.structs import Floats3, Floats4, Record
+from softfly_sim.kernels.noise import rounded
 from softfly_sim.kernels.plant import DELAY_LINE
 
 NOISE_TICKS = 1000
@@ -78,11 +79,6 @@ class Cameras(Record):
 
 
 @kernel
-def _rounded(value: float, step: float) -> float:
-    return np.rint(value / step) * step if step > 0.0 else value
-
-
-@kernel
 def _misread(error: Misreading, position: Vector, seen: Quaternion) -> tuple[Vector, Quaternion]:
     return add(position, vector(error.offset_m)), product(seen, quaternion(error.turn_xyzw))
 
@@ -122,12 +118,12 @@ def measure(
     mocap.noise_used = (mocap.noise_used + 1) % mocap.noise_drawn
     for i in range(3):
         seen_m = position[i] + mocap.position_noise_m * noise[i]
-        frame.position_m[i] = _rounded(seen_m, mocap.resolution_m)
+        frame.position_m[i] = rounded(seen_m, mocap.resolution_m)
     seen = turned(seen, scaled(vector(noise[3:]), mocap.attitude_noise_rad))
     step = mocap.attitude_step_rad
     if step > 0.0:
         roll, pitch, yaw = euler_angles(seen)
-        seen = from_euler(_rounded(roll, step), _rounded(pitch, step), _rounded(yaw, step))
+        seen = from_euler(rounded(roll, step), rounded(pitch, step), rounded(yaw, step))
     store(frame.orientation_xyzw, seen)
     mocap.exposures += 1
     mocap.exposed_tick = math.ceil(mocap.exposures * mocap.period_ticks - 1e-6)

@@ -12,11 +12,12 @@ from softfly_control.kernels.estimator.prediction import feed_back
 from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.physics.geometry import add, store, vector
 from softfly_control.kernels.physics.rigid_body import load_body, store_body
-from softfly_control.records import FrameRecord, Mode, StateRecord, VoltagesRecord
+from softfly_control.records import FrameRecord, Mode, ReadingRecord, StateRecord, VoltagesRecord
 from softfly_control.structs import Floats2, Floats3, Record
 from softfly_sim.kernels import faults
 from softfly_sim.kernels.cameras import NOISE_TICKS, Cameras, measure
 from softfly_sim.kernels.plant import Plant, advance
+from softfly_sim.kernels.sensors import Sensors, arrival, sample
 
 GUST_EVERY_TICKS = 5  # Gusts are far slower than this.
 TRUTH_EVERY_TICKS = 5  # as often as the lab's mocap sees the robot
@@ -52,6 +53,9 @@ class EpisodeRecord(Record):
     frame: FrameRecord
     state: StateRecord
     voltages: VoltagesRecord
+    has_sensors: bool
+    reading: ReadingRecord
+    sensors: Sensors
 
 
 @kernel
@@ -84,9 +88,15 @@ def sense(episode: EpisodeRecord, frame: FrameRecord) -> bool:
     return True
 
 
+@inlined_kernel
+def read(episode: EpisodeRecord, reading: ReadingRecord) -> bool:
+    """After `sense`, write the next reading of an onboard sensor, as long as one has arrived."""
+    return episode.has_sensors and arrival(episode.sensors, now_s(episode), reading)
+
+
 @kernel
 def reveal(episode: EpisodeRecord, sent: VoltagesRecord, state: StateRecord) -> None:
-    """Write the true state, as a world without a mocap gives it in the estimator's place."""
+    """Write the true state, as a world without any sensor gives it in the estimator's place."""
     store_body(state, load_body(episode.plant.body))
     state.time_s = now_s(episode)
     state.airborne = not episode.plant.on_floor
@@ -118,6 +128,11 @@ def act(episode: EpisodeRecord, sent: VoltagesRecord) -> None:
         episode.wander_nm[i] += episode.wander_step_nm[i] * noise[2 + i]
         episode.plant.torque_noise_nm[i] = episode.white_nm[i] * noise[i] + episode.wander_nm[i]
     advance(episode.plant, episode.tick, episode.tick_ns / 1e9, _flight_s(episode), sent)
+    if episode.has_sensors:
+        flight_s = _flight_s(episode)
+        sample(
+            episode.sensors, episode.plant, episode.faults, episode.tick, episode.tick_ns, flight_s
+        )
     episode.tick += 1
     if needs_noise(episode):
         episode.mocap.noise_used = 0
@@ -154,6 +169,12 @@ def begin_tick(episodes: np.ndarray) -> bool:
     tell_truth(episode, episode.truth)
     reveal(episode, episode.voltages, episode.state)
     return sense(episode, episode.frame)
+
+
+@kernel
+def next_reading(episodes: np.ndarray) -> bool:
+    """`read` for Python, into the episode's own reading."""
+    return read(episodes[0], episodes[0].reading)
 
 
 @kernel

@@ -34,6 +34,14 @@ class Kind(IntEnum):
     NAN_STATE = 1 << 13
     NAN_SETPOINT = 1 << 14
     INFINITE_WRENCH = 1 << 15
+    IMU_DROPOUT = 1 << 16
+    IMU_FROZEN = 1 << 17
+    IMU_VIBRATION = 1 << 18
+    RANGE_DROPOUT = 1 << 19
+    RANGE_FROZEN = 1 << 20
+    RANGE_JUMP = 1 << 21
+    FLOW_DROPOUT = 1 << 22
+    FLOW_FROZEN = 1 << 23
 
 
 class Faults(Record):
@@ -43,6 +51,7 @@ class Faults(Record):
     end_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
     offset_m: Annotated[np.ndarray, np.float64, MAX_EVENTS, 3]
     health: Annotated[np.ndarray, np.float64, MAX_EVENTS, 4]
+    size: Annotated[np.ndarray, np.float64, MAX_EVENTS]  # of a sensor's fault
     active: int
     jump_m: Floats3
 
@@ -64,6 +73,14 @@ def activate(faults: Faults, time_s: float, health: np.ndarray) -> None:
 @kernel
 def has(faults: Faults, kind: Kind) -> bool:
     return faults.active & kind.value != 0
+
+
+@kernel
+def size_of(faults: Faults, kind: Kind, time_s: float, otherwise: float) -> float:
+    for i in range(faults.count):
+        if faults.kind[i] == kind.value and faults.start_s[i] <= time_s < faults.end_s[i]:
+            return faults.size[i]
+    return otherwise
 
 
 @kernel

@@ -14,6 +14,7 @@ from softfly_control.records import (
     CalibrationRecord,
     Cause,
     FrameRecord,
+    NavigationRecord,
     SetpointRecord,
     TuningRecord,
     VoltagesRecord,
@@ -27,6 +28,7 @@ from softfly_sim.kernels.episode import (
     act,
     has_ended,
     now_s,
+    read,
     reveal,
     sense,
     tell_truth,
@@ -47,15 +49,13 @@ class Trace(Record):
     tuning: TuningRecord
     calibration: CalibrationRecord
     airframe: AirframeRecord
+    navigation: NavigationRecord
     has_frame: bool
     ticked: bool
 
 
 class Audit(Record):
-    """Checks on every tick's commands, made apart from the code that should keep them.
-
-    The last three fields let `run` stop in mid-tick.
-    """
+    """Checks on every tick's commands, made apart from the code that should keep them."""
 
     bad_outputs: int
     past_limits: int
@@ -63,15 +63,21 @@ class Audit(Record):
     last_powered_s: float
     left_flying_s: float
     first_cause: int
+
+
+class Progress(Record):
+    """What lets `run` stop in mid-tick and go on, and how many readings it has traced."""
+
     stops_for_wrench: bool
     paused: int
     has_frame: bool
+    readings: int
 
 
 @kernel
 def _begin_control(episode: EpisodeRecord, stacks: np.ndarray, rows: np.ndarray) -> bool:
     stack: StackRecord = stacks[0]
-    if episode.mocap.present:
+    if episode.mocap.present or episode.has_sensors:
         stages.mocap(stacks, now_s(episode))
     else:
         reveal(episode, stack.voltages, stack.state)
@@ -130,33 +136,41 @@ def run(
     rows: np.ndarray,
     end_tick: int,
     audits: np.ndarray,
+    progresses: np.ndarray,
     truths: np.ndarray,
     traces: np.ndarray,
+    readings: np.ndarray,
 ) -> int:
-    """Fly until `end_tick`, and return why it stopped. `traces` is filled unless it is empty.
+    """Fly until `end_tick`, and return why it stopped. The last two are filled unless empty.
 
     For a user's stage it stops in mid-tick, and the next call goes on from there.
     """
     episode: EpisodeRecord = episodes[0]
     stack: StackRecord = stacks[0]
     audit: Audit = audits[0]
+    progress: Progress = progresses[0]
     while episode.tick < end_tick:
-        paused, audit.paused = audit.paused, DUE
+        paused, progress.paused = progress.paused, DUE
         if paused == DUE:
             if episode.tick % TRUTH_EVERY_TICKS == 0:
                 tell_truth(episode, truths[episode.tick // TRUTH_EVERY_TICKS])
-            audit.has_frame = sense(episode, stack.frame)
-            if audit.has_frame:
+            progress.has_frame = sense(episode, stack.frame)
+            if progress.has_frame:
                 stages.observe(stacks)
+            while not has(episode.faults, Kind.TICK_LATE) and read(episode, stack.reading):
+                stages.observe_reading(stacks)
+                if progress.readings < len(readings):
+                    readings[progress.readings] = stack.reading
+                    progress.readings += 1
         ticked = not has(episode.faults, Kind.TICK_LATE)
         if ticked:
             if paused == DUE and _begin_control(episode, stacks, rows):
-                audit.paused = FOR_ACTION
+                progress.paused = FOR_ACTION
                 return FOR_ACTION
             if paused != FOR_WRENCH:
                 _stabilise(episode, stacks, rows)
-                if audit.stops_for_wrench:
-                    audit.paused = FOR_WRENCH
+                if progress.stops_for_wrench:
+                    progress.paused = FOR_WRENCH
                     return FOR_WRENCH
             _end_control(episode, stacks, rows)
             _audit(stack, audit)
@@ -167,13 +181,14 @@ def run(
             stages.request(stacks, Cause.STALL.value)  # as the mixer does on the wall clock
         if len(traces):
             trace: Trace = traces[episode.tick]
-            trace.has_frame, trace.ticked = audit.has_frame, ticked
+            trace.has_frame, trace.ticked = progress.has_frame, ticked
             trace.frame = stack.frame
             trace.setpoint = stack.setpoint
             trace.wrench = stack.wrench
             trace.voltages = stack.voltages
             trace.tuning = stack.tuning
             trace.airframe = stack.airframe
+            trace.navigation = stack.navigation
             trace.calibration = stack.estimator.calibration
         ended = has_ended(episodes, stack.voltages.mode)
         act(episode, stack.voltages)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.profile import Profile
-from softfly_control.records import Cause, FrameRecord, Mode
+from softfly_control.records import Cause, FrameRecord, Mode, ReadingRecord, Sensor
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
@@ -42,7 +42,9 @@ class Agent:
         self._stack = Stack(self._robot, Profile.load()) if action == "rates" else None
         if self._stack:
             self._tick = bound(rates_tick, self._stack.array, self._learner.array[0], 0.0, 0.0)
+        self._has_mocap = self._has_sensors = False
         self._waiting: deque[FrameRecord] = deque()
+        self._readings: deque[ReadingRecord] = deque()
         self._rows, self._start_s = np.zeros((1, 6)), np.inf
 
     @property
@@ -60,9 +62,27 @@ class Agent:
             time_s=t, position_m=position, orientation_xyzw=quaternion_xyzw
         )
         self._waiting.append(frame)
+        self._has_mocap = True
         if self._stack:
             self._stack.record.frame = frame
             bound(stages.observe, self._stack.array)(self._stack.array)
+
+    def observe_imu(self, t: float, rate_rad_s: ArrayLike, specific_force_m_s2: ArrayLike) -> None:
+        self._read(Sensor.IMU, t, rate_rad_s, specific_force_m_s2)
+
+    def observe_range(self, t: float, metres: float) -> None:
+        self._read(Sensor.RANGE, t, metres)
+
+    def observe_flow(self, t: float, angles_rad: ArrayLike, period_s: float) -> None:
+        self._read(Sensor.FLOW, t, angles_rad, period_s)
+
+    def _read(self, sensor: Sensor, t: float, *parts: ArrayLike) -> None:
+        reading, values = ReadingRecord().changed(time_s=t, sensor=sensor), np.hstack(parts)
+        reading.values[: len(values)], self._has_sensors = values, True
+        self._readings.append(reading)
+        if self._stack:
+            self._stack.record.reading = reading
+            bound(stages.observe_reading, self._stack.array)(self._stack.array)
 
     def follow(self, trajectory: Trajectory, t: float) -> None:
         path, self._start_s = trajectory.with_takeoff(), t
@@ -86,10 +106,14 @@ class Agent:
 
     def _decide(self, time_s: float) -> None:
         """The environment observes between two ticks, before the frame of the second has come."""
-        learner, seen = self._learner, np.zeros(observations.OBSERVED, np.float32)
+        by_mocap = observations.BY_MOCAP * (self._has_mocap or not self._has_sensors)
+        learner = self._learner
+        seen = np.zeros(by_mocap + observations.BY_SENSORS * self._has_sensors, np.float32)
         observer = learner.observer.array[0]
         while self._waiting and (frame := self._waiting[0]).time_s < time_s - _TICK_S / 2:
             observations.take_frame(observer, self._waiting.popleft().array[0], frame.time_s)
+        while self._readings and self._readings[0].time_s < time_s - _TICK_S / 2:
+            observations.take_reading(observer, self._readings.popleft().array[0])
         observations.observe(
             observer, self._rows[min(learner.steps, len(self._rows) - 1)], time_s, seen
         )

@@ -20,13 +20,14 @@ from softfly_control.profile import Profile
 from softfly_control.records import Cause, Mode
 from softfly_control.stack import Stack
 from softfly_control.structs import Attached
-from softfly_control.trajectory import Hop, Trajectory
+from softfly_control.trajectory import Hop, Trajectory, from_height
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
 from softfly_sim.episode import Episode
 from softfly_sim.kernels.episode import GUST_EVERY_TICKS, EpisodeRecord
 from softfly_sim.learning import steps
+from softfly_sim.learning.observations import BY_MOCAP, BY_SENSORS
 from softfly_sim.learning.steps import PREROLL_TICKS, Learner, Result
 from softfly_sim.world import Mocap, World
 
@@ -52,7 +53,8 @@ def _layout(world: World, rate_hz: float) -> np.dtype:
 
     Each layout is compiled anew, so there are only two: for usual worlds, and for any.
     """
-    usual = rate_hz <= 400.0 and max(len(world.pushes), len(world.faults)) <= _FEW_EVENTS
+    few = max(len(world.pushes), len(world.faults)) <= _FEW_EVENTS
+    usual = rate_hz <= 400.0 and few and not world.has_sensors
     ticks_a_frame, gusts = 5 if usual else 1, PREROLL_TICKS // GUST_EVERY_TICKS
     lengths = {
         "torque_noise": PREROLL_TICKS,
@@ -64,8 +66,10 @@ def _layout(world: World, rate_hz: float) -> np.dtype:
     }
     if usual:
         events = [f"plant.push_{each}" for each in ("start_s", "end_s", "force_n", "above_m")]
-        events += [f"faults.{each}" for each in ("kind", "start_s", "end_s", "offset_m", "health")]
-        lengths |= dict.fromkeys(events, _FEW_EVENTS)
+        events += [
+            f"faults.{each}" for each in ("kind", "start_s", "end_s", "offset_m", "health", "size")
+        ]
+        lengths |= dict.fromkeys(events, _FEW_EVENTS) | {"sensors.channels.ring": 1}
     return _resized(EpisodeRecord.dtype, lengths)
 
 
@@ -107,13 +111,18 @@ class Batch(Attached):
         if isinstance(path, Hop):
             raise InputError("a hop has no path to follow")
         world, self._robot = World.load(world).for_task(path.name), Robot.load(robot)
-        mocap = world.mocap or Mocap()
-        self._world, path = replace(world, mocap=mocap, robot=None), path.with_takeoff()
+        world, mocap = world.measurable(), world.mocap or Mocap()
+        path = from_height(path, world.hover_height_m(self._robot)).with_takeoff()
+        self._world = replace(world, robot=None)
         self._flown = Robot.load(world.robot or self._robot)
         rows = path.sample(step_s * np.arange(round(path.duration_s / step_s) + 1))
         rate_hz = mocap.rate_hz or max(mocap.rates_hz, default=self._flown.mocap_rate_hz)
         self._arrays = np.zeros(size, _layout(world, rate_hz))
-        self._learners, self.results = np.zeros(size, Learner.dtype), np.zeros(size, Result.dtype)
+        observed = BY_MOCAP * bool(world.mocap) + BY_SENSORS * world.has_sensors
+        self._learners, self.results = (
+            np.zeros(size, Learner.dtype),
+            np.zeros(size, _resized(Result.dtype, {"observation": observed})),
+        )
         self.actions = np.zeros((size, ACTIONS[action]))
         self._episodes: dict[int, Episode] = {}
         self._rows, self._ticks, self._tally = rows, ticks, Tally().start(PREROLL_S, 0.0)

@@ -12,13 +12,14 @@ from gymnasium.vector.utils import batch_space
 
 from softfly_description.errors import InputError
 from softfly_sim.learning.batch import Batch
-from softfly_sim.learning.observations import BOUND, OBSERVED
+from softfly_sim.learning.observations import BOUND
 
 Info = dict[str, Any]
 
 
 def _spaces(batch: Batch) -> tuple[Box, Box]:
-    return Box(-BOUND, BOUND, (OBSERVED,)), Box(-1.0, 1.0, batch.actions.shape[1:])
+    observed = batch.results["observation"].shape[1:]
+    return Box(-BOUND, BOUND, observed), Box(-1.0, 1.0, batch.actions.shape[1:])
 
 
 def _next_seed(random: np.random.Generator) -> int:

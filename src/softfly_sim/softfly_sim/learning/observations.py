@@ -1,4 +1,4 @@
-"""What a learner observes. All of it comes from the mocap, the task and its own last action."""
+"""What a learner observes. All of it comes from its sensors, the task and its own last action."""
 
 import math
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.frames.screening import NORM_TOLERANCE
-from softfly_control.kernels.jit import inlined_kernel
+from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.physics.geometry import (
     clip,
     inverse,
@@ -21,10 +21,11 @@ from softfly_control.kernels.physics.geometry import (
     subtract,
     vector,
 )
-from softfly_control.records import FrameRecord
-from softfly_control.structs import Floats4, Record
+from softfly_control.records import FrameRecord, ReadingRecord, Sensor
+from softfly_control.structs import Floats2, Floats4, Record
 
-OBSERVED, BOUND = 27, 100.0
+BY_MOCAP, BY_SENSORS, BOUND = 27, 21, 100.0
+"""An observation has the first so many numbers if there is a mocap, and then the onboard ones."""
 _KEPT, _DIFFERENCE_S = 8, 0.0074
 
 
@@ -34,6 +35,12 @@ class Observer(Record):
     frames: Annotated[np.ndarray, FrameRecord.dtype, _KEPT]
     count: int
     action: Floats4
+    imu: Annotated[np.ndarray, np.float64, 6]  # the mean of `samples` since the last observation
+    samples: int
+    range_m: float
+    range_s: float
+    flow_rad_s: Floats2
+    flow_s: float
 
 
 @inlined_kernel
@@ -47,9 +54,33 @@ def take_frame(observer: Observer, frame: FrameRecord, time_s: float) -> None:
         observer.count += 1
 
 
+@kernel
+def take_reading(observer: Observer, reading: ReadingRecord) -> None:
+    values = reading.values
+    if not math.isfinite(norm(vector(values)) + norm(vector(values[3:]))):
+        return
+    if reading.sensor == Sensor.IMU.value:
+        observer.samples += 1
+        for i in range(6):
+            observer.imu[i] += (values[i] - observer.imu[i]) / observer.samples
+    elif reading.sensor == Sensor.RANGE.value:
+        observer.range_m, observer.range_s = values[0], reading.time_s
+    elif values[2] > 0.0:
+        store(observer.flow_rad_s, (values[0] / values[2], values[1] / values[2]))
+        observer.flow_s = reading.time_s
+
+
+@kernel
+def _by_sensors(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarray) -> None:
+    ranges = (observer.range_m, time_s - observer.range_s)
+    flows = (observer.flow_rad_s[0], observer.flow_rad_s[1], time_s - observer.flow_s)
+    sensed = vector(observer.imu) + vector(observer.imu[3:]) + ranges + flows
+    store(out, sensed + vector(row) + vector(row[3:]) + quaternion(observer.action))
+    observer.samples = 0
+
+
 @inlined_kernel
-def observe(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarray) -> None:
-    """Write the observation. `row` is the reference's position and velocity."""
+def _by_mocap(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarray) -> None:
     new: FrameRecord = observer.frames[max(observer.count - 1, 0) % _KEPT]
     old = new
     for back in range(1, min(observer.count, _KEPT)):
@@ -71,5 +102,14 @@ def observe(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarray)
         + (time_s - new.time_s,)
     )
     store(out, values)
-    for i in range(OBSERVED):
+
+
+@inlined_kernel
+def observe(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarray) -> None:
+    """Write the observation, by its length. `row` is the reference's position and velocity."""
+    if len(out) != BY_SENSORS:
+        _by_mocap(observer, row, time_s, out)
+    if len(out) != BY_MOCAP:
+        _by_sensors(observer, row, time_s, out[len(out) - BY_SENSORS :])
+    for i in range(len(out)):
         out[i] = clip(out[i], -BOUND, BOUND)

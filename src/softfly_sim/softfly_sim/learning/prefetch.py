@@ -30,8 +30,8 @@ def _ask(builder: Any, pointer: Any) -> None:
 def _lines(layout: np.dtype, start: int = 0) -> Iterator[int]:
     """Yield the cache lines that a record's fields may lie in, without its long buffers."""
     if layout.fields:
-        for member, offset, *_ in layout.fields.values():
-            yield from _lines(member, start + offset)
+        for name, (member, offset, *_) in layout.fields.items():
+            yield from _lines(member, start + offset) if name != "sensors" else ()
     elif layout.itemsize < _BUFFER_BYTES:
         yield from range(start // _LINE_BYTES, (start + layout.itemsize - 1) // _LINE_BYTES + 2)
 

@@ -32,10 +32,11 @@ from softfly_sim.kernels.episode import (
     ending,
     needs_noise,
     now_s,
+    read,
     sense,
     tell_truth,
 )
-from softfly_sim.learning.observations import OBSERVED, Observer, observe, take_frame
+from softfly_sim.learning.observations import BY_MOCAP, Observer, observe, take_frame, take_reading
 from softfly_sim.learning.prefetch import fetch_after
 
 PREROLL_TICKS = 200
@@ -53,7 +54,7 @@ class Learner(Record):
 
 
 class Result(Record):
-    observation: Annotated[np.ndarray, np.float32, OBSERVED]
+    observation: Annotated[np.ndarray, np.float32, BY_MOCAP]
     reward: float
     error_m: Floats3
     terminated: bool
@@ -115,6 +116,8 @@ def by_amplitudes(
         for _ in range(count):
             if sense(episode, episode.frame):
                 take_frame(learner.observer, episode.frame, now_s(episode))
+            while read(episode, episode.reading):
+                take_reading(learner.observer, episode.reading)
             act(episode, episode.voltages)
         _end(episode, learner, rows, Mode.FLYING.value, results[robot])
 
@@ -164,6 +167,9 @@ def by_rates(
             if sense(episode, stack.frame):
                 take_frame(learner.observer, stack.frame, now_s(episode))
                 stages.observe(own)
+            while read(episode, stack.reading):
+                take_reading(learner.observer, stack.reading)
+                stages.observe_reading(own)
             rates_tick(own, learner, now_s(episode), episode.tick_ns / 1e9)
             act(episode, stack.voltages)
         _end(episode, learner, rows, stack.voltages.mode, results[robot])

@@ -21,8 +21,8 @@ from softfly_control.own.loading import WHOLE
 from softfly_control.own.stages import StageError
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
-from softfly_control.records import Cause, Mode, TuningRecord
-from softfly_control.trajectory import Hop, Trajectory
+from softfly_control.records import Cause, Mode, ReadingRecord, TuningRecord
+from softfly_control.trajectory import Hop, Trajectory, from_height
 from softfly_description.errors import InputError, SoftFlyError
 from softfly_description.robot import Robot
 from softfly_sim.direct import Controller, Flight, fly
@@ -30,8 +30,8 @@ from softfly_sim.kernels.loop import Audit
 from softfly_sim.own.files import Sources
 from softfly_sim.own.host import Answer, Made
 from softfly_sim.piloted import fly_piloted
-from softfly_sim.simulator import Frame
-from softfly_sim.world import World
+from softfly_sim.simulator import Frame, arguments_of
+from softfly_sim.world import SENSORS, World
 
 _LEAVES_WITHIN_S = 2.0
 
@@ -151,7 +151,15 @@ class OwnController:
             raise InputError("a hop tests the robot with no controller; fly it without your own")
         if stage := self.stage(robot):
             return fly(trajectory, replace(ours, stage=stage, name=self.name), world, seed, trace)
-        pilot = _Pilot(_process(self, threading.get_ident()))
+        world = world.measurable()
+        given = ["observe"] * bool(world.mocap) + [
+            f"observe_{s}" for s in SENSORS if getattr(world, s)
+        ]
+        if not _process(self, threading.get_ident()).ask("has_any", given):
+            raise InputError(
+                f"{self.name}: would see nothing in this world; give it {' or '.join(given)}"
+            )
+        pilot = _Pilot(_process(self, threading.get_ident()), world.hover_height_m(robot))
         log = fly_piloted(pilot, trajectory, robot, world, seed, profile)
         log.configuration = Configuration(robot, profile, "own", self.name)
         volts, audit = log.voltages["amplitude_v"], Audit()
@@ -169,8 +177,8 @@ class _Pilot:
     `reason` is that fault, or else why the controller says that it gave up.
     """
 
-    def __init__(self, process: _Process) -> None:
-        self._process = process
+    def __init__(self, process: _Process, hover_height_m: float) -> None:
+        self._process, self._hover_height_m = process, hover_height_m
         self._calls: list[tuple[str, tuple[Any, ...]]] = []
         self.mode: int = Mode.IDLE
         self.cause: int = Cause.START
@@ -181,8 +189,12 @@ class _Pilot:
         pose = (frame.position_m.tolist(), frame.orientation_xyzw.tolist())
         self._calls.append(("observe", (frame.time_s, *pose)))
 
+    def observe_reading(self, reading: ReadingRecord) -> None:
+        self._calls.append((f"observe_{SENSORS[reading.sensor]}", arguments_of(reading)))
+
     def follow(self, trajectory: Trajectory, time_s: float) -> None:
         if self.mode == Mode.IDLE:
+            trajectory = from_height(trajectory, self._hover_height_m)
             whole = trajectory.with_takeoff()
             rows = whole.sample(sample_times(whole.duration_s + SAMPLE_PERIOD_S))
             self._calls.append(("follow", (trajectory, time_s)))

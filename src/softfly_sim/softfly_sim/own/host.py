@@ -65,6 +65,9 @@ class Host:
         self._sources.check(files)
         return Made(methods, files)
 
+    def has_any(self, methods: list[str]) -> bool:
+        return any(hasattr(self._controller, method) for method in methods)
+
     def act(self, seen: tuple[bytes, bytes]) -> list[float]:
         x, window = (np.frombuffer(bytearray(each)) for each in seen)
         return checked_call(self._controller.act, 3, x, window.reshape(-1, ROW))
@@ -82,6 +85,8 @@ class Host:
             for method, arguments in calls:
                 if method == "observe":
                     arguments = (arguments[0], *map(np.array, arguments[1:]))
+                if method.startswith("observe") and not hasattr(self._controller, method):
+                    continue
                 given = getattr(self._controller, method)(*arguments)
                 if method == "follow" and given is False:
                     return Answer(fault="refused to take off")

@@ -44,6 +44,8 @@ class RigRobot:
     ) -> None:
         if rig.poses is None:
             raise InputError("this rig has no pose packets; rehearse it with clock:=wall instead")
+        if world.mocap is None:
+            raise InputError("a rig's packets carry poses, so its world needs a mocap")
         world.check_for_ros(lockstep=False)
         self._episode, self._link = Episode(world, robot, seed, _TICK_NS), loop.Link()
         self._episode.record.take_off_s = math.inf

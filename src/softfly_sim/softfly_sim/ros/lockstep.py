@@ -31,7 +31,7 @@ class LockstepRun(Run):
         self._clocks = node.create_publisher(Clock, "clock", 10)
         self._ask = (
             record_publisher(node, Tick, "tick", self._clock_tick)
-            if world.mocap
+            if not world.gives_truth
             else record_publisher(node, State, "state", self.episode.array["state"])
         )
         if outer_loop_of(node.profile).identifies_airframe:

@@ -12,9 +12,11 @@ from std_msgs.msg import UInt32
 from softfly_bags.truth import TruthRecord
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.records import Mode
-from softfly_control.ros.messages.cdr import write_stamped_pose
+from softfly_control.ros.messages.cdr import write_stamped
+from softfly_control.ros.messages.readings import SENSOR_TOPICS, write_reading
 from softfly_control.ros.messages.wire import record_publisher, stream_publisher
 from softfly_control.ros.process.base import HISTORY, LATCHED, BaseNode
+from softfly_control.ros.ticks.sensor_input import KINDS
 from softfly_sim.episode import Episode
 from softfly_sim.kernels.episode import TRUTH_EVERY_TICKS
 from softfly_sim.world import World
@@ -43,6 +45,11 @@ class Run:
         self._publish_truth = record_publisher(node, Truth, "truth", self._truth)
         if world.mocap:
             self._publish_pose = stream_publisher(node, PoseStamped, "pose")
+        self._publish_reading = {
+            sensor: stream_publisher(node, kind, name)
+            for sensor, (name, kind) in enumerate(zip(SENSOR_TOPICS, KINDS, strict=True))
+            if getattr(world, name)
+        }
         node.create_subscription(ReferenceMessage, "trajectory", self._on_trajectory, HISTORY)
         node.create_subscription(Continuation, "continuation", self._on_continuation, HISTORY)
         node.create_subscription(UInt32, "trajectory_loaded", self._on_loaded, LATCHED)
@@ -84,9 +91,11 @@ class Run:
             frame = episode.record.frame
             stamp_ns = round(frame.time_s * 1e9) + self.origin_ns
             pose = frame.position_m.tobytes() + frame.orientation_xyzw.tobytes()
-            self._publish_pose(
-                write_stamped_pose(stamp_ns, self.node.settings["world_frame"], pose)
-            )
+            self._publish_pose(write_stamped(stamp_ns, self.node.settings["world_frame"], pose))
+            self.frames += 1
+        for reading in episode.readings():
+            stamp_ns, sensor = round(reading.time_s * 1e9) + self.origin_ns, reading.sensor
+            self._publish_reading[sensor](write_reading(sensor, stamp_ns, reading.values.tolist()))
             self.frames += 1
         if self.tick % TRUTH_EVERY_TICKS == 0:
             self._truth[:] = episode.record.truth.array

@@ -1,4 +1,4 @@
-"""The simulator in real time. It wakes only for each frame, and then catches up."""
+"""The simulator in real time. It wakes only for each frame or reading, and then catches up."""
 
 import math
 import struct
@@ -65,7 +65,8 @@ class WallClockRun(Run):
         self._catch_up(now_ns)
         if self._log:
             self._log.flush()
-        frame_tick = self.episode.record.mocap.arrives_tick
+        record = self.episode.record
+        frame_tick = self.tick if record.has_sensors else record.mocap.arrives_tick
         return self.origin_ns + max(frame_tick, self.tick + 1) * self.tick_ns
 
     def has_ended(self) -> bool:

@@ -16,6 +16,7 @@ from softfly_bags.flight_log import FlightLog
 from softfly_bags.scoring import Score
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
+from softfly_control.records import Mode
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.planner import AnyExpert, make_expert
@@ -113,6 +114,7 @@ class Outcome:
     wobble_rad_s: float
     settled_rmse_cm: float
     path_m: np.ndarray
+    stayed_up: bool
 
 
 def _settled_rmse_cm(log: FlightLog) -> float:
@@ -137,6 +139,9 @@ def run_job(job: Job) -> Outcome:
         float(np.sqrt(np.mean(rates[:, :2] ** 2))),
         _settled_rmse_cm(flight.log),
         truth["position_m"][::_PATH_EVERY].astype(np.float32),
+        flight.ending.mode == Mode.FLYING
+        and flight.score.outcome != "crashed"
+        and not truth["on_floor"][-1],
     )
 
 

@@ -1,9 +1,9 @@
-"""What the search for failures may add to `measured`. Each range is wider than that of `rough`."""
+"""What the search for failures may add to a world. Each range is wider than that of `rough`."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from softfly_sim.world import FaultKind
+from softfly_sim.world import FAULT_KINDS, SENSORS, FaultKind, World, struck_by
 
 Keys = dict[str, Any]
 """A part of a world file."""
@@ -21,6 +21,7 @@ _FAULTS: tuple[FaultKind, ...] = (
     "tick_late",
     "weak_module",
 )
+_SENSOR_FAULTS = [kind for kind in FAULT_KINDS if struck_by(kind) in SENSORS]
 
 
 class Effect(NamedTuple):
@@ -62,6 +63,13 @@ def _fault(size: float, details: Sequence[float]) -> Keys:
     return {"faults": [fault]}
 
 
+def _sensor_fault(size: float, details: Sequence[float]) -> Keys:
+    which, when, _ = (0.5 + 0.5 * each for each in details)
+    kind = _SENSOR_FAULTS[int(which * len(_SENSOR_FAULTS))]
+    longest_s = 0.1 if struck_by(kind) == "imu" else 1.0
+    return {"faults": [{"kind": kind, "at_s": 2.5 * when, "duration_s": longest_s * size}]}
+
+
 EFFECTS = {
     "slow frames": Effect(0.7, lambda s, _: _mocap(rate_hz=400 / 4**s)),
     "jitter": Effect(0.6, lambda s, _: _mocap(jitter_s=0.004 * s)),
@@ -95,3 +103,23 @@ EFFECTS = {
     ),
     "fault": Effect(0.3, _fault),
 }
+_SENSOR_EFFECTS = {
+    "vibration": Effect(0.4, lambda s, _: {"imu": {"vibration": {"share": 0.2 + 0.3 * s}}}),
+    "askew IMU": Effect(0.3, lambda s, _: {"imu": {"askew_deg": 0.5 + 1.5 * s}}),
+    "late range": Effect(0.3, lambda s, _: {"range": {"latency_s": 0.015 + 0.02 * s}}),
+    "late flow": Effect(0.3, lambda s, _: {"flow": {"latency_s": 0.01 + 0.015 * s}}),
+    "lost flow": Effect(0.3, lambda s, _: {"flow": {"lost_share": 0.5 * s}}),
+    "sensor fault": Effect(0.5, _sensor_fault),
+}
+
+
+def effects_for(world: World) -> dict[str, Effect]:
+    """Return those that strike what a world has."""
+
+    def applies(effect: Effect) -> bool:
+        keys = effect.keys(1.0, [-1.0] * DETAILS)
+        needs = {*keys, *(struck_by(fault["kind"]) for fault in keys.get("faults", ()))}
+        return bool(world.mocap) or "mocap" not in needs
+
+    every = EFFECTS | (_SENSOR_EFFECTS if world.has_sensors else {})
+    return {name: effect for name, effect in every.items() if applies(effect)}

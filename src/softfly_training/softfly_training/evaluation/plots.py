@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from softfly_control.kernels.outer.limits.corridor import STAND_OFF
+from softfly_training.evaluation.campaign import success_rate
 from softfly_training.evaluation.study import Row
 
 _MARKERS = "osD^vP*X"
@@ -93,6 +94,25 @@ def sweeps(figure: Any, rows: list[Row]) -> None:
         column[1].set_xlabel(name)
     for each in axes.flat:
         each.label_outer()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def sensors(figure: Any, rows: list[Row]) -> None:
+    """Here a flight succeeds if it stays up and within 10 cm, since it drifts."""
+    groups = _grouped(
+        [row | success_rate(row["within_10_cm"], row["flights"]) for row in rows], "sweep"
+    )
+    figure.set_size_inches(11, 9)
+    axes = figure.subplots(4, 3, sharey="row")
+    columns = [*axes[:2].T, *axes[2:].T]
+    for column, (name, part) in zip(columns, groups.items(), strict=True):
+        _success_and_error(column, part, "controller", "value")
+        column[0].sharex(column[1])
+        column[0].tick_params(labelbottom=False)
+        column[1].set_xlabel(name)
+    for row, label in zip(axes, ("up, within 10 cm (%)", "lateral RMSE (cm)") * 2, strict=True):
+        for each in row:
+            each.set_ylabel(label if each is row[0] else "")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 

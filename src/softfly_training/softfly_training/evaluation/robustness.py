@@ -8,7 +8,7 @@ import numpy as np
 
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
-from softfly_sim.world import FAULT_KINDS, Fault, Mocap, World
+from softfly_sim.world import FAULT_KINDS, Fault, World, struck_by
 from softfly_training.evaluation import plots
 from softfly_training.evaluation.campaign import Job, paper_pilot, summarise, untuned
 from softfly_training.evaluation.study import Findings, Setup
@@ -131,14 +131,15 @@ def forces(setup: Setup) -> Findings:
 
 
 def with_faults(world: World, seed: int) -> World:
-    """Add one to four faults of any kind, from a single frame to two seconds long."""
+    """Add one to four faults of the kinds that it can have, from one frame to two seconds long."""
     random = np.random.default_rng([seed, 4])
-    drawn = []
+    world, drawn = world.measurable(), []
+    kinds = [kind for kind in FAULT_KINDS if getattr(world, struck_by(kind), True)]
     for _ in range(random.integers(1, 5)):
         x, y, z = (random.normal(size=3) * 10 ** random.uniform(-2.5, 0)).tolist()
         drawn.append(
             Fault(
-                FAULT_KINDS[random.integers(len(FAULT_KINDS))],
+                kinds[random.integers(len(kinds))],
                 at_s=random.uniform(0.0, 1.3),
                 duration_s=10 ** random.uniform(-2.6, 0.3),
                 offset_m=(x, y, z),
@@ -146,7 +147,7 @@ def with_faults(world: World, seed: int) -> World:
                 lift=random.random(),
             )
         )
-    return replace(world, mocap=world.mocap or Mocap(), faults=tuple(drawn))
+    return replace(world, faults=tuple(drawn))
 
 
 def faults(setup: Setup) -> Findings:

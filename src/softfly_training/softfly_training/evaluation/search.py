@@ -21,7 +21,7 @@ from softfly_training.evaluation.campaign import (
     paper_pilot,
     run_job,
 )
-from softfly_training.evaluation.effects import DETAILS, EFFECTS, Keys
+from softfly_training.evaluation.effects import DETAILS, Effect, Keys, effects_for
 from softfly_training.evaluation.study import Findings, Row, Setup
 
 BASE = "measured"
@@ -37,17 +37,18 @@ class Case:
     seed: int
     sizes: dict[str, float]
     details: dict[str, list[float]]
+    base: str = BASE
 
     @property
     def keys(self) -> Keys:
         keys: Keys = {}
         for name, size in self.sizes.items():
-            keys = _merged(keys, EFFECTS[name].keys(size, self.details[name]))
+            keys = _merged(keys, _effects(self.base)[name].keys(size, self.details[name]))
         return _rounded(keys)
 
     @property
     def world(self) -> World:
-        return settings_from(World, _merged(_base(), self.keys), "the search")
+        return settings_from(World, _merged(_base(self.base), self.keys), "the search")
 
     def flown_by(self, pilot: Pilot) -> Outcome:
         return run_job(Job(self.trajectory, pilot, self.world, self.seed))
@@ -58,13 +59,19 @@ class Case:
 
 
 @cache
-def _base() -> Keys:
-    return asdict(World.load(BASE))
+def _base(name: str) -> Keys:
+    return asdict(World.load(name))
+
+
+@cache
+def _effects(base: str) -> dict[str, Effect]:
+    return effects_for(World.load(base))
 
 
 def _merged(keys: Keys, more: Keys) -> Keys:
     nested = {k: _merged(keys[k], v) for k, v in more.items() if isinstance(keys.get(k), dict)}
-    return keys | more | nested
+    faults = {"faults": [*keys.get("faults", ()), *more["faults"]]} if "faults" in more else {}
+    return keys | more | nested | faults
 
 
 def _rounded(value: Any) -> Any:
@@ -75,20 +82,21 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.3g}") if isinstance(value, float) else value
 
 
-def draw_cases(trajectories: list[Trajectory], seeds: range) -> list[Case]:
+def draw_cases(trajectories: list[Trajectory], seeds: range, base: str = BASE) -> list[Case]:
     """Spread the flights evenly over all the ranges, by a scrambled Sobol sequence."""
+    effects = _effects(base)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
-        points = qmc.Sobol(len(EFFECTS) * (1 + DETAILS), rng=seeds.start).random(len(seeds))
+        points = qmc.Sobol(len(effects) * (1 + DETAILS), rng=seeds.start).random(len(seeds))
     cases = []
     for seed, point in zip(seeds, points, strict=True):
         sizes, details = {}, {}
         for (name, effect), (first, *rest) in zip(
-            EFFECTS.items(), point.reshape(len(EFFECTS), -1).tolist(), strict=True
+            effects.items(), point.reshape(len(effects), -1).tolist(), strict=True
         ):
             if first < effect.chance:
                 sizes[name], details[name] = 1 - first / effect.chance, [2 * x - 1 for x in rest]
-        cases.append(Case(trajectories[seed % len(trajectories)], seed, sizes, details))
+        cases.append(Case(trajectories[seed % len(trajectories)], seed, sizes, details, base))
     return cases
 
 
@@ -122,12 +130,16 @@ def _world_file(case: Case, controller: str, ending: str) -> str:
     flight = " ".join(f"{controller} loses {case.trajectory.name}".split())
     return (
         f"# Found by softfly evaluate --study search. With --seed {case.seed}, paper completes,\n"
-        f"# but {flight}: {ending}.\nformat_version: {FORMAT_VERSION}\nbase: {BASE}\n{keys}"
+        f"# but {flight}: {ending}.\nformat_version: {FORMAT_VERSION}\nbase: {case.base}\n{keys}"
     )
 
 
 def search(setup: Setup) -> Findings:
-    cases = draw_cases(setup.trajectories, setup.seed_range(10_000))
+    """It starts from `measured`, or from the built-in world with the sensors of the one named."""
+    base = "onboard_mocap" if setup.world.mocap else "onboard"
+    cases = draw_cases(
+        setup.trajectories, setup.seed_range(10_000), base if setup.world.has_sensors else BASE
+    )
     rows: list[Row] = []
     files, notes = {}, []
     for number, pilot in enumerate(setup.policies):

@@ -15,7 +15,7 @@ from softfly_control.kernels.feasibility.check import (
 )
 from softfly_control.kernels.feasibility.limits import identify
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S
+from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S, PATH_STARTS_S
 from softfly_control.kernels.outer.agile.plan_rows import (
     PIVOT,
     PLAN_ROW,
@@ -31,6 +31,7 @@ from softfly_control.kernels.physics.geometry import (
     add_scaled,
     norm,
     scaled,
+    smoothstep,
     store,
     subtract,
     vector,
@@ -56,6 +57,7 @@ class Task(Record):
     held_row: int
     checked_from_row: int
     hop_weights: float
+    flips: bool
     lowest_m: Floats3
     highest_m: Floats3
 
@@ -64,7 +66,8 @@ class Guide(Record):
     """`rows` holds `count` rows from the number `row` on. The present lies in the second.
 
     Row 0 was due at `start_s`, and a task holds its `last_row`. References stay between `low_m` and
-    `high_m`, which are `below_m` and `above_m` from the take-off point.
+    `high_m`, which are `below_m` and `above_m` from the take-off point. With onboard sensors, a
+    second climb adds `rise_m` to the table's, as `takeoff_rows` does.
     """
 
     rows: Annotated[np.ndarray, np.float64, KEPT_NUMBERS]
@@ -75,6 +78,7 @@ class Guide(Record):
     low_m: Floats3
     high_m: Floats3
     origin_m: Floats3
+    rise_m: float
     start_s: float
     row: int
     last_row: int
@@ -104,6 +108,20 @@ def kept_position(stack: StackRecord, guide: Guide, row: int) -> Vector:
 
 
 @kernel
+def _add_rise(stack: StackRecord, guide: Guide, row: int, kept: np.ndarray) -> None:
+    share, slope, curvature = smoothstep(min(row * stack.outer.period_s / PATH_STARTS_S, 1.0))
+    kept[2] += guide.rise_m * share
+    kept[VELOCITY + 2] += guide.rise_m * slope / PATH_STARTS_S
+    if row_width(stack) == PLAN_ROW and share < 1.0:
+        drag_per_s = stack.model.linear_drag_n_s_m / stack.model.mass_kg
+        kept[THRUST + 2] += (
+            guide.rise_m * (curvature / PATH_STARTS_S + drag_per_s * slope) / PATH_STARTS_S
+        )
+    elif _is_in_a_flip(stack, kept):
+        kept[PIVOT + 2] += guide.rise_m
+
+
+@kernel
 def _copy_task(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
     width, origin = row_width(stack), vector(guide.origin_m)
     for number in range(guide.count):
@@ -115,6 +133,8 @@ def _copy_task(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
         if _is_in_a_flip(stack, given):
             store(kept[PIVOT:], add(vector(given[PIVOT:]), origin))
             kept[TURN_ROW] = max(given[TURN_ROW] - guide.row, 0.0)
+        if guide.rise_m > 0.0:
+            _add_rise(stack, guide, guide.row + number, kept)
 
 
 @kernel
@@ -154,7 +174,8 @@ def _leave_task(stack: StackRecord, guide: Guide) -> None:
         step, curvature = _differences(stack, guide, min(row, guide.count - 3))
         if norm(step) > most_m or norm(curvature) > PEAK * guide.chase.share * most_m:
             return
-    if guide.row >= guide.climb_rows:
+    risen = guide.rise_m == 0.0 or guide.row * stack.outer.period_s >= PATH_STARTS_S
+    if guide.row >= guide.climb_rows and risen:
         position, motion = kept_position(stack, guide, 0), _differences(stack, guide, 0)
         low, high = vector(guide.low_m), vector(guide.high_m)
         chase.take_over(guide.chase, position, motion[0], motion[1], low, high)

@@ -17,13 +17,15 @@ from softfly_control.kernels.board.guide import (
     write_rows,
 )
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.modes import is_powered
+from softfly_control.kernels.modes import HOVER_HEIGHT_M, is_powered
+from softfly_control.kernels.navigation.health import stays_below
 from softfly_control.kernels.outer.limits.obstacles import blocked_row, is_clear
 from softfly_control.kernels.outer.window import ROW
 from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.physics.geometry import (
     Vector,
     add,
+    clip,
     four,
     norm,
     quaternion,
@@ -32,7 +34,7 @@ from softfly_control.kernels.physics.geometry import (
     vector,
 )
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.records import ACCEPTED, Cause, Mode
+from softfly_control.records import ACCEPTED, Cause, Mode, Source
 from softfly_control.structs import Record
 
 SOONEST = 0.85  # of the period; a step that comes sooner gives the last amplitudes again
@@ -52,6 +54,17 @@ def take_frame(board: Board, time_s: float, position: np.ndarray, orientation: n
     store(frame.position_m, vector(position))
     store(frame.orientation_xyzw, quaternion(orientation))
     stages.observe(board.stack)
+
+
+@kernel
+def take_reading(
+    board: Board, sensor: int, time_s: float, first: np.ndarray, second: np.ndarray
+) -> None:
+    """`first` and `second` are the two halves of its values."""
+    reading = board.stack[0].reading
+    reading.time_s, reading.sensor = time_s, sensor
+    store(reading.values, vector(first) + vector(second))
+    stages.observe_reading(board.stack)
 
 
 @kernel
@@ -92,7 +105,26 @@ def _starts_too_near(stack: StackRecord) -> bool:
 
 
 @kernel
-def _begin(board: Board, task: Task, table: np.ndarray, origin: Vector) -> None:
+def _rise_m(stack: StackRecord, task: Task) -> float:
+    """How much higher than its table a task is flown, for the onboard sensors."""
+    takes_off = stack.voltages.mode == Mode.IDLE.value and task.hop_weights == 0.0
+    return max(stack.navigation.hover_height_m - HOVER_HEIGHT_M, 0.0) if takes_off else 0.0
+
+
+@kernel
+def _is_blind(board: Board, rows: np.ndarray, origin_m: float) -> bool:
+    """Tell whether these rows, from the height `origin_m`, stay where the flow is blind."""
+    stack: StackRecord = board.stack[0]
+    floor_m = board.guide.low_m[2] - board.guide.below_m[2]
+    floor_m = stack.state.position_m[2] if stack.voltages.mode == Mode.IDLE.value else floor_m
+    below_m, width = stack.navigation.blind_below_m, row_width(stack)
+    return below_m > 0.0 and stays_below(
+        rows, width, stack.outer.period_s, floor_m + below_m - origin_m
+    )
+
+
+@kernel
+def _begin(board: Board, task: Task, table: np.ndarray, origin: Vector, rise_m: float) -> None:
     """Fly a task that has been accepted, whose rows count from `origin`."""
     stack: StackRecord = board.stack[0]
     guide, outer, on_floor = board.guide, stack.outer, stack.voltages.mode == Mode.IDLE.value
@@ -101,6 +133,7 @@ def _begin(board: Board, task: Task, table: np.ndarray, origin: Vector) -> None:
         store(guide.high_m, add(origin, vector(guide.above_m)))
     store(guide.origin_m, origin)
     guide.task = task
+    guide.rise_m = rise_m
     guide.row, guide.last_row = 0 if on_floor else guide.climb_rows, task.held_row
     guide.start_s = stack.supervisor.commander.now_s - guide.row * outer.period_s
     guide.checked_row = task.held_row
@@ -127,12 +160,21 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
         lowest = add(origin, vector(task.lowest_m))
         if not (_holds(guide, lowest) and _holds(guide, add(origin, vector(task.highest_m)))):
             return refuse(board, Cause.PAST_FENCE.value)
+    if task.flips and stack.navigation.source == Source.ONBOARD.value:
+        return refuse(board, Cause.FLIP_UNSEEN.value)
+    rise_m, width = _rise_m(stack, task), row_width(stack)
+    if rise_m > 0.0 and task.highest_m[2] + rise_m > guide.above_m[2]:
+        return refuse(board, Cause.PAST_FENCE.value)
+    path = table[min(task.first + guide.climb_rows * width, task.end - width) : task.end]
+    if task.hop_weights == 0.0 and _is_blind(board, path, origin[2] + rise_m):
+        return refuse(board, Cause.FLOW_BLIND.value)
     if stack.outer.corridor.enabled:
         obstacles, first = stack.outer.corridor.obstacles, task.first + first_row * ROW
-        blocked = blocked_row(obstacles, table[first : task.end], origin) >= 0
+        raised = add(origin, (0.0, 0.0, rise_m))
+        blocked = blocked_row(obstacles, table[first : task.end], raised) >= 0
         if blocked or _starts_too_near(stack):
             return refuse(board, Cause.NO_CLEARANCE.value)
-    _begin(board, task, table, origin)
+    _begin(board, task, table, origin, rise_m)
     stages.accept(board.stack, command.value)
     return True
 
@@ -150,8 +192,13 @@ def set_goal(
         return False
     if stack.outer.corridor.enabled and _starts_too_near(stack):
         return refuse(board, Cause.NO_CLEARANCE.value)
+    if _is_blind(board, goal_m[:3], 0.0):
+        return refuse(board, Cause.FLOW_BLIND.value)
     if stack.voltages.mode == Mode.IDLE.value:
-        _begin(board, climb, table, vector(stack.state.position_m))
+        rise_m = clip(
+            goal_m[2] - stack.state.position_m[2] - HOVER_HEIGHT_M, 0.0, _rise_m(stack, climb)
+        )
+        _begin(board, climb, table, vector(stack.state.position_m), rise_m)
     store(guide.chase.goal_m, inside(vector(goal_m), vector(guide.low_m), vector(guide.high_m)))
     guide.has_goal = True
     stages.accept(board.stack, Command.FOLLOW.value)

@@ -19,6 +19,7 @@ from softfly_control.kernels.frames.dejitter import Dejitter
 from softfly_control.kernels.frames.prearm import FrameChecks
 from softfly_control.kernels.frames.screening import Screen
 from softfly_control.kernels.jit import inlined_kernel, kernel
+from softfly_control.kernels.navigation.navigator import Navigator
 from softfly_control.kernels.physics.geometry import (
     ZERO,
     Quaternion,
@@ -75,6 +76,11 @@ class Estimator(Record):
     landing: bool
     airborne: bool
     prediction_stale: bool
+    # With onboard sensors:
+    navigates: bool  # The poses are the navigator's, and no mocap's.
+    framed_s: float  # the arrival of the last mocap frame that was taken
+    aided_s: float  # and of the last that corrected the navigator
+    navigator: Navigator
 
 
 @kernel
@@ -132,7 +138,7 @@ def _correct(model: Model, estimator: Estimator, verdict: int, body: Body, time_
     if tuner.enabled:
         take_pose(model, tuner, estimator.history, gate, verdict, body, time_s, free)
     store(filter.force_n, force_at(estimator, body.position))
-    learns = free and verdict == PASSED and not gate.has_offset
+    learns = free and verdict == PASSED and not (gate.has_offset or estimator.navigates)
     pose_filter.correct(
         model, filter, gate, estimator.markers, verdict, body, time_s, estimator.airborne, learns
     )

@@ -3,6 +3,7 @@
 import math
 
 from softfly_control.kernels.estimator.fusion import Estimator, forget_tuning, fuse
+from softfly_control.kernels.estimator.onboard import fuse_beside
 from softfly_control.kernels.filter.gate import forget_noise
 from softfly_control.kernels.frames.dejitter import undelayed_s
 from softfly_control.kernels.frames.prearm import note_arrival, note_failure, note_malformed
@@ -107,11 +108,16 @@ def take_in(model: Model, estimator: Estimator) -> None:
     if math.isfinite(time_s):
         dejittered_s = undelayed_s(estimator.timing, time_s)
         time_s = time_s if estimator.stamped else dejittered_s
-        if estimator.timing.set_back_s > 0.0 and not estimator.stamped:
+        if estimator.timing.set_back_s > 0.0 and not (estimator.stamped or estimator.navigates):
             _set_back(estimator, estimator.timing.set_back_s)
-    if _is_occluded(estimator, position, orientation) or not time_s > estimator.accepted_s:
+    last_s = estimator.framed_s if estimator.navigates else estimator.accepted_s
+    if _is_occluded(estimator, position, orientation) or not time_s > last_s:
         estimator.rejected_frames += 1
-    elif fuse(model, estimator, time_s, position, normalised(orientation)):
+    elif (
+        fuse_beside(model, estimator, time_s, position, normalised(orientation))
+        if estimator.navigator.reported
+        else fuse(model, estimator, time_s, position, normalised(orientation))
+    ):
         estimator.checks.failures = max(estimator.checks.failures - 1, 0)
     else:
         note_failure(estimator.checks, Cause.FRAMES_JUMP)

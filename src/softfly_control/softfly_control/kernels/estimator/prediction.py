@@ -48,6 +48,7 @@ _CALIBRATION_PERIOD_S = 0.1  # between two Calibration messages
 def frame_age_s(estimator: Estimator, time_s: float) -> float:
     """A frame from the future says nothing about now, so it is as good as none."""
     age_s = time_s - estimator.accepted_s
+    age_s += estimator.latency_s * estimator.navigates  # whose poses have no such latency
     return age_s if -MAX_AHEAD_S <= age_s < _NEVER_S else _NEVER_S
 
 

@@ -11,7 +11,14 @@ from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.modes import ARM_REQUEST_LASTS_S, is_powered
 from softfly_control.kernels.physics.geometry import body_z, quaternion
 from softfly_control.kernels.physics.mixer import switch_off
-from softfly_control.records import ACCEPTED, Cause, Mode, StateRecord, VoltagesRecord
+from softfly_control.records import (
+    ACCEPTED,
+    Cause,
+    Mode,
+    NavigationRecord,
+    StateRecord,
+    VoltagesRecord,
+)
 from softfly_control.structs import Record, UInt32
 
 _SLOWEST_STREAM_S = 1.05  # Commands that come at 1 Hz or faster are a stream.
@@ -81,9 +88,11 @@ def _refusal(commander: Commander, mode: int, command: int) -> int:
 
 
 @kernel
-def pre_arm_check(commander: Commander, state: StateRecord) -> int:
+def pre_arm_check(commander: Commander, state: StateRecord, navigation: NavigationRecord) -> int:
     if not commander.can_lift:
         return Cause.TOO_HEAVY.value
+    if navigation.cause:
+        return navigation.cause
     if not state.frame_age_s <= commander.fresh_pose_s:
         return Cause.NO_POSE.value
     if not body_z(quaternion(state.orientation_xyzw))[2] >= commander.arm_cos_tilt:
@@ -144,12 +153,19 @@ def accept(commander: Commander, out: VoltagesRecord, command: int) -> None:
 
 
 @kernel
-def arm(commander: Commander, out: VoltagesRecord, state: StateRecord, fresh: bool) -> None:
+def arm(
+    commander: Commander,
+    out: VoltagesRecord,
+    state: StateRecord,
+    navigation: NavigationRecord,
+    fresh: bool,
+) -> None:
     """Answer a new reference that a tick brings to an idle robot. It may be a `fresh` take-off."""
     if state.time_s < commander.call_off_until_s:
         out.cause = Cause.CALLED_OFF.value
     else:
-        out.cause = pre_arm_check(commander, state) if fresh else Cause.STALE_REQUEST.value
+        unfit = pre_arm_check(commander, state, navigation)
+        out.cause = unfit if fresh else Cause.STALE_REQUEST.value
         commander.stream_flew &= out.cause == ACCEPTED
     commander.arming, commander.call_off_until_s = False, -math.inf
     if out.cause == ACCEPTED:
@@ -174,12 +190,12 @@ def stop(commander: Commander, out: VoltagesRecord, cause: int) -> None:
 
 
 @kernel
-def land(out: VoltagesRecord, cause: Cause) -> None:
+def land(out: VoltagesRecord, cause: int) -> None:
     """Begin a landing. A fault turns one that was requested into one that ends stopped."""
     if out.mode == Mode.FLYING.value or (
         out.mode == Mode.LANDING.value and out.cause == Cause.LAND_REQUEST.value
     ):
-        out.mode, out.cause = Mode.LANDING.value, cause.value
+        out.mode, out.cause = Mode.LANDING.value, cause
 
 
 @kernel
@@ -199,7 +215,7 @@ def request(commander: Commander, out: VoltagesRecord, cause: int) -> int:
         out.cause = Cause.CALLED_OFF.value if commander.arming else out.cause
         if out.mode == Mode.IDLE.value:
             _call_off(commander, out)
-        land(out, Cause.LAND_REQUEST)
+        land(out, Cause.LAND_REQUEST.value)
     elif cause == Cause.RESET.value:
         commander.answer = _refusal(commander, mode, Command.RESET.value)
         commander.stream_flew &= commander.answer != ACCEPTED

@@ -46,6 +46,7 @@ from softfly_control.records import (
     AirframeRecord,
     Cause,
     Mode,
+    NavigationRecord,
     StateRecord,
     TuningRecord,
     VoltagesRecord,
@@ -149,8 +150,10 @@ def _detect_ground(
 
 
 @kernel
-def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: VoltagesRecord) -> None:
-    """Stop for what cannot be flown, and land for what still can."""
+def _watch(
+    supervisor: Supervisor, wrench: WrenchRecord, lost: int, dt: float, out: VoltagesRecord
+) -> None:
+    """Stop for what cannot be flown, and land for what still can. `lost` is a sensor's fault."""
     state = wrench.state
     outside_m = -math.inf
     for i in range(3):
@@ -166,8 +169,8 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
         stop(commander, out, Cause.NOT_FINITE.value)
     elif dt > supervisor.watchdog_s:
         stop(commander, out, Cause.SLOW_TICKS.value if slow else Cause.STALL.value)
-    elif state.frame_age_s > supervisor.mocap_stop_s:
-        stop(commander, out, Cause.MOCAP_LOST.value)
+    elif state.frame_age_s > supervisor.mocap_stop_s or (lost and not supervisor.has_lifted):
+        stop(commander, out, lost if lost else Cause.MOCAP_LOST.value)
     elif steep and not wrench.flags & FLAG_TILT_PLANNED:
         stop(commander, out, Cause.TIPPED_ON_SLOW_TICKS.value if slow else Cause.TIPPED.value)
     elif supervisor.at_ceiling_s > supervisor.ceiling_stop_s:
@@ -177,20 +180,22 @@ def _watch(supervisor: Supervisor, wrench: WrenchRecord, dt: float, out: Voltage
     elif supervisor.grounded_s > supervisor.lift_off_s:
         cause = Cause.GROUNDED if supervisor.has_lifted else Cause.NO_LIFT_OFF
         stop(commander, out, cause.value)
+    elif lost:
+        land(out, lost)
     elif state.frame_age_s > supervisor.mocap_land_s:
-        land(out, Cause.MOCAP_LOST)
+        land(out, Cause.MOCAP_LOST.value)
     elif supervisor.at_ceiling_s > supervisor.ceiling_land_s:
-        land(out, ceiling)
+        land(out, ceiling.value)
     elif outside_m > 0.0:
-        land(out, fence)
+        land(out, fence.value)
     elif wrench.flags & FLAG_ASTRAY and out.mode == Mode.FLYING.value:
-        land(out, Cause.STRAYED)
+        land(out, Cause.STRAYED.value)
     elif wrench.flags & FLAG_OWN_RAISED:
-        land(out, Cause.OWN_RAISED)
+        land(out, Cause.OWN_RAISED.value)
     elif wrench.flags & FLAG_OWN_NOT_FINITE:
-        land(out, Cause.OWN_NOT_FINITE)
+        land(out, Cause.OWN_NOT_FINITE.value)
     elif wrench.flags & FLAG_OWN_SLOW:
-        land(out, Cause.OWN_SLOW)
+        land(out, Cause.OWN_SLOW.value)
 
 
 @kernel
@@ -220,9 +225,9 @@ def _judge_flip(
 ) -> None:
     """Land instead of beginning a flip that cannot end well."""
     if state.position_m[2] - supervisor.home_m[2] < _NEARLY * supervisor.flip_height_m:
-        land(out, Cause.TOO_LOW_TO_FLIP)
+        land(out, Cause.TOO_LOW_TO_FLIP.value)
     elif not has_lift_to_flip(model, supervisor, airframe, state):
-        land(out, Cause.TOO_WEAK_TO_FLIP)
+        land(out, Cause.TOO_WEAK_TO_FLIP.value)
 
 
 @kernel
@@ -262,6 +267,7 @@ def supervise(
     supervisor: Supervisor,
     tuning: TuningRecord,
     airframe: AirframeRecord,
+    navigation: NavigationRecord,
     wrench: WrenchRecord,
     out: VoltagesRecord,
 ) -> None:
@@ -280,16 +286,16 @@ def supervise(
     supervisor.ticks += 1
     if powered:
         _detect_ground(model, supervisor, wrench, tuning.flown_s > 0.0, dt)
-        _watch(supervisor, wrench, dt, out)
+        _watch(supervisor, wrench, navigation.cause, dt, out)
     if wrench.flags & FLAG_FLIP_AHEAD and out.mode == Mode.FLYING.value:
         _judge_flip(model, supervisor, airframe, state, out)
     if wrench.trajectory_id != commander.trajectory_id:
         commander.trajectory_id = wrench.trajectory_id
         if out.mode == Mode.IDLE.value:
-            arm(commander, out, state, wrench.flags & FLAG_ARM != 0)
+            arm(commander, out, state, navigation, wrench.flags & FLAG_ARM != 0)
             _begin_flight(supervisor, state)
     if wrench.flags & FLAG_HOP and wrench.thrust_n == 0.0 and is_powered(out.mode):
-        land(out, Cause.LAND_REQUEST)
+        land(out, Cause.LAND_REQUEST.value)
         end_landing(commander, out)
     elif out.mode == Mode.LANDING.value and not wrench.flags & FLAG_IN_FLIP:
         _finish_landing(model, supervisor, wrench, dt, out)

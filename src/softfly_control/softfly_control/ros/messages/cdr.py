@@ -31,24 +31,23 @@ def _aligned(offset: int, size: int) -> int:
     return offset + (_BODY - offset) % size
 
 
-def read_stamped_pose(data: bytes, names: int) -> tuple[int, Any]:
-    """Return the stamp in nanoseconds, and the seven numbers that follow so many strings."""
+def read_stamped(data: bytes, names: int, numbers: str = "7d", skip: int = 0) -> tuple[int, Any]:
+    """Return the stamp in nanoseconds, and the numbers that follow so many strings and bytes."""
     order = "<" if data[1] == CDR_HEADER[1] else ">"
     seconds, nanoseconds = struct.unpack_from(f"{order}iI", data, _BODY)
     offset = _BODY + 8
     for _ in range(names):
         offset = _aligned(offset, 4)
         offset += 4 + struct.unpack_from(f"{order}I", data, offset)[0]
-    return seconds * 10**9 + nanoseconds, struct.unpack_from(
-        f"{order}7d", data, _aligned(offset, 8)
-    )
+    offset = _aligned(offset + skip, struct.calcsize(numbers[-1]))
+    return seconds * 10**9 + nanoseconds, struct.unpack_from(order + numbers, data, offset)
 
 
-def write_stamped_pose(stamp_ns: int, frame_id: str, pose: bytes) -> bytes:
-    """Return a PoseStamped. `pose` is its seven doubles."""
+def write_stamped(stamp_ns: int, frame_id: str, body: bytes, alignment: int = 8) -> bytes:
+    """Return a message of a header and a body, such as the seven doubles of a PoseStamped."""
     name = frame_id.encode() + b"\0"
     head = CDR_HEADER + struct.pack("<iII", *divmod(stamp_ns, 10**9), len(name)) + name
-    return head.ljust(_aligned(len(head), 8), b"\0") + pose
+    return head.ljust(_aligned(len(head), alignment), b"\0") + body
 
 
 def write_batch(parts: Iterable[Sequence[bytes]]) -> bytes:

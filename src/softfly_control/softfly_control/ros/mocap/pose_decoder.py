@@ -5,7 +5,7 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 
-from softfly_control.ros.messages.cdr import read_stamped_pose
+from softfly_control.ros.messages.cdr import read_stamped
 from softfly_control.ros.mocap.mocap_types import MOCAP_TYPES
 
 POSE_STAMPED = "geometry_msgs/msg/PoseStamped"
@@ -35,7 +35,7 @@ class PoseDecoder:
     def decode(self, data: bytes) -> tuple[int, Sequence[float]] | None:
         """Return the stamp in nanoseconds and the seven numbers; None if the body is not there."""
         if self._names_before:
-            return read_stamped_pose(data, self._names_before)
+            return read_stamped(data, self._names_before)
         for each in self._bodies(deserialize_message(data, self._kind)):
             if not self._by_name or each.name.lstrip("/") == self._body.lstrip("/") != "":
                 return each.stamp_ns, (*each.position_m, *each.orientation_xyzw)

@@ -15,7 +15,6 @@ from softfly_control.ros.mocap.pose_decoder import POSE_STAMPED, PoseDecoder
 from softfly_control.ros.process.base import BaseNode
 from softfly_control.ros.process.parameters import Parameter
 from softfly_control.stamps import StampClock
-from softfly_description.errors import InputError
 
 _ECHOES = {"monitor", "display"}
 """These nodes publish our own estimate, which must never come back as a pose."""
@@ -73,13 +72,7 @@ class PoseInput:
     def __init__(self, node: BaseNode, on_pose: Callable[[], None]) -> None:
         settings = node.settings
         self._node, self._on_pose = node, on_pose
-        try:
-            self._topic = node.resolve_topic_name(settings["pose_topic"])
-        except RuntimeError:
-            raise InputError(
-                f"{node.get_name()}: parameter 'pose_topic' needs a topic name, "
-                f"not {settings['pose_topic']!r}"
-            ) from None
+        self._topic = node.topic_of("pose_topic")
         self._converter = converter_for(settings, settings["position_unit"])
         self._clock, self._worker = StampClock(), background_worker()
         self._queue: list[tuple[int, Sequence[float], int]] = []
@@ -117,7 +110,8 @@ class PoseInput:
                 qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
                 self._subscribe(self._loading.result(), qos)
                 self._loading = None
-        if now_ns - self._heard_ns > COMPLAIN_EVERY_NS:
+        missed = self.received or not self._node.settings["imu_topic"]
+        if missed and now_ns - self._heard_ns > COMPLAIN_EVERY_NS:
             self._heard_ns = now_ns
             self._node.get_logger().warning(self._complaint())
 

@@ -70,6 +70,16 @@ class BaseNode(Node):
         usual = _LOCKSTEP_DEPTH if self.lockstep else _WALL_CLOCK_DEPTH
         return QoSProfile(depth=depth or usual, durability=durable)
 
+    def topic_of(self, parameter: str) -> str:
+        """Return the full name of the topic that a parameter names."""
+        try:
+            return self.resolve_topic_name(self.settings[parameter])
+        except RuntimeError:
+            raise InputError(
+                f"{self.get_name()}: parameter '{parameter}' needs a topic name, "
+                f"not {self.settings[parameter]!r}"
+            ) from None
+
     def frame_name(self, link: str) -> str:
         """Return a tf frame of this robot: the namespace is its prefix."""
         return f"{self.get_namespace()}/{link}".lstrip("/")

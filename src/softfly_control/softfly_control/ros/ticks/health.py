@@ -6,6 +6,7 @@ from enum import Enum
 from softfly_control.records import CalibrationRecord, Cause, Mode, StatusRecord, TimingRecord
 
 _WORRYING_SHARE = 0.05
+_FRESH_S = 0.05  # A robot without a mocap has newer poses than this from its own sensors.
 
 
 class Level(Enum):
@@ -66,7 +67,8 @@ class Health:
             values["missed_deadlines"] = str(self._timing.missed_deadlines)
             self._worst_latency_s = 0.0
         worries = {
-            "no mocap frames": frames == 0 and last.state.frame_age_s > 0,
+            "no mocap frames": frames == 0
+            and (last.state.frames > 0 or last.state.frame_age_s > _FRESH_S),
             "mocap frames are being rejected": rejected > _WORRYING_SHARE * frames,
             "the mixer is saturating": saturated > _WORRYING_SHARE * ticks,
             "the bounded law is standing in": fallback > _WORRYING_SHARE * ticks,

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
-from softfly_msgs.msg import Airframe, Tuning
+from softfly_msgs.msg import Airframe, Navigation, Tuning
 
-from softfly_control.records import AirframeRecord, StateRecord, TuningRecord
+from softfly_control.records import AirframeRecord, NavigationRecord, StateRecord, TuningRecord
 from softfly_control.ros.messages.wire import subscribe_record
 from softfly_control.ros.process.base import BaseNode
 from softfly_control.stack import Stack
@@ -22,8 +22,8 @@ def with_what_is_learnt(
 
     Two topics can overtake each other. A simulation must not depend on that, and can wait.
     """
-    kinds, waits = {"tuning": Tuning, "airframe": Airframe}, False
-    records: list[TuningRecord | AirframeRecord] = []
+    kinds, waits = {"tuning": Tuning, "airframe": Airframe, "navigation": Navigation}, False
+    records: list[TuningRecord | AirframeRecord | NavigationRecord] = []
 
     def on_tick() -> None:
         nonlocal waits

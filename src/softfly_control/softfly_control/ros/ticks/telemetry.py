@@ -8,6 +8,8 @@ from softfly_msgs.msg import (
     BodyWrench,
     Calibration,
     Frame,
+    Navigation,
+    Reading,
     Setpoint,
     State,
     Tuning,
@@ -17,7 +19,7 @@ from softfly_msgs.msg import (
 from softfly_control.fused.flight_loop import Entry
 from softfly_control.kernels import updates
 from softfly_control.records import CDR_HEADER, StatusRecord
-from softfly_control.ros.messages.cdr import BATCHED, write_batch, write_stamped_pose
+from softfly_control.ros.messages.cdr import BATCHED, write_batch, write_stamped
 from softfly_control.ros.messages.wire import persistent, stream_publisher
 from softfly_control.ros.process.base import BaseNode
 from softfly_control.ros.ticks.supervision import Ask, StatusOutput
@@ -55,7 +57,7 @@ class Telemetry:
     With `with_poses` it also publishes each frame as a `pose`, as a mocap driver would have.
     """
 
-    def __init__(self, node: BaseNode, ask: Ask, with_poses: bool) -> None:
+    def __init__(self, node: BaseNode, ask: Ask, with_poses: bool, with_sensors: bool) -> None:
         self._lockstep, self._status = node.lockstep, StatusRecord()
         self._batches = node.create_publisher(Batch, "batch", node.stream_qos(_BATCHES_KEPT))
         self._publishers = {
@@ -69,6 +71,9 @@ class Telemetry:
         self._send_batch = persistent(self._batches.publish, node.lockstep)
         self._send_airframe = stream_publisher(node, Airframe, "airframe")
         self._send_calibration = stream_publisher(node, Calibration, "calibration")
+        if with_sensors:
+            self._send_reading = stream_publisher(node, Reading, "reading")
+            self._send_navigation = stream_publisher(node, Navigation, "navigation")
         self._output = StatusOutput(node, self._status, ask)
         self._unbatched: dict[str, list[bytes]] = {topic: [] for topic in BATCHED}
         self.wanted = set(_TOPICS) if node.lockstep else set()
@@ -78,7 +83,7 @@ class Telemetry:
             self._put("frame", data := frame.tobytes())
             if "pose" in self.wanted:
                 stamp_ns = round(frame["time_s"] * 1e9)
-                self._senders["pose"](write_stamped_pose(stamp_ns, "world", data[8:]))
+                self._senders["pose"](write_stamped(stamp_ns, "world", data[8:]))
         whole, size = entries.tobytes(), entries.itemsize
         flags = zip(entries["updates"].tolist(), entries["ticked"].tolist(), strict=True)
         for number, (new, ticked) in enumerate(flags):
@@ -90,6 +95,10 @@ class Telemetry:
                 self._tell(new, entry)
             if new & updates.STATUS or len(self._unbatched["wrench"]) >= TICKS_AT_ONCE:
                 self.flush()
+
+    def publish_readings(self, readings: np.ndarray) -> None:
+        for reading in readings:
+            self._send_reading(CDR_HEADER + reading.tobytes())
 
     def _put(self, topic: str, record: bytes) -> None:
         if topic in self.wanted:
@@ -104,6 +113,8 @@ class Telemetry:
             self._send_airframe(CDR_HEADER + entry[_PLACES["airframe"]])
         if new & updates.CALIBRATION:
             self._send_calibration(CDR_HEADER + entry[_PLACES["calibration"]])
+        if new & updates.NAVIGATION:
+            self._send_navigation(CDR_HEADER + entry[_PLACES["navigation"]])
         if new & updates.STATUS:
             self._status.array.view(np.uint8).data[:] = entry[_PLACES["status"]]
             self._output.publish()

@@ -14,6 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from softfly_control.paths.reference_rows import DECLINED, Reference
+from softfly_control.paths.tasks import HOVER_HEIGHT_M, takeoff_rows
+from softfly_control.records import ReadingRecord
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import SoftFlyError
 from softfly_sim.simulator import Frame
@@ -26,12 +28,12 @@ CORTEX_M7 = (
     *("arm-none-eabi-gcc", "-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard"),
     *(*STRICT, "-O3", "-funroll-loops", "-fno-math-errno"),
 )
-REQUEST, _REPLY = struct.Struct("<9d"), struct.Struct("<12d")
+REQUEST, _REPLY = struct.Struct("<9d"), struct.Struct("<13d")
 _TOO_WEAK = DECLINED + "the robot proved too weak for this plan"
 
 
 class Call(IntEnum):
-    OBSERVE, STEP, FOLLOW, GO_TO, LAND, STOP, RESET, INIT, MEASURE = range(9)
+    OBSERVE, STEP, FOLLOW, GO_TO, LAND, STOP, RESET, INIT, MEASURE, IMU, RANGE, FLOW = range(12)
 
 
 class Link:
@@ -54,11 +56,12 @@ class Link:
     def call(self, call: Call, time_s: float = 0.0, numbers: Sequence[float] = ()) -> int:
         self.sent.append(REQUEST.pack(call, time_s, *numbers, *[0.0] * (7 - len(numbers))))
         self._unsent += self.sent[-1]
-        if call == Call.OBSERVE and len(self._unsent) < select.PIPE_BUF - REQUEST.size:
+        silent = call == Call.OBSERVE or call >= Call.IMU
+        if silent and len(self._unsent) < select.PIPE_BUF - REQUEST.size:
             return 0
         os.write(self._requests, self._unsent)
         self._unsent = b""
-        if call == Call.OBSERVE:
+        if silent:
             return 0
         while self._replies not in (ready := self._ready()):
             if not (ready and (said := os.read(self._output, 4096))):
@@ -77,12 +80,20 @@ class Link:
     def observe(self, frame: Frame) -> None:
         self.call(Call.OBSERVE, frame.time_s, (*frame.position_m, *frame.orientation_xyzw))
 
+    def observe_reading(self, reading: ReadingRecord) -> None:
+        self.call(Call(Call.IMU + reading.sensor), reading.time_s, reading.values.tolist())
+
     def follow(self, trajectory: Trajectory, time_s: float) -> None:
         """Take off for one of the exported tasks."""
         self._task = self._export.trajectories.index(trajectory)
         if self.call(Call.FOLLOW, time_s, [self._task]):
             planned = self._export.tables.references[self._task]
-            rows = planned.rows + np.pad(self._reply[4:7], (0, 3))
+            times_s, height_m = (
+                planned.period_s * np.arange(len(planned.rows)),
+                HOVER_HEIGHT_M + self._reply[12],
+            )
+            rise = takeoff_rows(times_s, height_m) - takeoff_rows(times_s)
+            rows = planned.rows + rise + np.pad(self._reply[4:7], (0, 3))
             self.references = [replace(planned, start_s=time_s, rows=rows)]
 
     def step(self, time_s: float) -> np.ndarray:

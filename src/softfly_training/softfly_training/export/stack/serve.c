@@ -18,20 +18,23 @@ uint32_t board_stack_bytes(void);
 #define board_stack_bytes() 0u
 #endif
 
-enum { OBSERVE, STEP, FOLLOW, GO_TO, LAND, STOP, RESET, INIT, MEASURE };
+enum { OBSERVE, STEP, FOLLOW, GO_TO, LAND, STOP, RESET, INIT, MEASURE, IMU, RANGE, FLOW };
 
 typedef struct {
     double call, t, numbers[7];
 } request_t;
 
 typedef struct {
-    double volts[4], origin_m[3], result, mode, cause, declined, instructions;
+    double volts[4], origin_m[3], result, mode, cause, declined, instructions, rise_m;
 } reply_t;
 
 static int serve(softfly_t *s, const request_t *asked, double volts[4])
 {
     switch ((int)asked->call) {
     case OBSERVE: softfly_observe(s, asked->t, asked->numbers, asked->numbers + 3); return 0;
+    case IMU: softfly_observe_imu(s, asked->t, asked->numbers, asked->numbers + 3); return 0;
+    case RANGE: softfly_observe_range(s, asked->t, asked->numbers[0]); return 0;
+    case FLOW: softfly_observe_flow(s, asked->t, asked->numbers, asked->numbers[2]); return 0;
     case STEP: softfly_step(s, asked->t, volts); return 0;
     case FOLLOW: return softfly_follow(s, (int)asked->numbers[0], asked->t);
     case GO_TO: return softfly_go_to(s, asked->numbers, asked->t);
@@ -62,12 +65,13 @@ int main(void)
         const uint32_t mark = board_mark();
         const int result = serve(&s, &asked, reply.volts);
         reply.instructions += board_instructions_since(mark);
-        if (asked.call == OBSERVE) {
+        if (asked.call == OBSERVE || asked.call >= IMU) {
             continue;
         }
         for (int i = 0; i < 3; i++) {
             reply.origin_m[i] = s.guide.origin_m[i];
         }
+        reply.rise_m = s.guide.rise_m;
         reply.result = result;
         reply.mode = softfly_mode(&s);
         reply.cause = softfly_cause(&s);

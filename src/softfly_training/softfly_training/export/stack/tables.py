@@ -9,7 +9,7 @@ from softfly_control.fitting.pieces import hard_pieces, weakest_actuators
 from softfly_control.fitting.probes import PROBES
 from softfly_control.guidance.agile import guidance_for
 from softfly_control.guidance.feasibility import check_feasible
-from softfly_control.guidance.guidance import MIN_HEIGHT_M, hover_point
+from softfly_control.guidance.guidance import MIN_HEIGHT_M
 from softfly_control.kernels.board.guide import CHECKED_ROWS_PER_S, Task
 from softfly_control.kernels.feasibility.limits import actuators_of
 from softfly_control.paths.flips import find_flips, velocities
@@ -56,7 +56,7 @@ def make_tables(stack: Stack, policy: Policy, trajectories: list[Trajectory]) ->
             check_feasible(trajectory, robot, profile, trained.tightened)
             reference = guidance.follow(trajectory, 0.0, _FLOOR)
         else:
-            reference = guidance.go_to(hover_point(_FLOOR), 0.0, standing_at=_FLOOR)
+            reference = guidance.go_to(guidance.hover_point(_FLOOR), 0.0, standing_at=_FLOOR)
         task = Task(tasks[number : number + 1])
         task.held_row, task.hop_weights = len(reference.rows) - 1, reference.hop_weights
         if (
@@ -69,6 +69,7 @@ def make_tables(stack: Stack, policy: Policy, trajectories: list[Trajectory]) ->
         parts.append(stack.checked_rows(reference))
         task.end = task.first + len(parts[-1])
         task.lowest_m[:], task.highest_m[:] = _extent_m(stack, reference)
+        task.flips = bool(find_flips(reference.rows[:, :3], reference.period_s))
         references.append(reference)
     return Tables(tasks, np.concatenate(parts), references)
 

@@ -11,7 +11,7 @@ from softfly_control.kernels.board.pilot import Board
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
-from softfly_control.records import FLAG_FILTERED, Cause, Mode
+from softfly_control.records import FLAG_FILTERED, Cause, Mode, Sensor
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.files.reading import PathLike
@@ -33,6 +33,7 @@ _BOARD, _TASK, _NUMBERS = Struct(Board), Struct(Task), Array(DOUBLE)
 _STACKS = Array(Struct(StackRecord))
 _ENTRIES: dict[object, list[Kind]] = {
     pilot.take_frame: [_BOARD, DOUBLE, _NUMBERS, _NUMBERS],
+    pilot.take_reading: [_BOARD, INT, DOUBLE, _NUMBERS, _NUMBERS],
     pilot.take_tick: [_BOARD, _NUMBERS, DOUBLE, _NUMBERS],
     pilot.start_task: [_BOARD, _TASK, _NUMBERS, DOUBLE],
     pilot.set_goal: [_BOARD, _TASK, _NUMBERS, _NUMBERS, DOUBLE],
@@ -82,6 +83,7 @@ class StackExport:
             "table": table(f"double TABLE[{len(tables.numbers)}]", tables.numbers),
             "task_count": str(len(self.trajectories)),
             "durations": braced([each.duration_s for each in tables.references[:-1]]),
+            **{sensor.name.lower(): str(sensor.value) for sensor in Sensor},
             "flag_filtered": str(FLAG_FILTERED),
             "period_s": literal(self.board.tick_s),
             "doubles": str(self.layout.itemsize // 8),

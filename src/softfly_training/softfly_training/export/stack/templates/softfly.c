@@ -36,6 +36,24 @@ void softfly_observe(softfly_t *s, double t, const double position_m[3],
     $take_frame(s, t, position_m, quaternion_xyzw);
 }
 
+void softfly_observe_imu(softfly_t *s, double t, const double rate_rad_s[3],
+                         const double specific_force_m_s2[3])
+{
+    $take_reading(s, $imu, t, rate_rad_s, specific_force_m_s2);
+}
+
+void softfly_observe_range(softfly_t *s, double t, double metres)
+{
+    const double values[6] = {metres};
+    $take_reading(s, $range, t, values, values + 3);
+}
+
+void softfly_observe_flow(softfly_t *s, double t, const double angles_rad[2], double period_s)
+{
+    const double values[6] = {angles_rad[0], angles_rad[1], period_s};
+    $take_reading(s, $flow, t, values, values + 3);
+}
+
 void softfly_step(softfly_t *s, double t, double volts[4])
 {
     $take_tick(s, TABLE, t, volts);

@@ -1,8 +1,9 @@
 /*
  * SoftFly's flight stack for one robot, profile and policy. Written by `softfly export --stack`.
  *
- * Mocap poses go in, and four voltage amplitudes come out. Times are seconds on one steady clock of
- * your choice. No function allocates, waits or keeps anything outside the softfly_t that you pass.
+ * Mocap poses or onboard sensors' readings go in, and four voltage amplitudes come out. Times are
+ * seconds on one steady clock of your choice.
+ * No function allocates, waits or keeps anything outside the softfly_t that you pass.
  * Call them from one thread, and never compile them with -ffast-math: the supervisor needs NaN.
  */
 #ifndef SOFTFLY_H
@@ -38,6 +39,16 @@ void softfly_init(softfly_t *s);
 /* Take in a mocap frame that arrived at t: metres, z up, body to world. */
 void softfly_observe(softfly_t *s, double t, const double position_m[3],
                      const double quaternion_xyzw[4]);
+
+/*
+ * Take in readings that arrived at t, each in its sensor's own axes. At rest the IMU's z reads +9.8.
+ * A range is -INFINITY if too near, INFINITY if too far and NAN if invalid. The flow's angles are
+ * (vx / d - wy, vy / d + wx) summed over the period, or NAN if it is blind.
+ */
+void softfly_observe_imu(softfly_t *s, double t, const double rate_rad_s[3],
+                         const double specific_force_m_s2[3]);
+void softfly_observe_range(softfly_t *s, double t, double metres);
+void softfly_observe_flow(softfly_t *s, double t, const double angles_rad[2], double period_s);
 
 /*
  * Write the amplitudes, which are zeros unless it is flying or landing. Call it once in
