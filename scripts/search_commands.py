@@ -1,7 +1,8 @@
 """Search for commands, frames and clocks that break an invariant of docs/safety.md.
 
 Usage: scripts/run python scripts/search_commands.py FIRST_SEED COUNT
-Each seed is one sequence, which is flown by Autopilot and by the exported C.
+Each seed is one sequence, which is flown by Autopilot and by the exported C, each by a mocap
+and by onboard sensors.
 """
 
 import copy
@@ -15,6 +16,7 @@ import tempfile
 from collections import Counter
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,7 @@ STARTS = [
     for clock_s in (0.0, -1000.0, 1.8e9)
     for flying in (False, True)
 ]
+WORLDS = ("lab", "onboard")
 FRAMES = {
     "good": lambda p, q: (p, q),
     "none": lambda p, q: None,
@@ -43,6 +46,15 @@ FRAMES = {
     "on its side": lambda p, q: (p, np.array([0.6, 0.0, 0.0, 0.8])),
     "y up": lambda p, q: (p[[0, 2, 1]] * (1, 1, -1), q[[0, 2, 1, 3]] * (1, 1, -1, 1)),
 }
+SAMPLES = {
+    "good": lambda w, f: (w, f),
+    "none": lambda w, f: None,
+    "zeros": lambda w, f: (0 * w, 0 * f),
+    "nan": lambda w, f: (w * math.nan, f),
+    "on its side": lambda w, f: (w, f[[2, 1, 0]] * (-1, 1, 1)),
+    "y up": lambda w, f: (w[[0, 2, 1]] * (1, 1, -1), f[[0, 2, 1]] * (1, 1, -1)),
+}
+"""The same faults, for an IMU."""
 NO_FRAMES = ("none", "zeros", "nan")
 TIMES = {"now": lambda t: t, "0": lambda t: 0.0, "ms": lambda t: 1e3 * t, "nan": lambda t: math.nan}
 ACTIONS: dict[str, list[tuple[Any, ...]]] = {
@@ -101,6 +113,15 @@ class InC:
     def observe(self, t: float, position: np.ndarray, orientation: np.ndarray) -> None:
         self._call("observe", ctypes.c_double(t), position.tobytes(), orientation.tobytes())
 
+    def observe_imu(self, t: float, rate: np.ndarray, force: np.ndarray) -> None:
+        self._call("observe_imu", ctypes.c_double(t), rate.tobytes(), force.tobytes())
+
+    def observe_range(self, t: float, metres: float) -> None:
+        self._call("observe_range", ctypes.c_double(t), ctypes.c_double(metres))
+
+    def observe_flow(self, t: float, angles: np.ndarray, period_s: float) -> None:
+        self._call("observe_flow", ctypes.c_double(t), angles.tobytes(), ctypes.c_double(period_s))
+
     def step(self, t: float) -> np.ndarray:
         self._call("step", ctypes.c_double(t), volts := (ctypes.c_double * 4)())
         return np.frombuffer(bytes(volts))
@@ -140,9 +161,12 @@ class InC:
 class Flight:
     """A pilot and its robot. Each method of ACTIONS asserts the invariants as it goes."""
 
-    def __init__(self, route: type, profile: str, clock_s: float) -> None:
+    def __init__(self, route: type, profile: str, clock_s: float, world: str) -> None:
+        self._goal_m = (
+            np.add(_ROOM_M, (0.02, 0.0, 0.02)) if world == "lab" else np.array([0.02, 0.0, 0.12])
+        )
         self.pilot, self.safety = route(profile), _setup(profile)[0].safety
-        self.simulator = Simulator(world="lab", seed=1, rate_hz=RATE_HZ)
+        self.simulator = Simulator(world=world, seed=1, rate_hz=RATE_HZ)
         self.t, self._latest_s, self._seen_s = clock_s, -math.inf, -math.inf
         self._frames, self._clock, self._stream, self._amplifiers = "good", "runs", 0, True
         self._ticks = self._stalled = self._blind = self._down = self._unpowered = 0
@@ -180,7 +204,7 @@ class Flight:
             if name in ("task", "hop"):
                 pilot.fly(int(name == "hop"), t)
             elif name == "goal":
-                pilot.go_to(_ROOM_M + (0.02, 0.0, 0.02), t)  # noqa: RUF005
+                pilot.go_to(self._goal_m, t)
             else:
                 getattr(pilot, name)()
         except InputError:
@@ -219,9 +243,25 @@ class Flight:
             for _, position, orientation in frames[-1:]:
                 if pose := FRAMES[self._frames](position, orientation):
                     self.pilot.observe(self.t, pose[0] + _ROOM_M, pose[1])
-                if self._frames not in NO_FRAMES:
-                    self._blind = 0
-                    self._seen_s = self._seen_s if self._frames == "on its side" else self.t
+                self._note_seen(self._frames != "on its side")
+            self._read_sensors()
+
+    def _note_seen(self, level: bool) -> None:
+        if self._frames not in NO_FRAMES:
+            self._blind, self._seen_s = 0, self.t if level else self._seen_s
+
+    def _read_sensors(self) -> None:
+        readings = self.simulator.readings
+        offset_s = self.t - self.simulator.time_s
+        timed = (lambda t: t + offset_s) if self._clock == "runs" else (lambda _: self.t)
+        for t, rate, force in readings.imu:
+            if sample := SAMPLES[self._frames](rate, force):
+                self.pilot.observe_imu(timed(t), *sample)
+            self._note_seen(self._frames == "good")
+        for t, metres in readings.range:
+            self.pilot.observe_range(timed(t), metres)
+        for t, angles, period_s in readings.flow:
+            self.pilot.observe_flow(timed(t), angles, period_s)
 
     def _judge(self, t: float, volts: list[float]) -> None:
         safety, advances = self.safety, t > self._latest_s
@@ -262,8 +302,8 @@ class Flight:
 
 
 @cache
-def _started(route: type, profile: str, clock_s: float, flying: bool) -> Flight:
-    flight = Flight(route, profile, clock_s)
+def _started(route: type, profile: str, clock_s: float, flying: bool, world: str) -> Flight:
+    flight = Flight(route, profile, clock_s, world)
     flight.run(0.2)
     if flying:
         flight.command("goal", "now")
@@ -272,9 +312,9 @@ def _started(route: type, profile: str, clock_s: float, flying: bool) -> Flight:
     return flight
 
 
-def started(route: type, start: tuple[str, float, bool]) -> Flight:
+def started(route: type, start: tuple[str, float, bool], world: str = "lab") -> Flight:
     logging.getLogger("softfly").setLevel(logging.ERROR)
-    return copy.deepcopy(_started(route, *start))
+    return copy.deepcopy(_started(route, *start, world))
 
 
 def search(seeds: range) -> Counter[str]:
@@ -284,14 +324,14 @@ def search(seeds: range) -> Counter[str]:
         draw = random.Random(seed)
         start, names = draw.choice(STARTS), draw.choices(list(ACTIONS), _WEIGHTS, k=12)
         sequence = [(name, draw.choice(ACTIONS[name])) for name in names]
-        for route in (InPython, InC):
-            flight = started(route, start)
+        for route, world in product((InPython, InC), WORLDS):
+            flight = started(route, start, world)
             try:
                 for name, arguments in sequence:
                     getattr(flight, name)(*arguments)
                 flight.finish()
             except AssertionError as broken:
-                print(seed, route.__name__, broken, start, sequence, flush=True)
+                print(seed, route.__name__, world, broken, start, sequence, flush=True)
                 endings[f"BROKEN: {broken}"] += 1
             endings += flight.endings
     return endings

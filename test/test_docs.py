@@ -61,6 +61,12 @@ def test_the_python_examples_run():
     assert scope["observations"].shape == (64, 27)
 
 
+def test_the_onboard_example_flies_to_its_goal():
+    scope = {}
+    exec(block("onboard.md", "python"), scope)
+    assert scope["simulator"].truth.position_m == pytest.approx([0.05, 0.0, 0.15], abs=0.03)
+
+
 def test_the_tutorial_runs_and_the_net_beats_the_pid(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     subprocess.run(["bash", "-ec", block("tutorial.md", "sh")], cwd=tmp_path, check=True)

@@ -7,6 +7,7 @@
   <license>BSD-3-Clause</license>
 
   <exec_depend>softfly_msgs</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>softfly_description</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

@@ -21,6 +21,7 @@ from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from softfly_bags.logs import read_log
+from softfly_bags.reader import open_bag
 from softfly_bringup.graph import SimGraph
 from softfly_cli.simulated_flight import SimulatedFlight
 from softfly_control import Policy, Profile, Trajectory, records
@@ -28,6 +29,7 @@ from softfly_control.paths.manoeuvres import climb, joined, stored
 from softfly_control.ros.messages.conversions import xyz
 from softfly_control.ros.process.base import HISTORY
 from softfly_sim.direct import Controller, fly
+from softfly_sim.recompute import recompute_bag
 from softfly_sim.world import World
 
 MISSION = Path(__file__).parents[3] / "examples" / "mission.py"
@@ -48,7 +50,8 @@ def assert_same_flight(bag, task, pilot, seed, world="lab"):
     ticks = len(direct.voltages)
     assert np.array_equal(ours.voltages[:ticks], direct.voltages)
     assert np.array_equal(ours.truth, direct.truth) and np.array_equal(ours.frames, direct.frames)
-    assert np.array_equal(ours.calibrations, direct.calibrations)
+    for name in ("calibrations", "readings", "navigations"):
+        assert np.array_equal(getattr(ours, name), getattr(direct, name))
     assert ours.score() == direct.score() and ours.score().outcome == "completed"
 
 
@@ -72,6 +75,26 @@ def test_the_rough_world_over_ros_is_the_direct_one_to_the_bit(short, shipped, t
     SimulatedFlight(SimGraph(task=short, world=str(world), seed=1, record=bag)).fly("ros")
     assert_same_flight(bag, short, shipped, 1, world)
     assert read_log(bag).calibrations["doubted_frames"][-1] > 5
+
+
+@pytest.mark.parametrize(
+    ("arrangement", "base"), [("many_processes", "onboard"), ("fused", "onboard_mocap")]
+)
+def test_onboard_sensors_over_ros_fly_the_direct_flight_and_recompute(
+    start, short, shipped, tmp_path, arrangement, base
+):
+    world, bag = tmp_path / "world.yaml", str(tmp_path / "bag")
+    blackout = "faults: [{kind: dropout, at_s: 0.9, duration_s: 0.3}]" * (base != "onboard")
+    world.write_text(f"base: {base}\n{blackout}")
+    settings = {"world": str(world), "seed": 2, "arrangement": arrangement, "record": bag}
+    running = start(SimGraph(task=short, rate=0.0, watched=False, **settings))
+    running.wait()
+    running.stop()
+    assert_same_flight(bag, short, shipped, 2, world)
+    assert recompute_bag(bag, None).reproduced
+    with open_bag(bag) as recorded:
+        assert {"/imu", "/range", "/flow", "/navigation"} <= recorded.types.keys()
+        assert ("/pose" in recorded.types) == (base != "onboard")
 
 
 @pytest.mark.parametrize("arrangement", ["one_process", "fused"])

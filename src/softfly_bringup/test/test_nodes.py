@@ -21,7 +21,7 @@ from softfly_msgs import msg
 from std_msgs.msg import String, UInt32
 from std_srvs.srv import Trigger
 
-from softfly_bags.topics import LATCHED_TOPICS, TOPICS
+from softfly_bags.topics import DRIVER_TOPICS, LATCHED_TOPICS, TOPICS
 from softfly_bags.truth import TruthRecord
 from softfly_bringup.entry import NODES
 from softfly_bringup.graph import HardwareGraph, ReplayGraph, SimGraph
@@ -230,7 +230,9 @@ def test_simulations_choose_their_middleware_and_hardware_leaves_it(monkeypatch,
 
 def test_the_qos_file_for_rosbag2_keeps_all_of_every_stream():
     overrides = yaml.safe_load((Path(__file__).parents[1] / "config/record_qos.yaml").read_text())
-    assert {f"/{name}" for name in TOPICS.keys() - {*LATCHED_TOPICS, "pose"}} <= overrides.keys()
+    assert {
+        f"/{name}" for name in TOPICS.keys() - {*LATCHED_TOPICS, *DRIVER_TOPICS}
+    } <= overrides.keys()
     assert {each["history"] for each in overrides.values()} == {"keep_all"}
 
 

@@ -26,6 +26,7 @@ ONLY_IF_NAMED = ("growth", "wall_clock", "rig", "watchdog")
 PLOTS = (
     "position",
     "error",
+    "estimate",
     "clearance",
     "voltages",
     "attitude",

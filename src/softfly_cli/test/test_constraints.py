@@ -11,9 +11,10 @@ from visualization_msgs.msg import Marker
 from softfly_bags import read_arrays
 from softfly_bags.logs import read_log
 from softfly_bringup.display.markers import scene_markers
-from softfly_control import Policy, Profile, Trajectory
+from softfly_control import Autopilot, Policy, Profile, Trajectory
 from softfly_control.records import Cause
 from softfly_description.scene import Scene
+from softfly_sim import Simulator
 from softfly_sim.world import World
 from softfly_training.export.stack.check import c_score, python_score
 from softfly_training.export.stack.link import HOST, Call, linked
@@ -151,6 +152,22 @@ def test_the_c_keeps_the_scene_as_python_does_and_refuses_the_same_path(robot, t
                 link.step(tick / 400)
             assert not link.call(call, 0.05, numbers) and not link.step(0.05).any()
             assert link.call(Call.FOLLOW, 0.0505, [0]) == (x_m == 0.0)
+        link.start()
+        simulator, pilot, goal_m = (
+            Simulator(scene="gap"),
+            Autopilot(scene="gap"),
+            (0.15, 0.28, 0.05),
+        )
+        for tick in range(8000):
+            if tick == 200:
+                assert link.call(Call.GO_TO, 0.1, goal_m) and pilot.go_to(goal_m, 0.1)
+            for frame in simulator.step(link.step(simulator.time_s)):
+                link.observe(frame)
+                pilot.observe(*frame) if tick < 200 else None
+        assert "a box is in the way" in pilot.shaped
+        assert simulator.truth.position_m == pytest.approx(
+            pilot._guidance.current.rows[-1, :3], abs=0.012
+        )
     assert (
         f"SOFTFLY_CAUSE_NO_CLEARANCE = {Cause.NO_CLEARANCE.value}"
         in (tmp_path / "softfly.h").read_text()

@@ -80,7 +80,7 @@ def test_figures_are_a_column_wide_and_name_each_bag_as_text(cli, direct_bag):
     assert re.search(rb"/MediaBox \[ 0 0 252 ", Path("f.pdf").read_bytes())
     assert b"/Type3" not in Path("f.pdf").read_bytes() and Image.open("f.png").width == 1050
     assert all(text in Path("f.svg").read_text() for text in ("_$x^$ &lt;b&gt;", "simulated"))
-    every = [name for name in PLOTS if name != "clearance"]
+    every = [name for name in PLOTS if name not in ("clearance", "estimate")]
     assert cli("report", direct_bag, "--out", "all.png", "--plots", *every)[0] == 0
     assert tuple(SECTIONS) == PLOTS
     for words, said in (
@@ -159,3 +159,24 @@ def test_a_world_that_nothing_could_fly_says_so_first(cli, caplog, text, robot, 
     Path("world.yaml").write_text(text)
     assert cli("fly", "hover", "--robot", robot, "--world", "world.yaml", "--via", "direct")[0] == 1
     assert "no controller can hover this robot in world.yaml" in caplog.text and said in caplog.text
+
+
+def test_an_onboard_bag_gives_its_readings_and_its_estimate_but_no_score_of_its_own(cli):
+    assert cli("fly", "ramp", "--world=onboard", "--via=direct", "--record=bag")[0] == 0
+    arrays = read_arrays("bag")
+    assert arrays["range_m"][-1] == pytest.approx(arrays["z_m"][-1] + 0.01, abs=0.02)
+    assert abs(arrays["onboard_x_m"] - arrays["x_m"])[-1] < 4 * arrays["deviation_x_m"][-1]
+    log = read_log("bag")
+    write_log(replace(log, truth=log.truth[:0]), "real")
+    assert read_log("real").score() is None
+    for bag, note in (("bag", "Onboard estimate"), ("real", "no mocap saw this flight")):
+        assert cli("report", bag, "--out", f"{bag}.html")[0] == 0
+        assert note in Path(f"{bag}.html").read_text()
+
+
+def test_a_whole_controller_gets_the_readings_that_it_has_methods_for(cli):
+    flown = cli("fly", "ramp", "--world=onboard", "--controller=softfly_control:Autopilot")[1]
+    assert flown["succeeded"] and flown["rmse_cm"][2] < 1.0
+    pid = f"--controller={Path(__file__).parents[3] / 'examples' / 'pid.py'}:Pid"
+    assert "give it observe_imu" in cli("fly", "ramp", "--world=onboard", pid)[1]["error"]
+    assert cli("fly", "ramp", "--world=onboard_mocap", pid)[1]["succeeded"]

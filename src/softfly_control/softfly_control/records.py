@@ -98,6 +98,7 @@ class Cause(IntEnum):
     UNCERTAIN = 60
     FLOW_BLIND = 61
     FLIP_UNSEEN = 62
+    RANGE_ON_FLOOR = 63
 
     @property
     def text(self) -> str:
@@ -179,6 +180,7 @@ _CAUSE_TEXTS = {
     Cause.CLIPPING: "the vibration makes the accelerometer clip",
     Cause.UNCERTAIN: "the position is too uncertain",
     Cause.FLOW_BLIND: "the task would stay near the floor, where the optical flow is blind",
+    Cause.RANGE_ON_FLOOR: "the range finder shows it on the floor under power",
     Cause.FLIP_UNSEEN: "a flip needs a mocap: it is too fast for the onboard sensors",
 }
 

@@ -38,6 +38,7 @@ def draw_sensors(episode: EpisodeRecord, world: World, robot: Robot, seed: int) 
         _draw_imu(sensors.imu, world.imu, robot, mounting, episode.tick_ns, streams[Sensor.IMU])
     if finder := world.range:
         stream = streams[Sensor.RANGE]
+        sensors.channels["taken"][Sensor.RANGE] = -1  # It needs no period for its first reading.
         sensors.range_scale = stream.random.normal(1.0, finder.scale_error)
         sensors.range_offset_m = stream.draw(finder.offset_m)
         sensors.range_noise_m, sensors.range_resolution_m = finder.noise_m, finder.resolution_m

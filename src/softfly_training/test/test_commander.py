@@ -79,9 +79,11 @@ def test_no_sequence_breaks_an_invariant(route):
     class Flights(RuleBasedStateMachine):
         flight = None
 
-        @initialize(start=st.sampled_from(SCRIPT["STARTS"]))
-        def begin(self, start):
-            self.flight = started(route, start)
+        @initialize(
+            start=st.sampled_from(SCRIPT["STARTS"]), world=st.sampled_from(SCRIPT["WORLDS"])
+        )
+        def begin(self, start, world):
+            self.flight = started(route, start, world)
 
         def teardown(self):
             if self.flight:

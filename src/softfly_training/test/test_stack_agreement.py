@@ -11,6 +11,7 @@ from softfly_control import Policy, Profile, Trajectory
 from softfly_control.kernels.board import pilot
 from softfly_control.kernels.board.pilot import Board
 from softfly_control.kernels.filter.history import DEPTH
+from softfly_control.kernels.jit import bound
 from softfly_control.records import Cause, Mode
 from softfly_control.stack import Stack
 from softfly_sim.simulator import Simulator
@@ -84,6 +85,8 @@ def test_a_tick_agrees_with_numba_on_states_from_flights_with_faults(robot, tmp_
         used = int(np.flatnonzero(flying.record.outer.network.weights).max()) + 1
         weights[:used] = flying.record.outer.network.weights[:used]
         volts, frames, out = np.zeros(4), [], board.stack["voltages"][0]
+        take_frame = bound(pilot.take_frame, record, 0.0, volts, volts)
+        take_tick = bound(pilot.take_tick, record, table, 0.0, volts)
         for tick in range(20_000 if seed == 0 else 5000):
             time_s, compared = simulator.time_s, tick % 37 == 0
             if tick == 200:
@@ -100,8 +103,8 @@ def test_a_tick_agrees_with_numba_on_states_from_flights_with_faults(robot, tmp_
                     )
                 c.softfly_step(at(state), ctypes.c_double(time_s), at(np.zeros(4)))
             for frame in frames:
-                pilot.take_frame(record, *frame)
-            pilot.take_tick(record, table, time_s, volts)
+                take_frame(record, *frame)
+            take_tick(record, table, time_s, volts)
             if compared:
                 pairs.append((state, in_c_layout(board, export.layout)))
                 weights[:used] = flying.record.outer.network.weights[:used]

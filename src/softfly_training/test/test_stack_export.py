@@ -192,6 +192,16 @@ def test_a_goal_waits_until_a_fast_move_is_over(running):
     assert flight.run(3.0) == pytest.approx([0, 0, 0.1], abs=0.003) and link.mode == Mode.FLYING
 
 
+def test_on_onboard_sensors_it_flies_as_python_does_and_refuses_a_goal_in_the_blind_band(running):
+    (export, link), world = running("default"), World.load("onboard")
+    task = export.trajectories[0]
+    ours = np.mean([c_score(export, link, task, world, s).summary_cm for s in range(6)], axis=0)
+    python = np.mean([python_score(export, task, world, s).summary_cm for s in range(6)], axis=0)
+    assert ours == pytest.approx(python, rel=0.3) and link.mode == Mode.FLYING
+    for height_m in (0.03, 0.1):
+        assert link.call(Call.GO_TO, math.nan, (0.0, 0.0, height_m)) == (height_m > 0.08)
+
+
 def test_a_take_off_needs_a_pose_and_a_tick_soon_after(running):
     link = running("default")[1]
     link.start()

@@ -4,8 +4,8 @@ import pytest
 from scipy.stats import binomtest
 
 from softfly_control import Trajectory
-from softfly_sim.world import World
-from softfly_training.evaluation import accuracy, baselines, robustness
+from softfly_sim.world import World, struck_by
+from softfly_training.evaluation import accuracy, baselines, onboard, robustness, search
 from softfly_training.evaluation.campaign import Pilot, success_rate, summarise
 from softfly_training.evaluation.study import Setup
 
@@ -58,3 +58,21 @@ def test_one_demonstration_is_enough_with_the_tube_and_not_without(setup):
         return summarise(baselines.run_trial(trial)[0])["success"]
 
     assert success(baselines.TUBE) == 1 and success(baselines.CLONING) < 0.5
+
+
+def test_the_sweep_of_sensors_finds_where_vibration_and_mass_end_a_flight(setup):
+    rows = onboard.sensors(replace(setup, seeds=2)).rows
+    for sweep in ("vibration", "board"):
+        flown = [row["stayed_up"] for row in rows if row["sweep"].startswith(sweep)]
+        assert (flown[0], flown[-1]) == (2, 0)
+
+
+def test_the_search_and_the_faults_strike_only_the_sensors_that_a_world_has():
+    kinds = {}
+    for base in ("measured", "onboard"):
+        cases = search.draw_cases([Trajectory.load("ramp")], range(64), base)
+        assert {bool(case.world.mocap) for case in cases} == {base == "measured"}
+        drawn = (robustness.with_faults(World.load(base), seed) for seed in range(40))
+        worlds = (*drawn, *(case.world for case in cases))
+        kinds[base] = {struck_by(fault.kind) for world in worlds for fault in world.faults}
+    assert kinds == {"measured": {"", "mocap"}, "onboard": {"", "imu", "range", "flow"}}

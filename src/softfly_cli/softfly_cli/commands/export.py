@@ -41,6 +41,8 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
     tasks = [Trajectory.load(task, arguments.scale) for task in arguments.stack]
     export = StackExport(robot, profile, Policy.load(file, robot, profile), tasks)
     folder = Path(arguments.out)
+    if arguments.check and profile.agile and world.has_sensors:
+        raise InputError("the C of an agile profile takes no onboard sensors; check it in measured")
     for task in tasks * arguments.check:
         check_task(task, world, robot, profile, export.policy)
     files = export.write(folder, arguments.force)

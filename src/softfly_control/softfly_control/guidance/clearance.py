@@ -12,6 +12,7 @@ from softfly_control.kernels.outer.limits.obstacles import (
     blocked_row,
     box_between,
     is_clear,
+    reached,
 )
 from softfly_control.kernels.outer.window import ROW
 from softfly_control.linear.design import make_design
@@ -22,7 +23,6 @@ from softfly_description.robot import Robot
 from softfly_description.scene import place
 
 _WORLD = (0.0, 0.0, 0.0)  # the origin of rows that are in the world frame
-_STEP_M = 1e-3  # between the points that are tried on the way to a goal
 _ROUNDING_M = 1e-9  # by which a box that meets a wall may seem to leave a gap
 
 
@@ -49,8 +49,9 @@ class Clearance:
             raise NoClearanceError(
                 self._gap("the scene's inside", axis, np.diff(obstacles.room_m[:, axis]).item())
             )
-        self.is_clear(np.zeros(3))  # These two compile the kernels now, and not in flight.
+        self.is_clear(np.zeros(3))  # These three compile the kernels now, and not in flight.
         self._blocked_row(np.zeros((1, ROW)))
+        self.nearest_goal(np.zeros(3), np.zeros(3))
 
     def is_clear(self, point_m: np.ndarray) -> bool:
         asked = (self._obstacles.array[0], tuple(point_m.tolist()))
@@ -79,12 +80,12 @@ class Clearance:
 
     def nearest_goal(self, start_m: np.ndarray, goal_m: np.ndarray) -> tuple[np.ndarray, str]:
         """Return how far the robot can go straight to a goal, and a note if not all the way."""
-        start_m, inside_m = (np.clip(each, *self._tightened_m()) for each in (start_m, goal_m))
-        way_m = np.linspace(
-            start_m, inside_m, math.ceil(math.dist(start_m, inside_m) / _STEP_M) + 1
+        asked = (self._obstacles.array[0], tuple(start_m.tolist()), tuple(goal_m.tolist()))
+        stop_m, inside_m = (
+            np.array(bound(reached, *asked)(*asked)),
+            np.clip(goal_m, *self._tightened_m()),
         )
-        if (row := self._blocked_row(np.pad(way_m, ((0, 0), (0, 3))))) >= 0:
-            stop_m = way_m[max(row - 1, 0)]
+        if (stop_m != inside_m).any():
             return stop_m, f"a box is in the way, so the robot stops at {place(stop_m)}"
         return inside_m, "kept inside the scene's walls" * bool((inside_m != goal_m).any())
 

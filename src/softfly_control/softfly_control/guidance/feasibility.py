@@ -94,7 +94,12 @@ def check_feasible(
             fault = fault.partition(";")[0] if flips else fault
             fault += ". --profile agile can fly it as it is"
             within_limits &= not flips
-        fault += ". --profile unshaped follows it as the limits allow" * within_limits
+        unshaped = (
+            "With guidance: {shaping: false}, your profile"
+            if profile.limits.speed_m_s
+            else "--profile unshaped"
+        )
+        fault += f". {unshaped} follows it as the limits allow" * within_limits
     if fault:
         raise InputError(f"{trajectory.name}: {fault}")
 

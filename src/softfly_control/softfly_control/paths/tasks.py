@@ -34,7 +34,7 @@ def takeoff_rows(times_s: np.ndarray, height_m: float = HOVER_HEIGHT_M) -> np.nd
     """
     rows = np.zeros((len(times_s), 6))
     for rise_m, span_s in ((HOVER_HEIGHT_M, TAKEOFF_S), (height_m - HOVER_HEIGHT_M, PATH_STARTS_S)):
-        share, slope, _ = plain(smoothstep)(np.clip(times_s / span_s, 0.0, 1.0))
+        share, slope = plain(smoothstep)(np.clip(times_s / span_s, 0.0, 1.0))
         rows[:, 2] += rise_m * share
         rows[:, 5] += rise_m * slope / span_s
     return rows

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.kernels.navigation.inertial import Motion
+from softfly_control.kernels.navigation.inertial import Kinematics
 from softfly_control.kernels.navigation.measurements import Mount, distance_m, flow_rad_s
 from softfly_control.kernels.physics.geometry import (
     Vector,
@@ -181,7 +181,7 @@ def _sample_flow(
 ) -> None:
     channel: Channel = sensors.channels[2]
     distance, upright = distance_m(channel.mount, body.position, body.orientation, floor_m)
-    motion, sees = Motion(body.position, body.velocity, body.orientation), upright > 0.1
+    motion, sees = Kinematics(body.position, body.velocity, body.orientation), upright > 0.1
     for axis in range(2):
         flow = flow_rad_s(channel.mount, motion, rate, distance, axis)
         sees = sees and distance >= sensors.min_distance_m

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
+from softfly_control.navigation import onboard_hover_m
 from softfly_control.profile import Profile
 from softfly_control.records import Cause, FrameRecord, Mode, ReadingRecord, Sensor
 from softfly_control.stack import Stack
-from softfly_control.trajectory import Trajectory
+from softfly_control.trajectory import Trajectory, from_height
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
@@ -42,7 +43,7 @@ class Agent:
         self._stack = Stack(self._robot, Profile.load()) if action == "rates" else None
         if self._stack:
             self._tick = bound(rates_tick, self._stack.array, self._learner.array[0], 0.0, 0.0)
-        self._has_mocap = self._has_sensors = False
+        self._has_mocap = self._has_sensors = self._has_range = False
         self._waiting: deque[FrameRecord] = deque()
         self._readings: deque[ReadingRecord] = deque()
         self._rows, self._start_s = np.zeros((1, 6)), np.inf
@@ -71,6 +72,7 @@ class Agent:
         self._read(Sensor.IMU, t, rate_rad_s, specific_force_m_s2)
 
     def observe_range(self, t: float, metres: float) -> None:
+        self._has_range = True
         self._read(Sensor.RANGE, t, metres)
 
     def observe_flow(self, t: float, angles_rad: ArrayLike, period_s: float) -> None:
@@ -85,6 +87,8 @@ class Agent:
             bound(stages.observe_reading, self._stack.array)(self._stack.array)
 
     def follow(self, trajectory: Trajectory, t: float) -> None:
+        if self._has_range or (self._has_sensors and not self._has_mocap):
+            trajectory = from_height(trajectory, onboard_hover_m(self._robot))
         path, self._start_s = trajectory.with_takeoff(), t
         self._rows = path.sample(
             self._step_s * np.arange(round(path.duration_s / self._step_s) + 1)

@@ -89,12 +89,12 @@ def _board(design: Design, milligrams: float) -> Design:
 
 
 _SWEEPS: dict[str, tuple[Callable[[Design, float], Design], tuple[float, ...]]] = {
-    "vibration (% of the markers')": (_vibration, (0, 10, 20, 30, 35, 40, 50, 100)),
+    "vibration (% of the markers')": (_vibration, (0, 10, 20, 30, 35, 40, 50)),
     "IMU noise (times)": (_imu_noise, (1, 3, 6, 10, 20, 30)),
     "range and flow noise (times)": (_aiding_noise, (0.5, 1, 2, 3, 5, 8)),
     "IMU rate (Hz)": (_rate("imu"), (250, 400, 500, 800, 1000, 1600, 2000)),
-    "range and flow rate (Hz)": (_rate("range", "flow"), (10, 20, 30, 50, 100, 200)),
-    "board's mass (mg)": (_board, (0, 50, 100, 150, 200, 250, 300)),
+    "range and flow rate (Hz)": (_rate("range", "flow"), (10, 20, 30, 50, 100, 200, 400)),
+    "board's mass (mg)": (_board, (0, 50, 100, 150, 200, 250, 300, 350)),
 }
 
 

@@ -107,7 +107,8 @@ def sensors(figure: Any, rows: list[Row]) -> None:
     columns = [*axes[:2].T, *axes[2:].T]
     for column, (name, part) in zip(columns, groups.items(), strict=True):
         _success_and_error(column, part, "controller", "value")
-        column[0].sharex(column[1])
+        column[1].sharex(column[0])
+        column[1].set_ylim(0.3, 15.0)
         column[0].tick_params(labelbottom=False)
         column[1].set_xlabel(name)
     for row, label in zip(axes, ("up, within 10 cm (%)", "lateral RMSE (cm)") * 2, strict=True):

@@ -57,7 +57,6 @@ class Task(Record):
     held_row: int
     checked_from_row: int
     hop_weights: float
-    flips: bool
     lowest_m: Floats3
     highest_m: Floats3
 
@@ -108,20 +107,6 @@ def kept_position(stack: StackRecord, guide: Guide, row: int) -> Vector:
 
 
 @kernel
-def _add_rise(stack: StackRecord, guide: Guide, row: int, kept: np.ndarray) -> None:
-    share, slope, curvature = smoothstep(min(row * stack.outer.period_s / PATH_STARTS_S, 1.0))
-    kept[2] += guide.rise_m * share
-    kept[VELOCITY + 2] += guide.rise_m * slope / PATH_STARTS_S
-    if row_width(stack) == PLAN_ROW and share < 1.0:
-        drag_per_s = stack.model.linear_drag_n_s_m / stack.model.mass_kg
-        kept[THRUST + 2] += (
-            guide.rise_m * (curvature / PATH_STARTS_S + drag_per_s * slope) / PATH_STARTS_S
-        )
-    elif _is_in_a_flip(stack, kept):
-        kept[PIVOT + 2] += guide.rise_m
-
-
-@kernel
 def _copy_task(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
     width, origin = row_width(stack), vector(guide.origin_m)
     for number in range(guide.count):
@@ -134,7 +119,11 @@ def _copy_task(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
             store(kept[PIVOT:], add(vector(given[PIVOT:]), origin))
             kept[TURN_ROW] = max(given[TURN_ROW] - guide.row, 0.0)
         if guide.rise_m > 0.0:
-            _add_rise(stack, guide, guide.row + number, kept)
+            share, slope = smoothstep(
+                min((guide.row + number) * stack.outer.period_s / PATH_STARTS_S, 1.0)
+            )
+            kept[2] += guide.rise_m * share
+            kept[VELOCITY + 2] += guide.rise_m * slope / PATH_STARTS_S
 
 
 @kernel

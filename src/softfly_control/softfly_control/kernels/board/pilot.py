@@ -19,7 +19,12 @@ from softfly_control.kernels.board.guide import (
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.modes import HOVER_HEIGHT_M, is_powered
 from softfly_control.kernels.navigation.health import stays_below
-from softfly_control.kernels.outer.limits.obstacles import blocked_row, is_clear
+from softfly_control.kernels.outer.limits.obstacles import (
+    blocked_row,
+    box_between,
+    is_clear,
+    reached,
+)
 from softfly_control.kernels.outer.window import ROW
 from softfly_control.kernels.output.commander import Command
 from softfly_control.kernels.physics.geometry import (
@@ -34,7 +39,7 @@ from softfly_control.kernels.physics.geometry import (
     vector,
 )
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.records import ACCEPTED, Cause, Mode, Source
+from softfly_control.records import ACCEPTED, Cause, Mode
 from softfly_control.structs import Record
 
 SOONEST = 0.85  # of the period; a step that comes sooner gives the last amplitudes again
@@ -60,7 +65,9 @@ def take_frame(board: Board, time_s: float, position: np.ndarray, orientation: n
 def take_reading(
     board: Board, sensor: int, time_s: float, first: np.ndarray, second: np.ndarray
 ) -> None:
-    """`first` and `second` are the two halves of its values."""
+    """`first` and `second` are the two halves of its values. `agile` has no memory to spare."""
+    if board.stack[0].outer.agile.enabled:
+        return
     reading = board.stack[0].reading
     reading.time_s, reading.sensor = time_s, sensor
     store(reading.values, vector(first) + vector(second))
@@ -160,19 +167,17 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
         lowest = add(origin, vector(task.lowest_m))
         if not (_holds(guide, lowest) and _holds(guide, add(origin, vector(task.highest_m)))):
             return refuse(board, Cause.PAST_FENCE.value)
-    if task.flips and stack.navigation.source == Source.ONBOARD.value:
-        return refuse(board, Cause.FLIP_UNSEEN.value)
     rise_m, width = _rise_m(stack, task), row_width(stack)
     if rise_m > 0.0 and task.highest_m[2] + rise_m > guide.above_m[2]:
         return refuse(board, Cause.PAST_FENCE.value)
-    path = table[min(task.first + guide.climb_rows * width, task.end - width) : task.end]
-    if task.hop_weights == 0.0 and _is_blind(board, path, origin[2] + rise_m):
+    climbed = min(task.first + guide.climb_rows * width, task.end - width)
+    if task.hop_weights == 0.0 and _is_blind(board, table[climbed : task.end], origin[2] + rise_m):
         return refuse(board, Cause.FLOW_BLIND.value)
     if stack.outer.corridor.enabled:
         obstacles, first = stack.outer.corridor.obstacles, task.first + first_row * ROW
         raised = add(origin, (0.0, 0.0, rise_m))
         blocked = blocked_row(obstacles, table[first : task.end], raised) >= 0
-        if blocked or _starts_too_near(stack):
+        if blocked or box_between(obstacles, origin, raised) >= 0 or _starts_too_near(stack):
             return refuse(board, Cause.NO_CLEARANCE.value)
     _begin(board, task, table, origin, rise_m)
     stages.accept(board.stack, command.value)
@@ -183,7 +188,7 @@ def start_task(board: Board, task: Task, table: np.ndarray, time_s: float) -> bo
 def set_goal(
     board: Board, climb: Task, table: np.ndarray, goal_m: np.ndarray, time_s: float
 ) -> bool:
-    """Chase a point, or the nearest one inside the fence. If idle, `climb` first."""
+    """Chase a point, as far as the fence and the scene allow. If idle, `climb` first."""
     stack: StackRecord = board.stack[0]
     guide = board.guide
     if not math.isfinite(norm(vector(goal_m))):
@@ -199,7 +204,10 @@ def set_goal(
             goal_m[2] - stack.state.position_m[2] - HOVER_HEIGHT_M, 0.0, _rise_m(stack, climb)
         )
         _begin(board, climb, table, vector(stack.state.position_m), rise_m)
-    store(guide.chase.goal_m, inside(vector(goal_m), vector(guide.low_m), vector(guide.high_m)))
+    goal = inside(vector(goal_m), vector(guide.low_m), vector(guide.high_m))
+    if stack.outer.corridor.enabled:
+        goal = reached(stack.outer.corridor.obstacles, kept_position(stack, guide, 1), goal)
+    store(guide.chase.goal_m, goal)
     guide.has_goal = True
     stages.accept(board.stack, Command.FOLLOW.value)
     return True

@@ -52,7 +52,7 @@ _TAKE_OVER_S = 0.02  # without a frame, after which the inertial filter's poses 
 _TAKE_OVER_FRAMES = 2.5  # or after so many periods of a slow mocap
 _BRIDGED_S = 0.12  # A gap this short is no reason to land, whatever the sensors lack.
 _RESTART_S = 0.25  # After so long a gap in the IMU's samples, its attitude is of no use.
-_LONGEST_FLOW_S = 0.05  # The IMU's steps are kept for no longer a period.
+_LONGEST_FLOW_S = 0.105  # The IMU's steps are kept for no longer a period.
 _BORNE = 0.4  # of its weight; a landing robot that something bears by so much has touched down
 _LARGEST_SAMPLE = 1e5  # in any unit; a larger number is a driver's mark for no sample
 

@@ -47,6 +47,7 @@ BUMP_M_S = 0.1  # the speed that the accelerometer may have missed in one
 _STUCK_RANGES = 10  # A range that changed on most readings is stuck after so many alike,
 _STUCK_FLOWS = 25  # and so is any flow, since the robot never stops rocking for so long.
 _CHANGES_MEMORY = 50.0  # changes, over which their spacing is averaged
+_ALOFT_M = 0.012  # above the range at rest, which is more than its offset and its noise
 _REST_READINGS = 100.0  # the memory of the mean range on the floor
 _RATIO_MEMORY = 80.0  # innovations of the flow, which is 0.4 s at 100 Hz
 _MOST_RATIO = 6.0  # A sensor with twice the robot file's noise stays below this.
@@ -69,6 +70,7 @@ class RangeFinder(Record):
     heard_s: float
     passed_s: float
     failing_since_s: float
+    aloft_s: float  # the last reading that did not show the robot on the floor
     last_m: float
     repeats: int
     changes: float
@@ -111,6 +113,8 @@ def note_range(finder: RangeFinder, time_s: float, metres: float, standing: bool
         finder.spacing += (min(finder.repeats, _STUCK_RANGES) - finder.spacing) / finder.changes
         finder.repeats, finder.last_m = 0, metres
     metres = finder.at_rest_m if metres == -math.inf else metres
+    if not metres < finder.at_rest_m + _ALOFT_M:
+        finder.aloft_s = time_s
     if standing and math.isfinite(metres):
         finder.rest_readings = min(finder.rest_readings + 1.0, _REST_READINGS)
         finder.rest_m += (metres - finder.rest_m) / finder.rest_readings

@@ -18,7 +18,6 @@ LONGEST_BLIND_S = 0.5  # for which a reference may dip to where the flow is blin
 _IMU_SILENT_S = 0.05  # five samples of the slowest IMU that can fly
 _SILENT_S = 0.25  # No range finder or flow sensor that can fly is this slow.
 _GRAVITY_ERROR = 0.2  # of g; more than any bias, and less than any other unit makes
-_LEAST_RANGES = 2.0  # for the floor's height
 _REST_RANGE_ERROR_M = 0.02  # more than any offset
 _STUCK_AT_REST = 50  # readings alike, from a range finder whose noise is over a millimetre
 _NO_RANGE_S = 0.5  # The accelerometer alone holds the height to about a centimetre for so long.
@@ -57,7 +56,7 @@ def pre_arm_check(navigator: Navigator, time_s: float, has_mocap: bool) -> int:
         if not abs(time_s - finder.heard_s) < _SILENT_S:
             return Cause.NO_RANGE.value
         near = abs(finder.rest_m - finder.at_rest_m) < _REST_RANGE_ERROR_M
-        if navigator.standing and not (near and finder.rest_readings >= _LEAST_RANGES):
+        if navigator.standing and not (near and finder.rest_readings > 0.0):
             return Cause.RANGE_WRONG.value
         noisy = finder.variance > 1e-6 and abs(finder.last_m - finder.at_rest_m) > 1e-6
         if noisy and finder.repeats >= _STUCK_AT_REST and math.isfinite(finder.last_m):
@@ -82,6 +81,8 @@ def flight_check(navigator: Navigator, time_s: float, alone_s: float, landing: b
     covariance = navigator.filter.covariance
     if not time_s - navigator.imu.fresh_s < _IMU_SILENT_S:
         return Cause.IMU_LOST.value
+    if navigator.finder.heard_s - navigator.finder.aloft_s > navigator.lift_off_s:
+        return Cause.RANGE_ON_FLOOR.value
     if landing:
         return SOUND
     if is_clipping(navigator):

@@ -45,7 +45,7 @@ POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, FORCE_BIAS = range(0, 15, 3)
 FLOOR, RANGE_SCALE, FLOW_SCALE, FLOW_DELAY, FLOW_BIAS = range(15, 20)
 ERRORS = 21
 """Where each part of the error state starts, and its size."""
-STEPS_KEPT = 48  # of 2 ms or more, which outlasts the latency and the period of any reading
+STEPS_KEPT = 64  # of 2 ms or more, which outlasts the latency and the period of any reading
 _TAIL = 3.0  # the degrees of freedom of the noise that the update expects; Student's t
 
 
@@ -79,16 +79,16 @@ class InertialFilter(Record):
     newest: int
 
 
-class Motion(NamedTuple):
+class Kinematics(NamedTuple):
     position: Vector
     velocity: Vector
     orientation: Quaternion
 
 
 @kernel
-def present(filter: InertialFilter) -> Motion:
+def present(filter: InertialFilter) -> Kinematics:
     position, velocity = vector(filter.position_m), vector(filter.velocity_m_s)
-    return Motion(position, velocity, quaternion(filter.orientation_xyzw))
+    return Kinematics(position, velocity, quaternion(filter.orientation_xyzw))
 
 
 @kernel
@@ -102,13 +102,13 @@ def _world_force(filter: InertialFilter, step: Step, orientation: Quaternion) ->
 
 
 @kernel
-def _strapdown(filter: InertialFilter, motion: Motion, step: Step, dt: float) -> Motion:
+def _strapdown(filter: InertialFilter, motion: Kinematics, step: Step, dt: float) -> Kinematics:
     """One step of the midpoint rule, which a negative `dt` undoes."""
     half_turn = scaled(rate_of(filter, step), 0.5 * dt)
     middle = turned(motion.orientation, half_turn)
     acceleration = add(_world_force(filter, step, middle), (0.0, 0.0, -GRAVITY_M_S2))
     position = add_scaled(motion.position, add_scaled(motion.velocity, acceleration, 0.5 * dt), dt)
-    return Motion(
+    return Kinematics(
         position, add_scaled(motion.velocity, acceleration, dt), turned(middle, half_turn)
     )
 
@@ -163,7 +163,7 @@ def widen(filter: InertialFilter, first: int, count: int, variance: float) -> No
 
 
 @kernel
-def earlier(filter: InertialFilter, back_s: float) -> Motion:
+def earlier(filter: InertialFilter, back_s: float) -> Kinematics:
     """Wind the mean back through the IMU's steps, to the time of a late reading."""
     motion = present(filter)
     for age in range(STEPS_KEPT):

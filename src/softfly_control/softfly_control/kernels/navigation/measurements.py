@@ -15,7 +15,7 @@ from softfly_control.kernels.navigation.inertial import (
     GYRO_BIAS,
     RANGE_SCALE,
     InertialFilter,
-    Motion,
+    Kinematics,
     earlier,
     set_jacobian,
 )
@@ -61,7 +61,9 @@ def distance_m(
 
 
 @kernel
-def _distance_by_attitude(mount: Mount, motion: Motion, distance: float, upright: float) -> Vector:
+def _distance_by_attitude(
+    mount: Mount, motion: Kinematics, distance: float, upright: float
+) -> Vector:
     """∂d/∂δθ = (R r - d u) × z / u_z, from the point that the beam hits."""
     axis = body_z(product(motion.orientation, quaternion(mount.to_body_xyzw)))
     spot = add_scaled(rotate(motion.orientation, vector(mount.position_m)), axis, -distance)
@@ -82,7 +84,7 @@ def expected_range(filter: InertialFilter, mount: Mount, back_s: float) -> tuple
 class Period(NamedTuple):
     """The means over a flow reading's period, whose middle was `back_s` ago."""
 
-    motion: Motion
+    motion: Kinematics
     rate: Vector
     angular_acceleration: Vector
     back_s: float
@@ -98,7 +100,7 @@ def period_of(filter: InertialFilter, back_s: float, period_s: float) -> Period:
     after = angle_between(middle.orientation, last.orientation)
     velocity = scaled(subtract(last.position, first.position), 1.0 / period_s)
     return Period(
-        Motion(middle.position, velocity, middle.orientation),
+        Kinematics(middle.position, velocity, middle.orientation),
         scaled(add(after, before), 1.0 / period_s),
         scaled(subtract(after, before), half_s**-2),
         back_s,
@@ -106,7 +108,7 @@ def period_of(filter: InertialFilter, back_s: float, period_s: float) -> Period:
 
 
 @kernel
-def flow_rad_s(mount: Mount, motion: Motion, rate: Vector, distance: float, axis: int) -> float:
+def flow_rad_s(mount: Mount, motion: Kinematics, rate: Vector, distance: float, axis: int) -> float:
     """v_x / d - ω_y, or v_y / d + ω_x, in the sensor's frame."""
     to_body = quaternion(mount.to_body_xyzw)
     along, across = rotate(to_body, unit(axis)), rotate(to_body, cross(unit(axis), UP))

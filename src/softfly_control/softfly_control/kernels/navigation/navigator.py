@@ -87,6 +87,7 @@ class Navigator(Record):
     askew_variance: float
     correction_s: float
     most_deviation_m: float
+    lift_off_s: float
     arm_cos_tilt: float
     hover_height_m: float
     blind_below_m: float
@@ -130,7 +131,7 @@ def align(navigator: Navigator, centre_m: Vector, heading_rad: float) -> None:
     widen(filter, FORCE_BIAS, 3, navigator.force_bias_variances[1])
     for lag in (navigator.lag_m, navigator.lag_m_s, navigator.lag_rad):
         store(lag, ZERO)
-    finder.passed_s = flow.passed_s = filter.time_s
+    finder.aloft_s = finder.passed_s = flow.passed_s = filter.time_s
     finder.failing_since_s, flow.mean_ratio, navigator.drag.learnt_s = math.inf, 0.0, 0.0
     navigator.aligned, flow.disagrees = True, False
     store(navigator.clipped, (0, 0, 0))

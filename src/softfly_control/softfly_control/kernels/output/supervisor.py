@@ -164,12 +164,13 @@ def _watch(
     ceiling = Cause.SLOW_TICKS if slow else Cause.CEILING
     fence = Cause.SLOW_TICKS if slow else Cause.FENCE
     steep = body_z(quaternion(state.orientation_xyzw))[2] < supervisor.tipped_cos_tilt
+    is_down = lost == Cause.RANGE_ON_FLOOR.value or not supervisor.has_lifted
     commander = supervisor.commander
     if not _is_finite(wrench):
         stop(commander, out, Cause.NOT_FINITE.value)
     elif dt > supervisor.watchdog_s:
         stop(commander, out, Cause.SLOW_TICKS.value if slow else Cause.STALL.value)
-    elif state.frame_age_s > supervisor.mocap_stop_s or (lost and not supervisor.has_lifted):
+    elif state.frame_age_s > supervisor.mocap_stop_s or (lost and is_down):
         stop(commander, out, lost if lost else Cause.MOCAP_LOST.value)
     elif steep and not wrench.flags & FLAG_TILT_PLANNED:
         stop(commander, out, Cause.TIPPED_ON_SLOW_TICKS.value if slow else Cause.TIPPED.value)

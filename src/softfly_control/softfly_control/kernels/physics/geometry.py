@@ -27,9 +27,9 @@ def ramp(value: float, start: float, end: float) -> float:
 
 
 @kernel
-def smoothstep(s: float) -> tuple[float, float, float]:
-    """3 s² - 2 s³ and its first two derivatives, for s from 0 to 1."""
-    return s * s * (3 - 2 * s), 6 * s * (1 - s), 6 - 12 * s
+def smoothstep(s: float) -> tuple[float, float]:
+    """3 s² - 2 s³ and its slope, for s from 0 to 1."""
+    return s * s * (3 - 2 * s), 6 * s * (1 - s)
 
 
 @kernel

@@ -9,6 +9,7 @@ from softfly_control.kernels.board.chase import PEAK
 from softfly_control.kernels.board.pilot import SOONEST, Board
 from softfly_control.kernels.estimator.fusion import Estimator
 from softfly_control.kernels.filter.pose_filter import MAX_FILTER_LAG_S
+from softfly_control.kernels.navigation.navigator import Navigator
 from softfly_control.kernels.outer.agile.plan_frame import NOW
 from softfly_control.kernels.outer.limits.corridor import Corridor
 from softfly_control.kernels.outer.limits.safety_filter import SafetyFilter
@@ -66,7 +67,9 @@ def fixed_fields(stack: Stack) -> Fixed:
     outer, tuner = stack.record.outer, stack.record.estimator.tuner
     network = outer.network
     sizes = network.sizes[: network.layers + 1]
+    unused: Fixed = {(Navigator, "reported"): False} if outer.agile.enabled else {}
     return {
+        **unused,
         (Network, "weights"): network.weights[: int(sizes[:-1] @ sizes[1:])],
         (Network, "biases"): network.biases[: network.layers, : int(sizes[1:].max())],
         (Network, "sizes"): sizes,

@@ -69,7 +69,6 @@ def make_tables(stack: Stack, policy: Policy, trajectories: list[Trajectory]) ->
         parts.append(stack.checked_rows(reference))
         task.end = task.first + len(parts[-1])
         task.lowest_m[:], task.highest_m[:] = _extent_m(stack, reference)
-        task.flips = bool(find_flips(reference.rows[:, :3], reference.period_s))
         references.append(reference)
     return Tables(tasks, np.concatenate(parts), references)
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.outer.window import ROW
-from softfly_control.kernels.physics.geometry import Vector, add, clip, vector
+from softfly_control.kernels.physics.geometry import Vector, add, clip, lerp, norm, subtract, vector
 from softfly_control.structs import Floats3, Record
 from softfly_description.scene import MAX_BOXES
 
 LOW, HIGH = 0, 1
 FACES = 6  # of a box; face 2 axis + LOW or HIGH
 TOP = 5  # the face that looks up
+_NEAR_ENOUGH_M = 5e-4  # to a box that is in the way of a goal
 _ROUNDING_M = 1e-9  # so that a path which keeps just its margin is clear
 
 
@@ -66,6 +67,20 @@ def box_between(obstacles: Obstacles, start: Vector, end: Vector) -> int:
 @kernel
 def is_clear(obstacles: Obstacles, point: Vector) -> bool:
     return within_walls(obstacles, point) == point and box_between(obstacles, point, point) < 0
+
+
+@kernel
+def reached(obstacles: Obstacles, start: Vector, goal: Vector) -> Vector:
+    """Return how far the robot can go straight to a goal, by bisection."""
+    start, goal = within_walls(obstacles, start), within_walls(obstacles, goal)
+    if box_between(obstacles, start, goal) < 0:
+        return goal
+    clear, step = 0.0, 0.5
+    while step * norm(subtract(goal, start)) > _NEAR_ENOUGH_M:
+        if box_between(obstacles, start, lerp(start, goal, clear + step)) < 0:
+            clear += step
+        step *= 0.5
+    return lerp(start, goal, clear)
 
 
 @kernel

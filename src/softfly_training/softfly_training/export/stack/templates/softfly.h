@@ -44,6 +44,7 @@ void softfly_observe(softfly_t *s, double t, const double position_m[3],
  * Take in readings that arrived at t, each in its sensor's own axes. At rest the IMU's z reads +9.8.
  * A range is -INFINITY if too near, INFINITY if too far and NAN if invalid. The flow's angles are
  * (vx / d - wy, vy / d + wx) summed over the period, or NAN if it is blind.
+ * An export of the agile profile ignores all three, and needs a mocap.
  */
 void softfly_observe_imu(softfly_t *s, double t, const double rate_rad_s[3],
                          const double specific_force_m_s2[3]);
