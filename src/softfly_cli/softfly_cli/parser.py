@@ -14,6 +14,7 @@ BENCHMARKS = {
     "agile": "agile",
     "simulation": "simulation",
     "board": "board",
+    "small_board": "board",
     "ring": "graphs",
     "training": "training",
     "startup": "sizes",
@@ -22,7 +23,7 @@ BENCHMARKS = {
     "rig": "real_time",
     "watchdog": "failures",
 }
-ONLY_IF_NAMED = ("growth", "wall_clock", "rig", "watchdog")
+ONLY_IF_NAMED = ("growth", "wall_clock", "rig", "watchdog", "small_board")
 PLOTS = (
     "position",
     "error",
@@ -320,6 +321,8 @@ def _export(parser: argparse.ArgumentParser) -> None:
     )
     add_options(stack, "robot", "scene", "scale", "seed")
     stack.add_argument("--profile", help="default, paper, agile, unshaped or a profile file")
+    text = "single is for a processor without doubles, such as a Cortex-M4F (default: double)"
+    stack.add_argument("--precision", choices=("double", "single"), default="double", help=text)
     text = "where --check flies it (default: lab)"
     stack.add_argument("--world", default="lab", help=text)
 

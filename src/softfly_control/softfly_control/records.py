@@ -8,7 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
-from softfly_control.structs import Floats2, Floats3, Floats4, Record, UInt32, UInt64
+from softfly_control.structs import Floats2, Floats3, Floats4, Instant, Record, UInt32, UInt64
 
 
 class Mode(IntEnum):
@@ -216,22 +216,22 @@ CURVE_POINTS = 17  # of the thrust curve, in the Airframe message
 
 
 class FrameRecord(Record):
-    time_s: float
+    time_s: Instant
     position_m: Floats3
     orientation_xyzw: Floats4
 
 
 class ReadingRecord(Record):
-    time_s: float
-    tick_s: float
+    time_s: Instant
+    tick_s: Instant
     values: Annotated[np.ndarray, np.float64, 6]
     sensor: UInt64
 
 
 class NavigationRecord(Record):
-    time_s: float
-    until_s: float
-    estimate_s: float
+    time_s: Instant
+    until_s: Instant
+    estimate_s: Instant
     position_m: Floats3
     velocity_m_s: Floats3
     orientation_xyzw: Floats4
@@ -251,7 +251,7 @@ class NavigationRecord(Record):
 
 
 class StateRecord(Record):
-    time_s: float
+    time_s: Instant
     lead_s: float
     position_m: Floats3
     velocity_m_s: Floats3
@@ -286,7 +286,7 @@ class WrenchRecord(Record):
 
 
 class VoltagesRecord(Record):
-    time_s: float
+    time_s: Instant
     amplitude_v: Floats4
     thrust_n: float
     torque_nm: Floats2
@@ -316,8 +316,8 @@ class TimingRecord(Record):
 
 
 class TuningRecord(Record):
-    time_s: float
-    until_s: float
+    time_s: Instant
+    until_s: Instant
     total_delay_s: float
     gains: Floats3
     offsets: Floats3
@@ -327,7 +327,7 @@ class TuningRecord(Record):
 
 
 class CalibrationRecord(Record):
-    time_s: float
+    time_s: Instant
     marker_heading_rad: float
     marker_position_m: Floats3
     heading_deviation_rad: float
@@ -341,8 +341,8 @@ class CalibrationRecord(Record):
 
 
 class AirframeRecord(Record):
-    time_s: float
-    until_s: float
+    time_s: Instant
+    until_s: Instant
     bends_n: Annotated[np.ndarray, np.float64, CURVE_POINTS]
     sideslip_n_s: Floats2
     linear_drag_n_s_m: float

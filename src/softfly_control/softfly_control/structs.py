@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_type_hints
 
 import numpy as np
 
+Instant = float
+"""A time on the caller's clock, and no duration. C in single precision counts it from an epoch."""
 UInt32 = Annotated[int, np.uint32]
 UInt64 = Annotated[int, np.uint64]
 Floats2 = Annotated[np.ndarray, np.float64, 2]

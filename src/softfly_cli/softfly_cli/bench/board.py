@@ -1,8 +1,10 @@
-"""The exported C against numba, each flying a recorded flight again in one compiled call."""
+"""The exported C: against numba in one compiled call, and on a small board."""
 
 import ctypes
 import tempfile
 import time
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +13,20 @@ from softfly_cli.bench.subjects import shipped
 from softfly_cli.bench.timing import Measurement, in_turns, spread
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import kernel
+from softfly_control.policy import Policy
+from softfly_control.profile import Profile
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory
 from softfly_description.errors import SoftFlyError
+from softfly_description.robot import Robot
 from softfly_sim.direct import fly
 from softfly_sim.world import World
-from softfly_training.export.stack.check import c_score
+from softfly_training.export.stack.check import c_score, check
 from softfly_training.export.stack.link import HOST, SERVER, linked
 from softfly_training.export.stack.writing import SOURCE, StackExport
-from softfly_training.export.tools import run_tool
+from softfly_training.export.tools import missing_packages, run_tool
 
-_TURNS = 15
+_TURNS, _SEEDS = 15, 100
 
 
 @kernel
@@ -79,3 +84,55 @@ def board() -> Measurement:
         ratio = figures[f"{name}: C"]["p50"] / figures[f"{name}: numba"]["p50"]
         checks.append((f"{name}: C over numba", ratio, "<=", 1.0))
     return Measurement("The mean tick of a circle, with its frames", "us", figures, checks)
+
+
+def _in_rough_cm(folder: str) -> list[list[float]]:
+    """The errors of some flights in single precision at 500 Hz, and in Python at 2 kHz."""
+    export, rough = _small_export(Path(folder)), World.load("rough")
+    with linked(export, Path(folder), HOST) as link:
+        scores = [
+            (c_score(export, link, task, rough, each), fly(task, shipped()[0], rough, each).score)
+            for task in export.trajectories
+            for each in range(_SEEDS)
+        ]
+    return [[*single.summary_cm, *double.summary_cm, single.succeeded] for single, double in scores]
+
+
+def _small_export(
+    folder: Path, tasks: Sequence[str] = ("ramp", "push", "circle"), scene: str = ""
+) -> StackExport:
+    robot, profile = Robot.load(), replace(Profile.load("default", scene), control_rate_hz=500.0)
+    paths = [Trajectory.load(task) for task in tasks]
+    export = StackExport(robot, profile, Policy.load(None, robot, profile), paths, single=True)
+    export.write(folder, overwrite=True)
+    return export
+
+
+def small_board() -> Measurement:
+    """`default` in single precision at 500 Hz, on an emulated Cortex-M4F."""
+    if packages := missing_packages():
+        raise SoftFlyError(f"this needs more tools: apt install {' '.join(packages)}")
+    figures = {}
+    with tempfile.TemporaryDirectory(prefix="softfly-") as folder:
+        for world, scene in (("measured", ""), ("rough", ""), ("rough", "gap"), ("onboard", "")):
+            export = _small_export(Path(folder), ("push", "circle"), scene)
+            cost = check(export, Path(folder), World.load(world), 0)[1]
+            figures[f"{world} {scene}".strip()] = asdict(cost)
+        flights = np.array(_in_rough_cm(folder))
+    single, double = np.nanmean(flights[:, :3], axis=0), np.nanmean(flights[:, 3:6], axis=0)
+    plain = [figures["measured"], figures["rough"]]
+    checks = [
+        (key.replace("_", " "), float(max(each[key] for each in plain)), "<=", most)
+        for key, most in (
+            ("mean_instructions", 120e3),
+            ("worst_instructions", 170e3),
+            ("ram_bytes", 32e3),
+        )
+    ]
+    names = ("lateral RMSE", "lateral maximum", "z RMSE")
+    checks += [
+        (f"{name} in rough, over double precision at 2 kHz", ratio, "<=", 1.15)
+        for name, ratio in zip(names, single / double, strict=True)
+    ]
+    note = f"{flights[:, 6].sum():.0f} of {len(flights)} flights in rough succeed"
+    return Measurement("Single precision at 500 Hz on a Cortex-M4F", "", figures, checks, note)

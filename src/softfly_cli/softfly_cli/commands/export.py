@@ -14,18 +14,20 @@ from softfly_description.robot import Robot
 from softfly_sim.unflyable import check_task
 from softfly_sim.world import World
 from softfly_training.export.c_source import export_policy
-from softfly_training.export.stack.check import check
+from softfly_training.export.stack.check import check, processor_of
 from softfly_training.export.stack.writing import StackExport
 from softfly_training.export.targets import run_on_cortex_m4, run_on_host
 from softfly_training.export.tools import missing_packages
 
-_FLOWN_BY = {"python": "Python", "host": "C, this machine", "cortex_m7": "C, Cortex-M7"}
+_PROCESSORS = {"host": "this machine", "cortex_m7": "Cortex-M7", "cortex_m4": "Cortex-M4F"}
+_FLOWN_BY = {"python": "Python"} | {key: f"C, {name}" for key, name in _PROCESSORS.items()}
+_SMALL_BOARD_HZ = 500
 
 
 def run(arguments: argparse.Namespace) -> Result:
     if arguments.check and (packages := missing_packages()):
         raise SoftFlyError(f"--check needs more tools: apt install {' '.join(packages)}")
-    for name in ("robot", "scene", "scale", "seed", "profile", "world"):
+    for name in ("robot", "scene", "scale", "seed", "profile", "world", "precision"):
         if name in arguments.given and not arguments.stack:
             raise InputError(f"--{name} has no use without --stack")
     return _export_stack(arguments) if arguments.stack else _export_net(arguments)
@@ -39,7 +41,8 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
     profile = Profile.load(name, arguments.scene)
     world = World.load(arguments.world)
     tasks = [Trajectory.load(task, arguments.scale) for task in arguments.stack]
-    export = StackExport(robot, profile, Policy.load(file, robot, profile), tasks)
+    single = arguments.precision == "single"
+    export = StackExport(robot, profile, Policy.load(file, robot, profile), tasks, single)
     folder = Path(arguments.out)
     if arguments.check and profile.agile and world.has_sensors:
         raise InputError("the C of an agile profile takes no onboard sensors; check it in measured")
@@ -51,8 +54,14 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
     for number, reference in enumerate(export.tables.references[:-1]):
         shaped = reference.shaped and f"; {reference.shaped}"
         lines.append(f"task {number}: {tasks[number].name}, {reference.duration_s:.1f} s{shaped}")
+    if single and profile.control_rate_hz > _SMALL_BOARD_HZ:
+        lines.append(
+            f"it ticks at {profile.control_rate_hz:g} Hz; for a Cortex-M4F, give it a profile with "
+            f"control_rate_hz: {_SMALL_BOARD_HZ}"
+        )
     if not arguments.check:
         return Result(data, "\n".join(lines))
+    processor = processor_of(export)[0]
     scores, cost = check(export, folder, world, arguments.seed)
     flights = [
         (task, who, score)
@@ -62,13 +71,13 @@ def _export_stack(arguments: argparse.Namespace) -> Result:
     heads = [f"simulated in {arguments.world}", "outcome", "lateral RMSE, cm", "maximum", "z RMSE"]
     lines += [
         table([heads, *(_row(*flight) for flight in flights)]),
-        f"Cortex-M7: {cost.flash_bytes} bytes of flash, {cost.ram_bytes} of RAM and "
+        f"{_PROCESSORS[processor]}: {cost.flash_bytes} bytes of flash, {cost.ram_bytes} of RAM and "
         f"{cost.stack_bytes} of stack; {cost.mean_instructions} instructions a tick on average, "
         f"and {cost.worst_instructions} at worst",
     ]
     data |= {
         "flights": [{"task": task, "flown_by": who} | s.data() for task, who, s in flights],
-        "cortex_m7": asdict(cost),
+        processor: asdict(cost),
     }
     lost = (
         f"{task} in {_FLOWN_BY[who]} {score.text}"

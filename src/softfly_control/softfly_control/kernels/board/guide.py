@@ -37,7 +37,7 @@ from softfly_control.kernels.physics.geometry import (
     vector,
 )
 from softfly_control.kernels.stages import StackRecord
-from softfly_control.structs import Floats3, Record
+from softfly_control.structs import Floats3, Instant, Record
 
 KEPT_NUMBERS = 640  # enough for the longest horizon; an export keeps only what it needs
 CHECKED_ROWS_PER_S = 2000.0  # at any rate of ticks, so that the check of a task ends in time
@@ -64,7 +64,7 @@ class Task(Record):
 class Guide(Record):
     """`rows` holds `count` rows from the number `row` on. The present lies in the second.
 
-    Row 0 was due at `start_s`, and a task holds its `last_row`. References stay between `low_m` and
+    A task began at `start_s`, and holds its `last_row`. References stay between `low_m` and
     `high_m`, which are `below_m` and `above_m` from the take-off point. With onboard sensors, a
     second climb adds `rise_m` to the table's, as `takeoff_rows` does.
     """
@@ -78,7 +78,7 @@ class Guide(Record):
     high_m: Floats3
     origin_m: Floats3
     rise_m: float
-    start_s: float
+    start_s: Instant
     row: int
     last_row: int
     task: Task
@@ -173,7 +173,6 @@ def _leave_task(stack: StackRecord, guide: Guide) -> None:
 
 @kernel
 def write_rows(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
-    stack.outer.reference_start_s = guide.start_s + guide.row * stack.outer.period_s
     if guide.chasing:
         _write_chase(stack, guide)
         return
@@ -239,8 +238,11 @@ def keep_ahead(stack: StackRecord, guide: Guide, table: np.ndarray) -> None:
     """Bring the rows up to the state's time."""
     outer, state, rows = stack.outer, stack.state, 0
     outer.arm = outer.arm and abs(state.time_s - guide.start_s) < ARM_REQUEST_LASTS_S
-    index = (state.time_s + state.lead_s - guide.start_s) / outer.period_s
-    while index >= guide.row + 2 and rows < _MOST_ROWS_A_TICK:
+    # Counted from the first kept row, so that a float does for a flight of any length.
+    ahead = (state.time_s + state.lead_s - outer.reference_start_s) / outer.period_s
+    index = guide.row + ahead
+    while ahead >= rows + 2 and rows < _MOST_ROWS_A_TICK:
+        outer.reference_start_s += outer.period_s
         guide.row += 1
         rows += 1
         if guide.chasing:

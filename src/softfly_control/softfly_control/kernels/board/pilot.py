@@ -49,6 +49,8 @@ class Board(Record):
     stack: Annotated[np.ndarray, StackRecord.dtype, 1]
     guide: Guide
     tick_s: float
+    epoch_words: Annotated[np.ndarray, np.uint32, 2]  # a double, from which all instants count
+    has_epoch: bool
     early_s: float  # how long after the last tick the latest step came that was too soon
 
 
@@ -142,7 +144,7 @@ def _begin(board: Board, task: Task, table: np.ndarray, origin: Vector, rise_m: 
     guide.task = task
     guide.rise_m = rise_m
     guide.row, guide.last_row = 0 if on_floor else guide.climb_rows, task.held_row
-    guide.start_s = stack.supervisor.commander.now_s - guide.row * outer.period_s
+    guide.start_s = outer.reference_start_s = stack.supervisor.commander.now_s
     guide.checked_row = task.held_row
     guide.has_goal = guide.chasing = guide.declined = False
     outer.arm, outer.hop_weights = on_floor, task.hop_weights

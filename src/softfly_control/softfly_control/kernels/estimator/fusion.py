@@ -38,7 +38,7 @@ from softfly_control.kernels.physics.rigid_body import Body, BodyRecord, Model, 
 from softfly_control.kernels.tuning.regressors import take_pose
 from softfly_control.kernels.tuning.tuner import Tuner, reset_tuner
 from softfly_control.records import CalibrationRecord, FrameRecord
-from softfly_control.structs import Record, UInt32
+from softfly_control.structs import Instant, Record, UInt32
 
 _LIFT_OFF_RAD = 0.01  # A robot that has tilted this much since it stood has left the floor.
 _LIFT_OFF_DEVIATIONS = 3.0  # A noisy mocap must show a lift-off by this many of its deviations.
@@ -62,10 +62,10 @@ class Estimator(Record):
     lift_off_m: float
     predicts: bool  # over the actuators' delay
     predicted: BodyRecord
-    predicted_s: float
-    accepted_s: float  # the arrival of the last frame that the filter took
-    tick_s: float
-    powered_since_s: float
+    predicted_s: Instant
+    accepted_s: Instant  # the arrival of the last frame that the filter took
+    tick_s: Instant
+    powered_since_s: Instant
     rest_height_m: float
     frames: UInt32
     rejected_frames: UInt32
@@ -78,8 +78,8 @@ class Estimator(Record):
     prediction_stale: bool
     # With onboard sensors:
     navigates: bool  # The poses are the navigator's, and no mocap's.
-    framed_s: float  # the arrival of the last mocap frame that was taken
-    aided_s: float  # and of the last that corrected the navigator
+    framed_s: Instant  # the arrival of the last mocap frame that was taken
+    aided_s: Instant  # and of the last that corrected the navigator
     navigator: Navigator
 
 

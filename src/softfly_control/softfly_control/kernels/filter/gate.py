@@ -23,7 +23,7 @@ import numpy as np
 from softfly_control.kernels.filter import kalman
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.physics.geometry import ZERO, add_scaled, clip, norm, store, vector
-from softfly_control.structs import Floats2, Record, UInt32
+from softfly_control.structs import Floats2, Instant, Record, UInt32
 
 AXES = 6
 """x, y and z of the world, then the turns about the body's axes. Each three share their noise."""
@@ -61,10 +61,10 @@ class InnovationGate(Record):
     rate_jump: Floats6  # the standard deviation to add to each rate
     # The offset of a wrong solve:
     offset: Floats6
-    offset_since_s: float
+    offset_since_s: Instant
     # The frame that is held:
     held: Floats6  # its error
-    held_s: float
+    held_s: Instant
     step: Floats6  # what was new in that error
     step_took_s: float
     change_variance: Floats6  # of the next error less this one

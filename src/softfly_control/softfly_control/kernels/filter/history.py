@@ -16,7 +16,7 @@ from softfly_control.kernels.physics.rigid_body import (
 )
 from softfly_control.kernels.physics.thrust_curve import is_identified
 from softfly_control.records import AirframeRecord, TuningRecord, VoltagesRecord
-from softfly_control.structs import Record
+from softfly_control.structs import Instant, Record
 
 DEPTH = 2048  # commands kept: 0.2 s at the highest control rate, which outlasts any delay
 _MAX_STEP_S = 2.6e-3  # of the integration; just over a frame at 400 Hz, so that takes one step
@@ -26,7 +26,7 @@ _TOLERANCE_S = 1e-9  # for the rounding of times
 class History(Record):
     """Times allow for the robot file's `delay_s`. The tuner has found `extra_delay_s` beyond it."""
 
-    acts_at_s: Annotated[np.ndarray, np.float64, DEPTH]
+    acts_at_s: Annotated[np.ndarray, Instant, DEPTH]
     thrust_n: Annotated[np.ndarray, np.float64, DEPTH]
     roll_nm: Annotated[np.ndarray, np.float64, DEPTH]
     pitch_nm: Annotated[np.ndarray, np.float64, DEPTH]

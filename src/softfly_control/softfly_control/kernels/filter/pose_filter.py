@@ -28,7 +28,7 @@ from softfly_control.kernels.physics.geometry import (
     vector,
 )
 from softfly_control.kernels.physics.rigid_body import Body, BodyRecord, Model, store_body
-from softfly_control.structs import Floats3, Record
+from softfly_control.structs import Floats3, Instant, Record
 
 FORGET_AFTER_S = 0.5  # The model alone says nothing of the robot after this long.
 MAX_FILTER_LAG_S = 0.04  # With no frames, the filter keeps this far back, for one that is late.
@@ -39,7 +39,7 @@ _SHORTEST_STEP_S = 1e-4  # for a frame that is no newer than the filter
 class PoseFilter(Record):
     axes: Annotated[np.ndarray, kalman.Axis.dtype, AXES]
     body: BodyRecord
-    time_s: float
+    time_s: Instant
     force_n: Floats3
     bias_nm: Floats3
     turn_rad: Floats3

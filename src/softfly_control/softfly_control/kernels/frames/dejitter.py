@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from softfly_control.kernels.jit import kernel
-from softfly_control.structs import Record
+from softfly_control.structs import Instant, Record
 
 _LEARNING_FRAMES = 8  # Until the fit has this many, frames keep their arrival times.
 _MEMORY_FRAMES = 2000.0  # of the period's fit; long, since a camera's clock hardly drifts
@@ -38,15 +38,15 @@ class Dejitter(Record):
     numbered: bool
     # The envelope:
     frames: int
-    arrived_s: float
-    due_s: float
+    arrived_s: Instant
+    due_s: Instant
     set_back_s: float  # If the last frame came early, those before it were timed this much late.
     period_s: float
     jitter_s: float  # the mean of d
     # The sums of the fit, about the means of the present run of frames without a loss:
     run_frames: float
     behind_periods: float
-    mean_s: float
+    mean_s: Instant
     squares: float
     products_s: float
     # The test for lost frames:

@@ -6,7 +6,7 @@ from softfly_control.kernels.frames.screening import is_pose
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.physics.geometry import LEVEL, Quaternion, Vector, magnitude, norm
 from softfly_control.records import ACCEPTED, Cause
-from softfly_control.structs import Record
+from softfly_control.structs import Instant, Record
 
 _MOST_FAILURES = 8  # So many good frames then clear the check, which is 20 ms at 400 Hz.
 _SPARSE_S = 0.25  # No mocap is this slow, but one whose times are in ms seems to be.
@@ -17,8 +17,8 @@ class FrameChecks(Record):
     failures: int  # up for each bad frame and down for each good one, so one lucky frame won't do
     cause: int  # of the last bad frame
     sparse_frames: int
-    frame_s: float  # the time that the last frame gave
-    tick_s: float  # and that of the last tick before it came
+    frame_s: Instant  # the time that the last frame gave
+    tick_s: Instant  # and that of the last tick before it came
 
 
 @kernel

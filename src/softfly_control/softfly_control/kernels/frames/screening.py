@@ -17,7 +17,7 @@ from softfly_control.kernels.physics.geometry import (
     subtract,
     vector,
 )
-from softfly_control.structs import Floats3, Floats4, Record
+from softfly_control.structs import Floats3, Floats4, Instant, Record
 
 MAX_AHEAD_S = 0.05  # A frame this far ahead of the tick is on another clock.
 AT_ORIGIN_M = 1e-3  # A zero position is real only for a robot that already stood this near.
@@ -41,9 +41,9 @@ class Screen(Record):
     last_turn_rad: Floats3
     reversals: int
     repeats: int
-    repeating_since_s: float
+    repeating_since_s: Instant
     short_repeats: int
-    last_time_s: float
+    last_time_s: Instant
     bad_times: int
 
 

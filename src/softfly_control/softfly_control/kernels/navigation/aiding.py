@@ -37,7 +37,7 @@ from softfly_control.kernels.physics.geometry import (
     unit,
     vector,
 )
-from softfly_control.structs import Floats2, Record, UInt32
+from softfly_control.structs import Floats2, Instant, Record, UInt32
 
 FOCUS_MARGIN_M = 0.005  # beyond the flow's least distance, since ours is only an estimate
 _GATE = 25.0  # of one measurement's NIS: five standard deviations
@@ -67,10 +67,10 @@ class RangeFinder(Record):
     mount: Mount  # from the IMU
     at_rest_m: float
     variance: float
-    heard_s: float
-    passed_s: float
-    failing_since_s: float
-    aloft_s: float  # the last reading that did not show the robot on the floor
+    heard_s: Instant
+    passed_s: Instant
+    failing_since_s: Instant
+    aloft_s: Instant  # the last reading that did not show the robot on the floor
     last_m: float
     repeats: int
     changes: float
@@ -85,8 +85,8 @@ class FlowSensor(Record):
     variance: float
     min_distance_m: float
     max_rate_rad_s: float
-    heard_s: float
-    passed_s: float
+    heard_s: Instant
+    passed_s: Instant
     last_rad: Floats2
     repeats: int
     mean_ratio: float  # of the innovation's square to the noise's variance

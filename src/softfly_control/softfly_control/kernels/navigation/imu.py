@@ -24,7 +24,7 @@ from softfly_control.kernels.physics.geometry import (
     subtract,
     vector,
 )
-from softfly_control.structs import Floats3, Record
+from softfly_control.structs import Floats3, Instant, Record
 
 STEP_S = 0.0019  # The filter steps no more often than at 500 Hz, whatever the IMU's rate.
 _MEAN_S = 0.01  # slower than the wings, and as quick as the thrust
@@ -39,12 +39,12 @@ class Imu(Record):
     mount: Mount
     range_m_s2: float
     peak_per_rms: float  # √2 / G
-    heard_s: float  # the last sample's arrival
-    fresh_s: float  # that of the last that was no repeat
+    heard_s: Instant  # the last sample's arrival
+    fresh_s: Instant  # that of the last that was no repeat
     last: Floats3  # its rate and its specific force, as they came
     last_m_s2: Floats3
     # The step that is being summed, in the body frame:
-    began_s: float
+    began_s: Instant
     samples: float
     rate_sum: Floats3
     force_sum: Floats3

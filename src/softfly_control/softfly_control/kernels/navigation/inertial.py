@@ -38,7 +38,7 @@ from softfly_control.kernels.physics.geometry import (
     turned_far,
     vector,
 )
-from softfly_control.structs import Floats2, Floats3, Floats4, Record
+from softfly_control.structs import Floats2, Floats3, Floats4, Instant, Record
 from softfly_description.robot import GRAVITY_M_S2
 
 POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, FORCE_BIAS = range(0, 15, 3)
@@ -60,7 +60,7 @@ class Step(Record):
 class InertialFilter(Record):
     """Its position and velocity are those of the IMU. `steps` is a ring."""
 
-    time_s: float
+    time_s: Instant
     position_m: Floats3
     velocity_m_s: Floats3
     orientation_xyzw: Floats4

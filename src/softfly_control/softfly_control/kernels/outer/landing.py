@@ -15,7 +15,7 @@ from softfly_control.kernels.physics.geometry import (
     subtract,
     vector,
 )
-from softfly_control.structs import Floats3, Record
+from softfly_control.structs import Floats3, Instant, Record
 
 _MIN_DESCENT_S = 0.5  # as long as the take-off's climb
 _TOUCHDOWN_M_S = 0.12  # firm enough to be felt at once, and half of what counts as a crash
@@ -32,7 +32,7 @@ class Landing(Record):
 
     position_m: Floats3
     velocity_m_s: Floats3
-    start_s: float
+    start_s: Instant
     drop_m: float
     duration_s: float
     speed_m_s: float

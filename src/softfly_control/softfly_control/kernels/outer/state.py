@@ -10,7 +10,7 @@ from softfly_control.kernels.outer.limits.corridor import Corridor
 from softfly_control.kernels.outer.limits.safety_filter import SafetyFilter
 from softfly_control.kernels.outer.network import Network
 from softfly_control.kernels.outer.oscillation import OscillationDetector
-from softfly_control.structs import Floats2, Floats3, Floats4, Record, UInt32
+from softfly_control.structs import Floats2, Floats3, Floats4, Instant, Record, UInt32
 
 BEYOND_HORIZON = 6  # the rows that the agile window has beside the horizon's
 STATES, INPUTS = 10, 3
@@ -24,7 +24,7 @@ class PlanStep(Record):
     states: Annotated[np.ndarray, np.float64, 2, STATES]
     inputs: Annotated[np.ndarray, np.float64, 2, INPUTS]
     origin_m: Floats3
-    time_s: float
+    time_s: Instant
 
 
 class Agile(Record):
@@ -46,8 +46,8 @@ class Agile(Record):
     drag_per_s: float  # and the learnt drag that it began with.
     spring_per_s2: float
     anchor_m: Floats3  # where the force was taken, from which the spring counts
-    turn_s: float  # when the turn of the last flip begun is due
-    recovery_until_s: float
+    turn_s: Instant  # when the turn of the last flip begun is due
+    recovery_until_s: Instant
     enabled: bool
     whole_window: bool
     descending: bool
@@ -80,7 +80,7 @@ class OuterLoop(Record):
     max_tilt_rate_rad_s: float
     max_thrust_change_m_s2: float
     max_speed_m_s: float
-    reference_start_s: float
+    reference_start_s: Instant
     linear_state: Annotated[np.ndarray, np.float64, STATES]
     unscaled_state: Annotated[np.ndarray, np.float64, STATES]  # before the gain scheduling
     origin_m: Floats3  # The reference of this tick,
@@ -90,8 +90,8 @@ class OuterLoop(Record):
     commanded_tilt_rad: Floats2
     floor_m: float
     hop_weights: float
-    rested_s: float  # the last tick before the take-off
-    time_s: float
+    rested_s: Instant  # the last tick before the take-off
+    time_s: Instant
     trajectory_id: UInt32
     mode: UInt32
     arm: bool

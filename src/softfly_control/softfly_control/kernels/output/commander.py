@@ -19,7 +19,7 @@ from softfly_control.records import (
     StateRecord,
     VoltagesRecord,
 )
-from softfly_control.structs import Record, UInt32
+from softfly_control.structs import Instant, Record, UInt32
 
 _SLOWEST_STREAM_S = 1.05  # Commands that come at 1 Hz or faster are a stream.
 _SHORTEST_PAUSE_S = 0.5  # A stream has ended after this long, as PX4's offboard setpoints have.
@@ -50,11 +50,11 @@ class Commander(Record):
     arming: bool  # a take-off was accepted, and no tick has brought it yet
     hopping: bool
     answer: UInt32  # to the last command
-    now_s: float  # the time from which the last command is to be planned
-    stream_s: float  # the time of the last command that could take off
+    now_s: Instant  # the time from which the last command is to be planned
+    stream_s: Instant  # the time of the last command that could take off
     pause_s: float  # the gap that would end its stream, or 0 if it was in none
     stream_flew: bool  # that stream has had a flight
-    call_off_until_s: float
+    call_off_until_s: Instant
     trajectory_id: UInt32
 
 

@@ -29,7 +29,7 @@ from softfly_control.kernels.physics.rigid_body import (
     load_body,
 )
 from softfly_control.records import FLAG_HOP, SetpointRecord, StateRecord, WrenchRecord
-from softfly_control.structs import Floats3, Record
+from softfly_control.structs import Floats3, Instant, Record
 
 _GAIN_CUT = 0.4  # at lift-off, so that a robot twice as strong as its file says stays stable
 
@@ -47,7 +47,7 @@ class InnerLoop(Record):
     torque_gain_per_s2: float
     rate_rad_s: Floats3
     disturbance_nm: Floats3
-    time_s: float
+    time_s: Instant
     soft_start_s: float
     untuned: float
     cancels_air_torque: bool

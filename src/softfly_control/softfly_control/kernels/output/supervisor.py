@@ -52,7 +52,7 @@ from softfly_control.records import (
     VoltagesRecord,
     WrenchRecord,
 )
-from softfly_control.structs import Floats3, Record, UInt32
+from softfly_control.structs import Floats3, Instant, Record, UInt32
 from softfly_description.robot import GRAVITY_M_S2
 
 _OFF_THE_FLOOR_M = 5e-4  # five steps of the lab's mocap
@@ -92,7 +92,7 @@ class Supervisor(Record):
     has_lifted: bool
     repeated_ticks: UInt32
     mean_tick_s: float
-    land_by_s: float
+    land_by_s: Instant
     ticks: UInt32
     saturated_ticks: UInt32
     fallback_ticks: UInt32

@@ -15,7 +15,7 @@ from softfly_control.kernels.physics.rigid_body import Model
 from softfly_control.kernels.tuning import gain_fit
 from softfly_control.kernels.tuning.gain_fit import DELAYS, GainFit, Workspace
 from softfly_control.records import AirframeRecord, TuningRecord
-from softfly_control.structs import Floats2, Floats3, Floats4, Record
+from softfly_control.structs import Floats2, Floats3, Floats4, Instant, Record
 from softfly_description.robot import GRAVITY_M_S2
 
 TUNING_PERIOD_S = 0.01  # far quicker than the estimates change, and a twentieth of the ticks
@@ -44,7 +44,7 @@ class Tuner(Record):
     prior_extra_delay_s: float
     delay_deviation_s: float
     # The last pose that the fits took:
-    pose_s: float
+    pose_s: Instant
     position_m: Floats3
     orientation_xyzw: Floats4
     rate_rad_s: Floats3

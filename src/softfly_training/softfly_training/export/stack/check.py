@@ -12,7 +12,7 @@ from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import Controller, fly
 from softfly_sim.piloted import fly_piloted
 from softfly_sim.world import World
-from softfly_training.export.stack.link import CORTEX_M7, HOST, Call, Link, linked
+from softfly_training.export.stack.link import CORTEX_M4, CORTEX_M7, HOST, Call, Link, linked
 from softfly_training.export.stack.writing import SOURCE, StackExport
 from softfly_training.export.tools import run_tool
 
@@ -26,6 +26,11 @@ class Cost:
     stack_bytes: int
     mean_instructions: int
     worst_instructions: int
+
+
+def processor_of(export: StackExport) -> tuple[str, tuple[str, ...]]:
+    """Return the name and the compiler of the least processor that has the export's precision."""
+    return ("cortex_m4", CORTEX_M4) if export.single else ("cortex_m7", CORTEX_M7)
 
 
 def python_score(export: StackExport, trajectory: Trajectory, world: World, seed: int) -> Score:
@@ -48,20 +53,21 @@ def check(
 ) -> tuple[list[dict[str, Score]], Cost]:
     """Return each task's scores, by who flew it."""
     scores, counts = [], []
-    with linked(export, folder, HOST) as host, linked(export, folder, CORTEX_M7) as board:
+    processor, compiler = processor_of(export)
+    with linked(export, folder, HOST) as host, linked(export, folder, compiler) as board:
         for trajectory in export.trajectories:
             scores.append(
                 {
                     "python": python_score(export, trajectory, world, seed),
                     "host": c_score(export, host, trajectory, world, seed),
-                    "cortex_m7": c_score(export, board, trajectory, world, seed),
+                    processor: c_score(export, board, trajectory, world, seed),
                 }
             )
             counts.append(board.instructions)
         stack_bytes, state_bytes = board.call(Call.MEASURE), board.state_bytes
     with tempfile.TemporaryDirectory(prefix="softfly-") as scratch:
         whole = ("-r", folder.absolute() / SOURCE, "-lm", "-lc", "-lgcc", "-o", "whole.o")
-        run_tool(scratch, *CORTEX_M7, *whole)
+        run_tool(scratch, *compiler, *whole)
         sizes = run_tool(scratch, "arm-none-eabi-size", "whole.o").splitlines()[1]
     text, data, bss = map(int, sizes.split()[:3])
     mean, worst = max(map(np.mean, counts)), max(map(max, counts))

@@ -1,4 +1,4 @@
-"""An exported flight stack in a process of its own, here or on an emulated Cortex-M7."""
+"""An exported flight stack in a process of its own, here or on an emulated Cortex-M."""
 
 import os
 import select
@@ -24,10 +24,10 @@ from softfly_training.export.tools import BOARD_LINK, STRICT, TIMEOUT_S, emulato
 
 SERVER = Path(__file__).parent / "serve.c"
 HOST = ("gcc", *STRICT, "-O3", "-march=native")
-CORTEX_M7 = (
-    *("arm-none-eabi-gcc", "-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard"),
-    *(*STRICT, "-O3", "-funroll-loops", "-fno-math-errno"),
-)
+_FOR_A_BOARD = (*STRICT, "-mfloat-abi=hard", "-O3", "-funroll-loops", "-fno-math-errno")
+CORTEX_M7 = ("arm-none-eabi-gcc", "-mcpu=cortex-m7", "-mfpu=fpv5-d16", *_FOR_A_BOARD)
+CORTEX_M4 = ("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16", *_FOR_A_BOARD)
+_MACHINES: dict[Sequence[str], str] = {CORTEX_M7: "mps2-an500", CORTEX_M4: "mps2-an386"}
 REQUEST, _REPLY = struct.Struct("<9d"), struct.Struct("<13d")
 _TOO_WEAK = DECLINED + "the robot proved too weak for this plan"
 
@@ -108,7 +108,7 @@ class Link:
 @contextmanager
 def linked(export: StackExport, folder: Path, compiler: Sequence[str]) -> Iterator[Link]:
     """Compile what `export` wrote into `folder`, and run it for the length of a block."""
-    on_board, folder = compiler[0] == CORTEX_M7[0], folder.absolute()
+    on_board, folder = compiler in _MACHINES, folder.absolute()
     with ExitStack() as held:
         scratch = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="softfly-")))
         more = (*BOARD_LINK, "-DON_BOARD") if on_board else ()
@@ -121,7 +121,7 @@ def linked(export: StackExport, folder: Path, compiler: Sequence[str]) -> Iterat
             pipes.append(os.open(scratch / name, os.O_RDWR))
             held.callback(os.close, pipes[-1])
         process = subprocess.Popen(
-            emulator("mps2-an500", "serve") if on_board else ["./serve"],
+            emulator(_MACHINES[compiler], "serve") if on_board else ["./serve"],
             cwd=scratch,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 
+import numpy as np
+
 from softfly_control.kernels import stages
 from softfly_control.kernels.board import pilot
 from softfly_control.kernels.board.guide import Task
@@ -20,6 +22,7 @@ from softfly_description.robot import Robot
 from softfly_training.export.stack.board import capacities, fixed_fields, make_board
 from softfly_training.export.stack.tables import make_tables
 from softfly_training.export.translator.kinds import DOUBLE, INT, Array, Kind, Struct
+from softfly_training.export.translator.precision import NARROWER, in_single
 from softfly_training.export.translator.program import Program
 from softfly_training.export.translator.structs import assignments, fitted
 from softfly_training.export.translator.text import INDENT, braced, literal, table, wrapped
@@ -45,23 +48,34 @@ _ENTRIES: dict[object, list[Kind]] = {
 
 
 class StackExport:
-    """`board` is the state that it starts from, and `layout` that of the state in C."""
+    """`board` is the state that it starts from, and `layout` that of the state in C.
+
+    `instants` are the places in that state of all times on the caller's clock.
+    """
 
     def __init__(
-        self, robot: Robot, profile: Profile, policy: Policy, trajectories: list[Trajectory]
+        self,
+        robot: Robot,
+        profile: Profile,
+        policy: Policy,
+        trajectories: list[Trajectory],
+        single: bool = False,
     ) -> None:
+        self.single, self._finish = single, in_single if single else str
         self.stack, self.policy, self.trajectories = Stack(robot, profile), policy, trajectories
         self.stack.use_policy(policy)
         self.tables = make_tables(self.stack, policy, trajectories)
         self.board = make_board(self.stack, policy)
         program = Program(capacities(self.stack, self.board), fixed_fields(self.stack), "softfly_")
         entries = [program.function(kernel, kinds).symbol for kernel, kinds in _ENTRIES.items()]
-        kernels, names = program.symbols.written(" ".join(map(str, entries)))
+        kernels, names = program.symbols.written(" ".join(map(str, entries)), self._finish)
         program.structs.used |= {(Task, name) for name in Task.dtype.names or ()}
-        self.layout = program.structs.dtype(Board)
+        program.structs.used |= {(Board, "epoch_words"), (Board, "has_epoch")}
+        self.layout = program.structs.dtype(Board, NARROWER if single else {})
+        self.instants = dict(program.structs.instants(Board, "s->"))
         self._fields = {
             "kernels": kernels,
-            "structs": "\n\n".join(program.structs.definitions(Board).values()),
+            "structs": self._finish("\n\n".join(program.structs.definitions(Board).values())),
             **{entry.name: name for entry, name in zip(entries, names.split(), strict=True)},
         }
 
@@ -76,17 +90,25 @@ class StackExport:
     def _numbers(self) -> dict[str, str]:
         robot, tables = self.stack.robot, self.tables
         start = assignments(fitted(self.board.array, self.layout)[0], "s")
+        real = np.float32 if self.single else np.float64
         hover_v = robot.amplitudes_v(robot.weight_n / 4)
         return {
             "start": _indented(line.replace("s.", "s->", 1) for line in start),
-            "tasks": _indented(f"{braced(list(task))}," for task in tables.tasks),
-            "table": table(f"double TABLE[{len(tables.numbers)}]", tables.numbers),
+            "tasks": _indented(self._finish(f"{braced(list(task))},") for task in tables.tasks),
+            "table": table(f"real_t TABLE[{len(tables.numbers)}]", tables.numbers.astype(real)),
+            "real": "float" if self.single else "double",
+            "shifts": _indented(
+                f"for (int i = 0; i < {count}; i++) {place}[i] -= by;"
+                if count
+                else f"{place} -= by;"
+                for place, count in self.instants.items()
+            ),
             "task_count": str(len(self.trajectories)),
             "durations": braced([each.duration_s for each in tables.references[:-1]]),
             **{sensor.name.lower(): str(sensor.value) for sensor in Sensor},
             "flag_filtered": str(FLAG_FILTERED),
             "period_s": literal(self.board.tick_s),
-            "doubles": str(self.layout.itemsize // 8),
+            "doubles": str(-(-self.layout.itemsize // 8)),
             "modes": ", ".join(f"SOFTFLY_{mode.name} = {mode.value}" for mode in Mode),
             "causes": _indented(f"SOFTFLY_CAUSE_{each.name} = {each.value}," for each in Cause),
             "cause_texts": "\n".join(f'{2 * INDENT}"{cause.text}",' for cause in Cause),

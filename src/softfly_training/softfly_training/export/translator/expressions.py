@@ -168,7 +168,7 @@ class Expressions:
         if key in library.fixed:
             return library.fixed_field(*key)
         library.structs.used.add(key)
-        element, shape, _ = library.structs.field(*key)
+        element, shape, *_ = library.structs.field(*key)
         text = f"{owner.held(ATOM)}{'->' if owner.address else '.'}{node.attr}"
         value = Value(text, element, roots=owner.roots, place=node.attr).after([owner])
         if shape:

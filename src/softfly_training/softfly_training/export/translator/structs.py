@@ -16,6 +16,7 @@ class Field(NamedTuple):
     element: Number | Struct
     shape: tuple[int, ...]
     stored: np.dtype
+    is_instant: bool = False
 
 
 class Structs:
@@ -39,7 +40,7 @@ class Structs:
         if shape:
             shape = get_args(source.evaluate(line.annotation, self._capacities))[2:]
         if not stored.names:
-            return Field(STORED[stored], shape, stored)
+            return Field(STORED[stored], shape, stored, "Instant" in ast.unparse(line.annotation))
         hint = get_type_hints(record)[name]
         if shape:
             hint = next(each for each in Record.__subclasses__() if each.dtype is stored)
@@ -50,20 +51,28 @@ class Structs:
         kept = [name for name in names if (record, name) in self.used] or names[:1]
         return {name: self.field(record, name) for name in kept}
 
-    def dtype(self, record: type[Record]) -> np.dtype:
-        """Return the C structure's layout."""
+    def dtype(self, record: type[Record], narrower: Mapping[np.dtype, np.dtype]) -> np.dtype:
+        """Return the C structure's layout, in which some types may be `narrower`."""
         members = []
-        for name, (element, shape, stored) in self.fields(record).items():
-            members.append(
-                (name, self.dtype(element.record) if isinstance(element, Struct) else stored, shape)
-            )
+        for name, (element, shape, stored, _) in self.fields(record).items():
+            inner = self.dtype(element.record, narrower) if isinstance(element, Struct) else stored
+            members.append((name, narrower.get(stored, inner), shape))
         return np.dtype(members, align=True)
+
+    def instants(self, record: type[Record], path: str) -> Iterator[tuple[str, int]]:
+        """Yield the place of each field that holds instants, and its length, or 0 if it is one."""
+        for name, (element, shape, _, is_instant) in self.fields(record).items():
+            for index in np.ndindex(shape) if isinstance(element, Struct) else ():
+                assert isinstance(element, Struct)
+                yield from self.instants(element.record, f"{path}{name}{brackets(index)}.")
+            if is_instant:
+                yield path + name, sum(shape)
 
     def definitions(self, record: type[Record]) -> dict[type[Record], str]:
         """Return that of a record, after those of its parts."""
         found: dict[type[Record], str] = {}
         lines = [*comment(record.__doc__), f"{self.tag(Struct(record))} {{"]
-        for name, (element, shape, _) in self.fields(record).items():
+        for name, (element, shape, *_) in self.fields(record).items():
             if isinstance(element, Struct):
                 found |= self.definitions(element.record)
             kind = self.tag(element) if isinstance(element, Struct) else element.c

@@ -4,7 +4,7 @@ import ast
 import math
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
@@ -14,9 +14,10 @@ from softfly_training.export.translator.text import WIDTH, comment, wrapped
 _MARK = re.compile("\x01(\\d+)\x02")
 _WORDS = """auto bool break case char const default do double else enum extern false float for goto
 if inline int long register restrict short signed sizeof static struct switch true typedef union
-unsigned void volatile acos asin atan2 ceil copysign cos exp fabs floor hypot isfinite isnan
-log pow round sin sqrt INFINITY NAN"""
-RESERVED = set(_WORDS.split())
+unsigned void volatile isfinite isnan INFINITY NAN"""
+_MATHS = "acos asin atan2 ceil copysign cos exp fabs floor hypot log pow round sin sqrt"
+MATHS = _MATHS.split()
+RESERVED = {*_WORDS.split(), *MATHS}
 
 
 @dataclass(eq=False)
@@ -64,7 +65,7 @@ class Symbols:
         visit(None, text)
         return list(found)
 
-    def written(self, text: str) -> tuple[str, str]:
+    def written(self, text: str, finish: Callable[[str], str] = str) -> tuple[str, str]:
         """Return the definitions that a text needs, by module; and the text with their names."""
         needed = self.needed(text)
         names = self._names(needed)
@@ -81,7 +82,7 @@ class Symbols:
             _section(source, [each for each in needed if each.source is source])
             for source in TopologicalSorter(uses).static_order()
         ]
-        lines = named("\n\n".join(sections)).splitlines()
+        lines = finish(named("\n\n".join(sections))).splitlines()
         return "\n".join(part for line in lines for part in wrapped(line)), named(text)
 
     def _names(self, symbols: list[Symbol]) -> dict[Symbol, str]:

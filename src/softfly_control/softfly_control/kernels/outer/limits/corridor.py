@@ -23,7 +23,7 @@ from softfly_control.kernels.outer.limits.obstacles import (
 from softfly_control.kernels.outer.limits.safety_filter import SafetyFilter, is_safe
 from softfly_control.kernels.outer.window import ROW
 from softfly_control.kernels.physics.geometry import Vector, clip, store, vector
-from softfly_control.structs import Floats3, Record
+from softfly_control.structs import Floats3, Instant, Record
 from softfly_description.scene import FAR_M, MAX_BOXES
 
 MOST_ERROR_M = 0.12  # from the robot to the reference that it is given; beyond braking distance
@@ -43,7 +43,7 @@ class Corridor(Record):
     faces: Annotated[np.ndarray, np.int64, MAX_BOXES]
     cell_m: Annotated[np.ndarray, np.float64, 2, 3]
     speeds_m_s: Floats3
-    time_s: float
+    time_s: Instant
 
 
 @kernel

@@ -11,6 +11,8 @@
 #error "The supervisor must be able to see NaN. Do not compile this with -ffast-math."
 #endif
 
+typedef $real real_t;
+
 $kernels
 
 /* ============================================================================================== */
@@ -23,7 +25,35 @@ $tasks
 $table
 
 /* ============================================================================================== */
-/* The interface. */
+/* The interface. Its doubles become real_t here, and nowhere else. */
+
+/*
+ * A float cannot hold a clock's time, so all instants then count from an epoch, which the first
+ * call sets and each tick keeps within a second. A wrong time in another call does not move it.
+ */
+static real_t instant(softfly_t *s, double t, bool ticks)
+{
+    double epoch_s;
+    if (sizeof(real_t) == sizeof(double)) {
+        return (real_t)t;
+    }
+    memcpy(&epoch_s, s->epoch_words, sizeof epoch_s);
+    const real_t since_s = (real_t)(t - epoch_s);
+    if (!((ticks || !s->has_epoch) && isfinite(since_s))) {
+        return since_s;
+    }
+    s->has_epoch = true;
+    if (since_s >= 0 && since_s < 1) {
+        return since_s;
+    }
+    const real_t by = (real_t)(floor(t) - epoch_s);
+$shifts
+    epoch_s = floor(t);
+    memcpy(s->epoch_words, &epoch_s, sizeof epoch_s);
+    return (real_t)(t - epoch_s);
+}
+
+#define THREE(values) {(real_t)(values)[0], (real_t)(values)[1], (real_t)(values)[2]}
 
 size_t softfly_size(void)
 {
@@ -33,30 +63,38 @@ size_t softfly_size(void)
 void softfly_observe(softfly_t *s, double t, const double position_m[3],
                      const double quaternion_xyzw[4])
 {
-    $take_frame(s, t, position_m, quaternion_xyzw);
+    const real_t position[3] = THREE(position_m);
+    real_t orientation[4] = THREE(quaternion_xyzw);
+    orientation[3] = (real_t)quaternion_xyzw[3];
+    $take_frame(s, instant(s, t, false), position, orientation);
 }
 
 void softfly_observe_imu(softfly_t *s, double t, const double rate_rad_s[3],
                          const double specific_force_m_s2[3])
 {
-    $take_reading(s, $imu, t, rate_rad_s, specific_force_m_s2);
+    const real_t rate[3] = THREE(rate_rad_s), force[3] = THREE(specific_force_m_s2);
+    $take_reading(s, $imu, instant(s, t, false), rate, force);
 }
 
 void softfly_observe_range(softfly_t *s, double t, double metres)
 {
-    const double values[6] = {metres};
-    $take_reading(s, $range, t, values, values + 3);
+    const real_t values[6] = {(real_t)metres};
+    $take_reading(s, $range, instant(s, t, false), values, values + 3);
 }
 
 void softfly_observe_flow(softfly_t *s, double t, const double angles_rad[2], double period_s)
 {
-    const double values[6] = {angles_rad[0], angles_rad[1], period_s};
-    $take_reading(s, $flow, t, values, values + 3);
+    const real_t values[6] = {(real_t)angles_rad[0], (real_t)angles_rad[1], (real_t)period_s};
+    $take_reading(s, $flow, instant(s, t, false), values, values + 3);
 }
 
 void softfly_step(softfly_t *s, double t, double volts[4])
 {
-    $take_tick(s, TABLE, t, volts);
+    real_t amplitudes[4];
+    $take_tick(s, TABLE, instant(s, t, true), amplitudes);
+    for (int i = 0; i < 4; i++) {
+        volts[i] = (double)amplitudes[i];
+    }
 }
 
 int softfly_follow(softfly_t *s, int task, double t)
@@ -64,7 +102,7 @@ int softfly_follow(softfly_t *s, int task, double t)
     if (task < 0 || task >= SOFTFLY_TASKS) {
         return $refuse(s, SOFTFLY_CAUSE_BAD_ARGUMENT);
     }
-    return $start_task(s, &TASKS[task], TABLE, t);
+    return $start_task(s, &TASKS[task], TABLE, instant(s, t, false));
 }
 
 double softfly_duration_s(int task)
@@ -75,7 +113,8 @@ double softfly_duration_s(int task)
 
 int softfly_go_to(softfly_t *s, const double position_m[3], double t)
 {
-    return $set_goal(s, &TASKS[SOFTFLY_TASKS], TABLE, position_m, t);
+    const real_t goal[3] = THREE(position_m);
+    return $set_goal(s, &TASKS[SOFTFLY_TASKS], TABLE, goal, instant(s, t, false));
 }
 
 void softfly_land(softfly_t *s)
@@ -129,7 +168,11 @@ int softfly_filtering(const softfly_t *s)
 
 void softfly_tuning(const softfly_t *s, double tuning[SOFTFLY_TUNING])
 {
-    $tell_tuning(s, tuning);
+    real_t values[SOFTFLY_TUNING];
+    $tell_tuning(s, values);
+    for (int i = 0; i < SOFTFLY_TUNING; i++) {
+        tuning[i] = (double)values[i];
+    }
 }
 
 void softfly_init(softfly_t *s)
