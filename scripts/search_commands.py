@@ -314,6 +314,8 @@ def _started(route: type, profile: str, clock_s: float, flying: bool, world: str
 
 def started(route: type, start: tuple[str, float, bool], world: str = "lab") -> Flight:
     logging.getLogger("softfly").setLevel(logging.ERROR)
+    if route is InC and start[0] == "agile":  # whose C takes no onboard sensors
+        world = "lab"
     return copy.deepcopy(_started(route, *start, world))
 
 

@@ -118,8 +118,8 @@ def _estimate(flight: Timeline) -> Section | None:
             lines.append(
                 Line(known, "flown", flight.times_s, 100 * flight.path["position_m"][:, axis])
             )
-        charts.append(Chart(f"onboard {name} (cm)", lines))
-    charts.append(_single("accelerometer load", times_s, estimates["accelerometer_load"]))
+        charts.append(Chart(f"{name} (cm)", lines))
+    charts.append(_single("IMU load", times_s, estimates["accelerometer_load"]))
     note = "The inertial filter's position. At a load over 1 the accelerometer may be clipping."
     return Section("Onboard estimate", note, charts)
 
