@@ -80,7 +80,9 @@ def typestore() -> Typestore:
         if definitions := sorted(prefix.glob("share/softfly_msgs/msg/*.msg")):
             types: dict[str, Any] = {}
             for path in definitions:
-                types |= get_types_from_msg(path.read_text(), f"softfly_msgs/msg/{path.stem}")
+                types |= get_types_from_msg(
+                    path.read_text("utf-8"), f"softfly_msgs/msg/{path.stem}"
+                )
             store.register(types)
             return store
     raise SoftFlyError("softfly_msgs is not built; run this through scripts/run")

@@ -181,3 +181,11 @@ def test_rviz_gets_each_box_and_the_twelve_edges_of_the_room():
     )
     ends = np.array([(point.x, point.y, point.z) for point in room.points]).reshape(12, 2, 3)
     assert np.abs(np.diff(ends, axis=1)).sum() == pytest.approx(4 * (0.6 + 0.5 + 0.3))
+
+
+def test_a_path_over_the_speed_limit_is_pointed_to_a_key_that_keeps_the_limit(cli, tmp_path):
+    (path := tmp_path / "dash.csv").write_text("t,x,y,z\n0,0,0,0\n0.8,0.16,0,0\n2,0.16,0,0\n")
+    (profile := tmp_path / "slow.yaml").write_text("base: default\nlimits: {speed_m_s: 0.3}\n")
+    status, result, _ = cli("fly", path, "--via=direct", "--profile", profile)
+    assert status == 2 and "guidance: {shaping: false}" in result["error"]
+    assert "--profile unshaped" not in result["error"]

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import os
 import re
 import shutil
 import subprocess
@@ -339,3 +340,10 @@ def test_users_text_stays_out_of_it_and_a_taken_name_stops_all_writing(robot, cl
 def test_a_wrong_export_is_one_error(cli, tmp_path, arguments, complaint):
     status, data, _ = cli("export", "--out", tmp_path / "c", *arguments.split())
     assert status == 2 and complaint in data["error"] and not (tmp_path / "c").exists()
+
+
+def test_the_export_reads_our_sources_whatever_the_locale(tmp_path):
+    ascii_only = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = ["softfly", "export", "--stack", "ramp", "--out", tmp_path / "c"]
+    subprocess.run(command, env=os.environ | ascii_only, check=True)
+    assert "softfly_step" in (tmp_path / "c" / SOURCE).read_text("utf-8")

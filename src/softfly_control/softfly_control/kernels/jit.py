@@ -33,7 +33,7 @@ def _fingerprint(module: str) -> str:
 
     numba alone would miss a change in a callee or a constant that lives in another file.
     """
-    source = Path(str(sys.modules[module].__file__)).read_text()
+    source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
     digest = hashlib.sha256(f"{numba.__version__} {source}".encode())
     for parent, names in _IMPORT.findall(source):
         for name in (parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))):

@@ -27,7 +27,7 @@ def export_policy(policy_file: PathLike, folder: PathLike, overwrite: bool = Fal
         check_output(Path(folder, name), overwrite) for name in (HEADER, SOURCE, VECTORS, TEST)
     ]
     fields = _fields(policy_file)
-    templates = {path: Template((_TEMPLATES / path.name).read_text()) for path in paths}
+    templates = {path: Template((_TEMPLATES / path.name).read_text("utf-8")) for path in paths}
     write_texts({path: each.substitute(fields) for path, each in templates.items()}, overwrite)
     return paths
 
@@ -41,7 +41,7 @@ def _fields(policy_file: PathLike) -> dict[str, int | str]:
         "states": len(trained.error_range),
         "horizon": trained.profile.expert.horizon,
         "window": outer_loop_of(trained.profile).window_size,
-        "layout": (_TEMPLATES / f"{outer_loop_of(trained.profile).name}.txt").read_text(),
+        "layout": (_TEMPLATES / f"{outer_loop_of(trained.profile).name}.txt").read_text("utf-8"),
         "period_s": _literal(trained.profile.expert.period_s),
         "outputs": len(policy.output_limit),
         "limit": _array(policy.output_limit),

@@ -70,7 +70,7 @@ def _built(package: str) -> Path:
         if fresh:
             (folder / "msg").mkdir()
             for name, text in texts.items():
-                (folder / name).write_text(text)
+                (folder / name).write_text(text, "utf-8")
             _compile(package, folder)
     return folder / "install"
 

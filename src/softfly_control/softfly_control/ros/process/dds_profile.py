@@ -51,14 +51,14 @@ def dds_environment(library: str, real_time: bool, given: Mapping[str, str]) -> 
     peers = given.get("ROS_STATIC_PEERS") or given.get("ROS_DISCOVERY_SERVER")
     loopback = given.get(_RANGE) == "LOCALHOST" and not peers
     variable, heartbeat = _LIBRARIES[library]
-    text = Template(Path(__file__).with_name("fastdds.xml").read_text()).substitute(
+    text = Template(Path(__file__).with_name("fastdds.xml").read_text("utf-8")).substitute(
         heartbeat=heartbeat, blocking_ns=_BRIEF_NS if guarded else _USUAL_NS
     )
     for part, kept in (("loopback", loopback), ("shared", loopback and not guarded)):
         if not kept:
             text = re.sub(f"<!--{part}-->.*?<!--/{part}-->", "", text, flags=re.DOTALL)
     path = cache_folder("dds") / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.xml"
-    if not path.is_file() or path.read_text() != text:
+    if not path.is_file() or path.read_text("utf-8") != text:
         write_text(path, text, overwrite=True)
     if loopback:
         return {variable: os.fspath(path), _RANGE: "SYSTEM_DEFAULT"}

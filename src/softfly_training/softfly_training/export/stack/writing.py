@@ -83,7 +83,7 @@ class StackExport:
         """Write the files into a folder, whose other files stay. Return their paths."""
         paths = [check_output(Path(folder, name), overwrite) for name in FILES]
         fields = self._fields | self._numbers()
-        templates = {path: Template((_TEMPLATES / path.name).read_text()) for path in paths}
+        templates = {path: Template((_TEMPLATES / path.name).read_text("utf-8")) for path in paths}
         write_texts({path: each.substitute(fields) for path, each in templates.items()}, overwrite)
         return paths
 

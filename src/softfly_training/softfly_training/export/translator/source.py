@@ -21,7 +21,7 @@ class Source:
     def __init__(self, module: str) -> None:
         self.module, self.names = module, vars(sys.modules.get(module) or import_module(module))
         self.path, self.stem = Path(self.names["__file__"]), module.rpartition(".")[2]
-        text = self.path.read_text()
+        text = self.path.read_text("utf-8")
         self.tree = ast.parse(text)
         tokens = tokenize.generate_tokens(io.StringIO(text).readline)
         self.comments = {
