@@ -60,6 +60,7 @@ def fill_navigator(navigator: Navigator, robot: Robot, profile: Profile) -> None
     navigator.drag.per_s = robot.drag_per_s
     navigator.correction_s = profile.estimator.correction_s
     navigator.most_deviation_m = profile.safety.position_deviation_m
+    finder.landing_m_s = profile.guidance.landing_speed_m_s
     navigator.lift_off_s = profile.safety.lift_off_s
     navigator.arm_cos_tilt = math.cos(math.radians(profile.safety.arm_tilt_deg))
     navigator.filter.orientation_xyzw[3] = 1.0

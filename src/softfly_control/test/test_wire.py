@@ -44,6 +44,8 @@ def test_readings_are_the_bytes_of_their_standard_messages():
     assert (imu.header.stamp.nanosec, imu.orientation_covariance[0]) == (5, -1.0)
     imu.header.frame_id = "a/longer/name"
     assert read_reading(Sensor.IMU, serialize_message(imu)) == (2_000_000_005, values)
+    imu.angular_velocity_covariance[0] = -1.0
+    assert all(map(math.isnan, read_reading(Sensor.IMU, serialize_message(imu))[1]))
     flow = deserialize_message(write_reading(Sensor.FLOW, 7, values), Flow)
     assert read_reading(Sensor.FLOW, serialize_message(flow))[1][:3] == (*flow.angles_rad, 0.3)
     finder = deserialize_message(write_reading(Sensor.RANGE, 7, values), Range)

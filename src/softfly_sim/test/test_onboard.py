@@ -71,10 +71,14 @@ def test_perfect_sensors_read_what_the_truth_gives(shipped):
     assert np.std(imu["values"][:, :3] - rates) < 0.02 * np.std(rates)
     assert np.std(imu["values"][:, 3:] - to_body.apply(pushes + np.array([0, 0, 9.81]))) < 0.03
     assert ranges["values"][:, 0] == pytest.approx(body(ranges["time_s"] - 0.015)[1], abs=2e-6)
-    to_body, distance_m, rates = body(times_s := flows["time_s"] - 0.015)
-    moving = to_body.apply(at(truth, "velocity_m_s", times_s))[:, :2] / distance_m[:, None]
-    misfit = flows["values"][:, :2] / 0.01 - moving - rates[:, 1::-1] * (-1, 1)
-    assert np.std(misfit) < 0.1 * np.std(moving)
+
+    def flow(times_s):
+        to_body, distance_m, rates = body(times_s)
+        moving = to_body.apply(at(truth, "velocity_m_s", times_s))[:, :2] / distance_m[:, None]
+        return moving + rates[:, 1::-1] * (-1, 1)
+
+    angles = 0.001 * sum(flow(flows["time_s"] - 0.0105 - 0.001 * each) for each in range(10))
+    assert np.std(flows["values"][:, :2] - angles) < 0.01 * np.std(angles)
     assert at(truth, "position_m", of(log, Sensor.FLOW)["time_s"][:1] - 0.02)[
         0, 2
     ] == pytest.approx(0.07, abs=0.003)
@@ -236,11 +240,14 @@ def test_a_book_on_the_floor_does_not_move_the_robot(shipped):
         ({"imu": lambda t, w, f: (t, w, f / 9.81)}, Cause.IMU_UNITS),
         ({"imu": lambda t, w, f: (t, np.degrees(w), f)}, Cause.IMU_MOVING),
         ({"imu": lambda t, w, f: (t, (0.001, 0.002, 0.003), f)}, Cause.IMU_STUCK),
+        ({"imu": lambda t, w, f: (t, 0 * w, f)}, Cause.IMU_STUCK),
         ({"imu": lambda t, w, f: (t, 0 * w, 0 * f)}, Cause.IMU_STUCK),
         ({"imu": lambda t, w, f: (t, w * (1, -1, -1), f * (1, -1, -1))}, Cause.IMU_NOT_LEVEL),
         ({"range": lambda *_: None}, Cause.NO_RANGE),
         ({"range": lambda t, m: (t, 1e3 * m)}, Cause.RANGE_WRONG),
         ({"range": lambda t, m: (t, math.inf)}, Cause.RANGE_WRONG),
+        ({"range": lambda t, m: (t, m if t < 0.3 else math.nan)}, Cause.RANGE_WRONG),
+        ({"range": lambda t, m: (t, m if round(100 * t) % 5 else math.nan)}, None),
         ({"range": lambda t, m: (t, 0.013)}, Cause.RANGE_STUCK),
         ({"range": lambda t, m: (t, -math.inf)}, None),
         (
@@ -282,6 +289,59 @@ def test_a_plain_autopilot_flies_lands_and_flies_again_but_not_where_the_flow_is
         assert (pilot.mode, simulator.truth.crashed) == ("idle", False)
     with pytest.raises(InputError, match="three rates"):
         pilot.observe_imu(0.0, (0, 0), (0, 0, 9.81))
+
+
+def run_beside(simulator, pilot, seconds, framed=True, clock_s=0.0, ranged=lambda metres: metres):
+    """With the frames too, if there are any. Returns the heights while it had power."""
+    heights_m = []
+    for _ in range(round(2000 * seconds)):
+        volts = pilot.step(clock_s + simulator.time_s)
+        for t, *pose in simulator.step(volts, landing=pilot.mode == "landing") * framed:
+            pilot.observe(clock_s + t, *pose)
+        for name, readings in simulator.readings._asdict().items():
+            for t, *values in readings:
+                values = [ranged(*values)] if name == "range" else values
+                getattr(pilot, f"observe_{name}")(clock_s + t, *values)
+        heights_m += [simulator.truth.position_m[2]] * bool(volts.any())
+    return heights_m
+
+
+def hovering(world, height_m, clock_s=0.0):
+    simulator, pilot = Simulator(world=world, seed=2), Autopilot()
+    run_beside(simulator, pilot, 0.2, clock_s=clock_s)
+    assert pilot.go_to((0, 0, height_m), clock_s + simulator.time_s)
+    run_beside(simulator, pilot, 1.0 + 8 * height_m, clock_s=clock_s)
+    assert simulator.truth.position_m[2] == pytest.approx(height_m, abs=0.03)
+    return simulator, pilot
+
+
+@pytest.mark.parametrize("world", [ONBOARD, BOTH])
+def test_a_range_that_drops_to_the_floor_at_once_does_not_cut_the_power_in_the_air(world):
+    simulator, pilot = hovering(world, 0.4)
+    too_near = {"ranged": lambda _: -math.inf}
+    run_beside(simulator, pilot, 3.0 if world.mocap else 0.0, **too_near)
+    heights_m = run_beside(simulator, pilot, 2.7, framed=False, **too_near)
+    assert (pilot.mode, pilot.cause) == ("landing", Cause.RANGE_LOST.text) or heights_m[-1] < 0.01
+    assert len(heights_m) > 3000
+
+
+def test_wrong_ranges_in_a_landing_do_not_move_the_height():
+    simulator, pilot = hovering(ONBOARD, 0.15)
+    pilot.land()
+    run_beside(simulator, pilot, 0.2)
+    run_beside(simulator, pilot, 0.04, ranged=lambda metres: metres + 0.75)
+    heights_m = run_beside(simulator, pilot, 3.0)
+    assert (pilot.mode, simulator.truth.crashed) == ("idle", False)
+    assert np.diff(heights_m).min() * 2000 > -0.25
+
+
+def test_a_mocap_is_taken_again_on_a_clock_that_restarts_after_a_blackout():
+    simulator, pilot = hovering(BOTH, 0.12, clock_s=30.0)
+    run_beside(simulator, pilot, 0.3, framed=False, clock_s=30.0)
+    pilot.stop()
+    pilot.reset()
+    run_beside(simulator := Simulator(world=BOTH), pilot, 1.5)
+    assert pilot.go_to((0, 0, 0.12), simulator.time_s), pilot.refusal
 
 
 def test_a_flip_needs_a_mocap(robot):

@@ -98,7 +98,7 @@ def take_in(model: Model, estimator: Estimator) -> None:
     position, orientation = vector(frame.position_m), quaternion(frame.orientation_xyzw)
     if not estimator.powered and claimed_s < estimator.screen.last_time_s - MAX_AHEAD_S:
         # The clock was set back, as a simulator does between runs: start afresh.
-        estimator.screen.last_time_s = estimator.accepted_s = -math.inf
+        estimator.screen.last_time_s = estimator.accepted_s = estimator.framed_s = -math.inf
         estimator.screen.reversals = estimator.screen.short_repeats = 0
         estimator.checks.failures = 0
         forget_tuning(model, estimator)

@@ -87,7 +87,7 @@ def _stand(estimator: Estimator) -> None:
 
 @kernel
 def _is_wanted(estimator: Estimator, time_s: float) -> bool:
-    """A robot that a mocap has seen takes off only by that."""
+    """Once a mocap has sent a frame, sound or not, the robot takes off only by that."""
     if not estimator.powered:
         return estimator.frames == 0
     patience_s = max(_TAKE_OVER_S, _TAKE_OVER_FRAMES * estimator.timing.period_s)
@@ -214,6 +214,7 @@ def fuse_beside(
             imu_m = imu_position(navigator, centre_m, seen)
             aiding.fuse_pose(navigator.filter, estimator.filter.time_s, imu_m, seen)
             correct(navigator, False)
+            aiding.note_height(navigator.finder, time_s, imu_m[2] - navigator.filter.floor_m)
             estimator.aided_s = time_s
     return fits
 

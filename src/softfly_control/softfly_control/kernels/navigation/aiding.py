@@ -48,6 +48,7 @@ _STUCK_RANGES = 10  # A range that changed on most readings is stuck after so ma
 _STUCK_FLOWS = 25  # and so is any flow, since the robot never stops rocking for so long.
 _CHANGES_MEMORY = 50.0  # changes, over which their spacing is averaged
 _ALOFT_M = 0.012  # above the range at rest, which is more than its offset and its noise
+_BUMP_M = 0.03  # the most by which a touchdown can mislead the height
 _REST_READINGS = 100.0  # the memory of the mean range on the floor
 _RATIO_MEMORY = 80.0  # innovations of the flow, which is 0.4 s at 100 Hz
 _MOST_RATIO = 6.0  # A sensor with twice the robot file's noise stays below this.
@@ -70,7 +71,8 @@ class RangeFinder(Record):
     heard_s: Instant
     passed_s: Instant
     failing_since_s: Instant
-    aloft_s: Instant  # the last reading that did not show the robot on the floor
+    landing_m_s: float
+    aloft_s: Instant  # until when the robot may be off the floor
     last_m: float
     repeats: int
     changes: float
@@ -103,6 +105,16 @@ class Drag(Record):
 
 
 @kernel
+def note_height(finder: RangeFinder, time_s: float, metres: float) -> None:
+    """A range that drops to the floor at once may be wrong, so allow for a landing from before."""
+    above_m = metres - finder.at_rest_m
+    if not math.isfinite(above_m):
+        finder.aloft_s = max(finder.aloft_s, time_s)
+    elif above_m > _ALOFT_M:
+        finder.aloft_s = time_s + above_m / finder.landing_m_s
+
+
+@kernel
 def note_range(finder: RangeFinder, time_s: float, metres: float, standing: bool) -> None:
     """As in REP 117, -inf is too near. On the floor, that stands for the robot file's distance."""
     finder.heard_s = time_s
@@ -113,13 +125,12 @@ def note_range(finder: RangeFinder, time_s: float, metres: float, standing: bool
         finder.spacing += (min(finder.repeats, _STUCK_RANGES) - finder.spacing) / finder.changes
         finder.repeats, finder.last_m = 0, metres
     metres = finder.at_rest_m if metres == -math.inf else metres
-    if not metres < finder.at_rest_m + _ALOFT_M:
-        finder.aloft_s = time_s
+    note_height(finder, time_s, metres)
     if standing and math.isfinite(metres):
         finder.rest_readings = min(finder.rest_readings + 1.0, _REST_READINGS)
         finder.rest_m += (metres - finder.rest_m) / finder.rest_readings
-    elif not standing:
-        finder.rest_readings = 0.0
+    else:
+        finder.rest_readings *= 0.5 * standing
 
 
 @kernel
@@ -133,8 +144,9 @@ def fuse_range(
     if stuck or not (math.isfinite(metres) and upright > _LEAST_UPRIGHT):
         return
     lasts = time_s - finder.failing_since_s > _NEW_FLOOR_AFTER_S
-    if (lasts or (landing and finder.failing_since_s < time_s)) and finder.repeats == 0:
-        widen(filter, POSITION + 2 if landing else FLOOR, 1, (metres - expected_m) ** 2)
+    bumped = landing and abs(metres - expected_m) < _BUMP_M
+    if (lasts or (bumped and finder.failing_since_s < time_s)) and finder.repeats == 0:
+        widen(filter, POSITION + 2 if bumped else FLOOR, 1, (metres - expected_m) ** 2)
         widen(filter, VELOCITY + 2, 1, BUMP_M_S**2)
     if update(filter, metres - expected_m, finder.variance, _GATE):
         finder.passed_s, finder.failing_since_s = time_s, math.inf

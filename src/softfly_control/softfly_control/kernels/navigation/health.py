@@ -56,7 +56,7 @@ def pre_arm_check(navigator: Navigator, time_s: float, has_mocap: bool) -> int:
         if not abs(time_s - finder.heard_s) < _SILENT_S:
             return Cause.NO_RANGE.value
         near = abs(finder.rest_m - finder.at_rest_m) < _REST_RANGE_ERROR_M
-        if navigator.standing and not (near and finder.rest_readings > 0.0):
+        if navigator.standing and not (near and finder.rest_readings > 0.5):
             return Cause.RANGE_WRONG.value
         noisy = finder.variance > 1e-6 and abs(finder.last_m - finder.at_rest_m) > 1e-6
         if noisy and finder.repeats >= _STUCK_AT_REST and math.isfinite(finder.last_m):

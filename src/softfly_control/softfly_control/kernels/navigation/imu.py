@@ -65,7 +65,7 @@ def _repeats(imu: Imu, rate: Vector, force: Vector) -> bool:
     """Only a simulator is free of noise, and its robot stands exactly still and level."""
     still, level = rate == ZERO, min(abs(force[0]), abs(force[1])) == 0.0 and norm(force) > 0.0
     same_rate, same_force = rate == vector(imu.last), force == vector(imu.last_m_s2)
-    return (same_rate and not (still and (level or not same_force))) or (same_force and not level)
+    return (same_rate and not (still and level)) or (same_force and not level)
 
 
 @kernel

@@ -35,7 +35,8 @@ def read_reading(sensor: int, data: bytes) -> tuple[int, Sequence[float]]:
     """Return the stamp, and six values. A range beyond its own limits is infinite, by REP 117."""
     if sensor == Sensor.IMU:
         stamp_ns, numbers = read_stamped(data, 1, "37d")
-        return stamp_ns, numbers[13:16] + numbers[25:28]
+        lacks_one = -1.0 in (numbers[16], numbers[28])  # the covariances, as in `write_reading`
+        return stamp_ns, (math.nan,) * 6 if lacks_one else numbers[13:16] + numbers[25:28]
     if sensor == Sensor.FLOW:
         stamp_ns, numbers = read_stamped(data, 1, "3d")
         return stamp_ns, (*numbers, 0.0, 0.0, 0.0)
