@@ -188,14 +188,12 @@ class _Run:
         episode = self._episode
         stack, run = self._stack, compiled_loop()
         logs = (self._audit.array, self._progress.array, self._truths, self._traces, self._readings)
-        while self._tick < end_tick and not self._ended:
-            until = min(end_tick, self._tick + NOISE_TICKS - self._tick % NOISE_TICKS)
-            while (why := run(episode.array, stack.array, stack.rows, until, *logs)) > loop.ENDED:
+        if not self._ended:
+            while (
+                why := run(episode.array, stack.array, stack.rows, end_tick, *logs)
+            ) > loop.ENDED:
                 self._call_own(why)
-            self._ended = why == loop.ENDED
-            self._tick = episode.record.tick
-            if self._tick % NOISE_TICKS == 0:
-                episode.draw_noise()
+            self._ended, self._tick = why == loop.ENDED, episode.record.tick
 
     def _call_own(self, why: int) -> None:
         assert self._own

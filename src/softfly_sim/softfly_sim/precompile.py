@@ -13,7 +13,8 @@ from softfly_control.profile import Profile
 from softfly_control.stack import Stack
 from softfly_description.robot import Robot
 from softfly_sim.direct import compiled_loop
-from softfly_sim.episode import compiled
+from softfly_sim.episode import Episode, compiled
+from softfly_sim.world import World
 
 if __name__ == "__main__":
     print("the simulator and the controller")
@@ -22,6 +23,7 @@ if __name__ == "__main__":
     bound(stages.check, np.zeros(1, stages.StackRecord.dtype), 0, 0, 0.0)
     truths = np.zeros(1, TruthRecord.dtype)
     compiled()
+    Episode(World(), Robot.load(), 0, 500_000)
     bound(note_all, Tally().array, truths, np.zeros((1, 3)), np.zeros(1, bool))
     print("the real-time loops")
     FusedStack(Stack(Robot.load(), Profile.load()))

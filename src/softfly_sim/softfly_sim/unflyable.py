@@ -14,7 +14,7 @@ from softfly_control.trajectory import Trajectory
 from softfly_description.errors import InputError
 from softfly_description.robot import GRAVITY_M_S2, Robot
 from softfly_sim.episode import Episode
-from softfly_sim.kernels.plant import steady_lift_n
+from softfly_sim.kernels.plant import most_lift_n
 from softfly_sim.world import World
 
 _DRAWS, _TICK_NS = 8, 500_000
@@ -24,9 +24,7 @@ def _fault(world: World, robot: Robot, seed: int) -> str:
     """Ask whether four lifts between zero and the most can balance the weight and the torque."""
     plant = Episode(world, robot, seed, _TICK_NS).record.plant
     model, record = plant.model, plant.array[0]
-    most_n = np.array(
-        [bound(steady_lift_n, record, 0, 0.0)(record, m, model.voltage_ceiling_v) for m in range(4)]
-    )
+    most_n = np.array([bound(most_lift_n, record, 0)(record, m) for m in range(4)])
     load_n = np.linalg.norm(plant.steady_force_n - [0.0, 0.0, model.mass_kg * GRAVITY_M_S2])
     if most_n.sum() < load_n:
         return f"its modules lift {most_n.sum() / load_n:.0%} of its weight and the steady forces"

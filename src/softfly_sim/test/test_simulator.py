@@ -1,5 +1,6 @@
 """The public simulator, and the Gymnasium environments on the same kernels."""
 
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -15,7 +16,6 @@ from softfly_control import Autopilot, Trajectory
 from softfly_description.errors import InputError
 from softfly_sim import Simulator
 from softfly_sim.direct import fly
-from softfly_sim.episode import Episode
 from softfly_sim.world import Fault, Mocap, World
 
 NAME = "softfly_sim:SoftFly-v0"
@@ -93,19 +93,52 @@ def test_each_of_many_is_a_single_one_through_resets_and_threads(action):
 
 
 @pytest.mark.parametrize("world", ["measured", "rough", "windy"])
-def test_its_noise_is_what_numpy_draws_for_that_episode(robot, world):
-    env = gymnasium.make(NAME, world=world, step_s=0.1).unwrapped
+def test_its_noise_is_what_numpy_draws_for_that_episode(world):
+    env = gymnasium.make(NAME, world=world, step_s=0.005).unwrapped
     env.reset(seed=3)
-    env.step(-np.ones(4))
-    ours = env._batch._arrays
-    twin = Episode(World.load(world), robot, 3, 500_000, np.zeros_like(ours))
-    twin.record.tick = 200
-    twin.draw_noise()
-    for name in ("torque_noise", "gust_noise", "wind_noise", "knocks_rad_s"):
-        assert np.array_equal(ours[name], twin.array[name])
-    for name in ("noise", "errors"):
-        assert np.array_equal(ours["mocap"][name], twin.array["mocap"][name])
-    assert ours["gust_noise"].std() == pytest.approx(1, abs=0.2)
+    ours, twins = env._batch._episodes[0], {}
+    for name, entropy in (("random", 3), ("stream", [3, 5])):
+        twins[name], own = np.random.default_rng(entropy), ours[name]
+        whole = twins[name].bit_generator.state
+        assert whole["state"]["inc"] == int(own["increment_high"]) << 64 | int(own["increment_low"])
+        whole["state"]["state"] = int(own["high"]) << 64 | int(own["low"])
+        twins[name].bit_generator.state = whole
+    gusts = []
+    for _ in range(60):
+        env.step(-np.ones(4))
+        for name, noise in (
+            ("random", ours["mocap"]["noise"][: ours["mocap"]["noise_drawn"]]),
+            ("random", ours["gust_noise"]),
+            ("stream", ours["torque_noise"]),
+            *[("stream", ours["wind_noise"])] * (world == "windy"),
+        ):
+            assert noise == pytest.approx(twins[name].standard_normal(noise.shape), rel=1e-12)
+        gusts.append(ours["gust_noise"].copy())
+    assert np.std(gusts) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("world", ["measured", "rough", "windy", "onboard_mocap"])
+def test_a_flight_depends_on_neither_the_batch_nor_the_threads(monkeypatch, world):
+    actions, flights = np.random.default_rng(0).uniform(0.5, 0.8, (40, 1, 4)), []
+    for size, cores in ((1, 1), (11, 1), (70, 1), (70, 3)):
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _, cores=cores: range(cores))
+        env = gymnasium.make_vec(NAME, size, world=world, step_s=0.025)
+        env.reset(seed=100 - size)
+        steps = [env.step(action.repeat(size, axis=0)) for action in actions]
+        flights.append([np.hstack([part[-1] for part in step[:4]]) for step in steps])
+    assert all(np.array_equal(flights[0], other) for other in flights[1:])
+    assert np.sum(flights[0], axis=0)[-2] >= 1  # so that a reset is among them
+
+
+def test_the_longest_delays_of_a_world_reach_the_batch(robot):
+    for delay_s, latency_s in ((0.03, 0.035), (0.09, 0.09), (0.0, 0.0)):
+        world = World(mocap=Mocap(latency_s=latency_s), actuator_delay_s=delay_s)
+        env = gymnasium.make(NAME, world=world, step_s=0.0005)
+        env.reset(seed=0)
+        steps = [env.step(np.ones(4)) for _ in range(round(2000 * (delay_s + latency_s)) + 10)]
+        rose = next(i for i, step in enumerate(steps) if step[1] > 0)
+        seen = next(i for i, step in enumerate(steps) if step[0][21] > 0)
+        assert rose == round(2000 * delay_s) and 1 <= seen - rose - round(2000 * latency_s) <= 5
 
 
 def test_a_worlds_own_robot_sets_the_rate_of_the_mocap(robot, tmp_path):
@@ -159,11 +192,11 @@ def test_a_bad_action_is_one_error():
             env.step(actions)
 
 
-def test_a_robot_takes_under_75_kb():
+def test_a_robot_takes_under_15_kb():
     gymnasium.make_vec(NAME, 1).reset()
     tracemalloc.start()
-    env = gymnasium.make_vec(NAME, 100, task="ramp")
+    env = gymnasium.make_vec(NAME, 1000, task="ramp")
     env.reset()
     size, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 100 * 20_000 < size < 100 * 75_000
+    assert 1000 * 5000 < size < 1000 * 15_000

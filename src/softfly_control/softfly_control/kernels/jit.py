@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import pickletools
+import platform
 import re
 import sys
 from collections import deque
@@ -14,7 +15,9 @@ from zlib import crc32
 
 import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
 
+from softfly_control.kernels.linking import CalleeCompiler, Kernel
 from softfly_description.files.cache import cache_folder, compiling, naming_the_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,30 +31,37 @@ numba.types.Record.mangling_args = property(lambda kind: ("Record", (crc32(kind.
 
 
 @cache
-def _fingerprint(module: str) -> str:
+def fingerprint(module: str) -> str:
     """Sum up a module's source, and that of all ours which it imports.
 
     numba alone would miss a change in a callee or a constant that lives in another file.
     """
     source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
-    digest = hashlib.sha256(f"{numba.__version__} {source}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {platform.libc_ver()} {source}".encode())
     for parent, names in _IMPORT.findall(source):
         for name in (parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))):
             if name in sys.modules:
-                digest.update(_fingerprint(name).encode())
+                digest.update(fingerprint(name).encode())
     return digest.hexdigest()[:16]
 
 
-def _compile(function: F, **options: Any) -> F:
-    users_cache = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder("numba") / _fingerprint(function.__module__))
+def _cached(dispatcher: Any, folder: Path) -> Any:
+    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
-        return numba.njit(
-            cache=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options
-        )(function)
+        dispatcher.enable_caching()
     finally:
         numba.config.CACHE_DIR = users_cache
+    return dispatcher
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
+    options |= {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    folder = cache_folder("numba") / fingerprint(function.__module__)
+    entry = _cached(Kernel(function, {}, options), folder)
+    callee = CPUDispatcher(function, {}, options | {"no_cpython_wrapper": True}, CalleeCompiler)
+    entry.callee = _cached(callee, folder / "callees")
+    return entry
 
 
 def kernel(function: F) -> F:

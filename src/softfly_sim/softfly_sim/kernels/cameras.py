@@ -1,7 +1,7 @@
 """The simulated mocap: when it looks, what it reads, and when that arrives."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from softfly_control.kernels.physics.geometry import (
     Quaternion,
     Vector,
     add,
+    add_scaled,
     euler_angles,
     from_euler,
     product,
@@ -19,39 +20,54 @@ from softfly_control.kernels.physics.geometry import (
     store,
     subtract,
     turned,
+    turned_far,
     vector,
 )
 from softfly_control.kernels.physics.rigid_body import BodyRecord
 from softfly_control.records import FrameRecord
 from softfly_control.structs import Floats3, Floats4, Record
+from softfly_sim.kernels.generator import Generator, direction, draw, exponential, student_t, wait_s
 from softfly_sim.kernels.noise import rounded
 from softfly_sim.kernels.plant import DELAY_LINE
+from softfly_sim.world import MAX_EVENTS
 
 NOISE_TICKS = 1000
-"""Python draws the random numbers for this many ticks at a time."""
+"""The Gaussian noise is drawn for this many ticks at a time."""
 
-ERRORS_KEPT = 2048
-"""Enough for the frames of that many ticks, and for those still on their way."""
+_DEGREES_OF_FREEDOM = 3.0
 
 
 class Misreading(Record):
     offset_m: Floats3
-    turn_xyzw: Floats4
+    turn_rad: Floats3
 
 
-class FrameError(Record):
-    """What is wrong with one frame, beyond the Gaussian noise."""
+class Flaws(Record):
+    """What is wrong with the frames, beyond the Gaussian noise. `misread_ends` counts frames."""
 
-    scatter: Misreading
+    tick_s: float
+    jitter_s: float
+    scatter_m: float
+    scatter_rad: float
     flicker: Misreading
+    flicker_hz: float
+    flicker_share: float
+    flicker_phase: float
+    misreads_per_s: float
+    next_misread_s: float
     misread: Misreading
-    late_ticks: int
+    misread_ends: int
+    setting: Generator
+    network: Generator
+    scatter: Generator
+    misreading: Generator
 
 
 class Cameras(Record):
     """The world's origin is where the tracked body, `marker_m` from the robot's centre, starts.
 
-    The next frame was exposed on `exposed_tick`, and is due on `arrives_tick` at the earliest.
+    `poses` is a ring of the true ones at the exposures, of which there have been `taken`. The next
+    frame to arrive is number `exposures`, which is due on `arrives_tick` at the earliest.
     """
 
     present: bool
@@ -65,67 +81,117 @@ class Cameras(Record):
     marker_m: Floats3
     marker_xyzw: Floats4
     origin_m: Floats3
-    misreads_from_s: float
-    positions: Annotated[np.ndarray, np.float64, DELAY_LINE, 3]
-    orientations: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
+    ring_mask: int  # one less than the power of two of `poses` that is in use
+    taken: int
+    takes_tick: int
     exposures: int
-    exposed_tick: int
     arrives_tick: int
+    late_ticks: int
     last: FrameRecord
-    noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 6]
     noise_drawn: int
     noise_used: int
-    errors: Annotated[np.ndarray, FrameError.dtype, ERRORS_KEPT]
+    noise: Annotated[np.ndarray, np.float64, NOISE_TICKS, 6]
+    poses: Annotated[np.ndarray, np.float64, DELAY_LINE, 7]
+    flaws: Flaws
+    rate_count: int
+    rates_hz: Annotated[np.ndarray, np.float64, MAX_EVENTS]
+
+
+@inlined_kernel
+def _tick_of(mocap: Cameras, exposure: int) -> int:
+    return math.ceil(exposure * mocap.period_ticks - 1e-6)
+
+
+@kernel
+def draw_lateness(mocap: Cameras) -> None:
+    """Draw the network's delay of the next frame, up to what the ring of poses can hold."""
+    flaws, most_ticks = mocap.flaws, (len(mocap.poses) - 1) * int(mocap.period_ticks)
+    late_ticks = round(flaws.jitter_s * exponential(flaws.network) / flaws.tick_s)
+    mocap.late_ticks = min(late_ticks, most_ticks - mocap.latency_ticks)
+
+
+@kernel
+def draw_misreading(error: Misreading, random: Generator, offset_m: Any, turn_deg: Any) -> None:
+    """Draw an offset and a rotation vector from these ranges, each in any direction."""
+    size_m, size_rad = draw(random, offset_m), math.radians(draw(random, turn_deg))
+    store(error.offset_m, scaled(direction(random), size_m))
+    store(error.turn_rad, scaled(direction(random), size_rad))
 
 
 @kernel
 def _misread(error: Misreading, position: Vector, seen: Quaternion) -> tuple[Vector, Quaternion]:
-    return add(position, vector(error.offset_m)), product(seen, quaternion(error.turn_xyzw))
+    return add(position, vector(error.offset_m)), turned_far(seen, vector(error.turn_rad))
+
+
+@kernel
+def _heavy_noise(random: Generator, scale: float) -> Vector:
+    x, y = student_t(random, _DEGREES_OF_FREEDOM), student_t(random, _DEGREES_OF_FREEDOM)
+    return scaled((x, y, student_t(random, _DEGREES_OF_FREEDOM)), scale)
+
+
+@kernel
+def _spoil(
+    mocap: Cameras, misreads: Any, flight_s: float, position: Vector, seen: Quaternion
+) -> tuple[Vector, Quaternion]:
+    """A misread lasts at least a frame, and takes the place of one that is under way."""
+    flaws, number = mocap.flaws, mocap.exposures
+    period_s, random = mocap.period_ticks * flaws.tick_s, flaws.misreading
+    if (number * period_s * flaws.flicker_hz + flaws.flicker_phase) % 1 < flaws.flicker_share:
+        position, seen = _misread(flaws.flicker, position, seen)
+    while flaws.next_misread_s < (number + 1) * period_s:
+        flaws.misread_ends = number + max(round(draw(random, misreads.duration_s) / period_s), 1)
+        draw_misreading(flaws.misread, random, misreads.offset_m, misreads.turn_deg)
+        flaws.next_misread_s += wait_s(random, flaws.misreads_per_s)
+    if number < flaws.misread_ends and flight_s >= misreads.from_s:
+        position, seen = _misread(flaws.misread, position, seen)
+    position = add(position, _heavy_noise(flaws.scatter, flaws.scatter_m))
+    draw_lateness(mocap)
+    return position, turned_far(seen, _heavy_noise(flaws.scatter, flaws.scatter_rad))
 
 
 @inlined_kernel
-def _solve(mocap: Cameras, flight_s: float) -> tuple[Vector, Quaternion]:
-    """Return the pose of the tracked body at the exposure, as a flawed mocap solves it."""
-    position = vector(mocap.positions[mocap.exposed_tick % len(mocap.positions)])
-    seen = quaternion(mocap.orientations[mocap.exposed_tick % len(mocap.positions)])
+def is_due(mocap: Cameras, body: BodyRecord, tick: int) -> bool:
+    """Take any exposure, and tell whether a frame arrives on this tick. Frames keep their order."""
+    if not mocap.present:
+        return False
+    if tick >= mocap.takes_tick:
+        pose = vector(body.position_m) + quaternion(body.orientation_xyzw)
+        store(mocap.poses[mocap.taken & mocap.ring_mask], pose)
+        mocap.taken += 1
+        mocap.takes_tick = _tick_of(mocap, mocap.taken)
+    if tick < mocap.arrives_tick:
+        return False
+    mocap.arrives_tick, mocap.late_ticks = mocap.arrives_tick + mocap.late_ticks, 0
+    return tick >= mocap.arrives_tick
+
+
+@inlined_kernel
+def solve(mocap: Cameras, misreads: Any, flight_s: float, frame: FrameRecord) -> None:
+    """Write the pose of the tracked body at the exposure, as the mocap solves it."""
+    pose = mocap.poses[mocap.exposures & mocap.ring_mask]
+    position, seen = vector(pose), quaternion(pose[3:])
     lever_m = subtract(rotate(seen, vector(mocap.marker_m)), vector(mocap.origin_m))
     position, seen = add(position, lever_m), product(seen, quaternion(mocap.marker_xyzw))
     if mocap.flawed:
-        error: FrameError = mocap.errors[mocap.exposures % len(mocap.errors)]
-        position, seen = _misread(error.flicker, position, seen)
-        if flight_s >= mocap.misreads_from_s:
-            position, seen = _misread(error.misread, position, seen)
-        position, seen = _misread(error.scatter, position, seen)
-    return position, seen
-
-
-@inlined_kernel
-def measure(
-    mocap: Cameras, body: BodyRecord, tick: int, flight_s: float, frame: FrameRecord
-) -> bool:
-    """Write the pose that arrives on this tick, if one does. Frames keep their order."""
-    store(mocap.positions[tick % len(mocap.positions)], vector(body.position_m))
-    store(mocap.orientations[tick % len(mocap.positions)], quaternion(body.orientation_xyzw))
-    if not mocap.present or tick < mocap.arrives_tick:
-        return False
-    if mocap.flawed:
-        error: FrameError = mocap.errors[mocap.exposures % len(mocap.errors)]
-        mocap.arrives_tick = mocap.exposed_tick + mocap.latency_ticks + error.late_ticks
-        if tick < mocap.arrives_tick:
-            return False
-    position, seen = _solve(mocap, flight_s)
+        position, seen = _spoil(mocap, misreads, flight_s, position, seen)
     noise = mocap.noise[mocap.noise_used]
-    mocap.noise_used = (mocap.noise_used + 1) % mocap.noise_drawn
-    for i in range(3):
-        seen_m = position[i] + mocap.position_noise_m * noise[i]
-        frame.position_m[i] = rounded(seen_m, mocap.resolution_m)
-    seen = turned(seen, scaled(vector(noise[3:]), mocap.attitude_noise_rad))
-    step = mocap.attitude_step_rad
-    if step > 0.0:
-        roll, pitch, yaw = euler_angles(seen)
-        seen = from_euler(rounded(roll, step), rounded(pitch, step), rounded(yaw, step))
-    store(frame.orientation_xyzw, seen)
+    mocap.noise_used = mocap.noise_used + 1 if mocap.noise_used + 1 < mocap.noise_drawn else 0
+    store(frame.position_m, add_scaled(position, vector(noise), mocap.position_noise_m))
+    store(frame.orientation_xyzw, turned(seen, scaled(vector(noise[3:]), mocap.attitude_noise_rad)))
     mocap.exposures += 1
-    mocap.exposed_tick = math.ceil(mocap.exposures * mocap.period_ticks - 1e-6)
-    mocap.arrives_tick = mocap.exposed_tick + mocap.latency_ticks
-    return True
+    mocap.arrives_tick = _tick_of(mocap, mocap.exposures) + mocap.latency_ticks
+
+
+@kernel
+def round_pose(mocap: Cameras, frame: FrameRecord) -> None:
+    """It may run `side_by_side`."""
+    for i in range(3):
+        frame.position_m[i] = rounded(frame.position_m[i], mocap.resolution_m)
+    step = mocap.attitude_step_rad
+    if step == 0.0:
+        return
+    roll, pitch, yaw = euler_angles(quaternion(frame.orientation_xyzw))
+    store(
+        frame.orientation_xyzw,
+        from_euler(rounded(roll, step), rounded(pitch, step), rounded(yaw, step)),
+    )

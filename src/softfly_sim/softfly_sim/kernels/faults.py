@@ -46,13 +46,13 @@ class Kind(IntEnum):
 
 class Faults(Record):
     count: int
+    active: int
     kind: Annotated[np.ndarray, np.int64, MAX_EVENTS]
     start_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
     end_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
     offset_m: Annotated[np.ndarray, np.float64, MAX_EVENTS, 3]
     health: Annotated[np.ndarray, np.float64, MAX_EVENTS, 4]
     size: Annotated[np.ndarray, np.float64, MAX_EVENTS]  # of a sensor's fault
-    active: int
     jump_m: Floats3
 
 

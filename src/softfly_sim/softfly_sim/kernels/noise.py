@@ -41,4 +41,4 @@ def student_t(noise: Noise, degrees: float) -> float:
 
 @inlined_kernel
 def rounded(value: float, step: float) -> float:
-    return np.rint(value / step) * step if step > 0.0 else value
+    return value if step == 0.0 else np.rint(value / step) * step

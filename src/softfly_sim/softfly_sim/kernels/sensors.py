@@ -1,7 +1,7 @@
 """The simulated IMU, range finder and flow sensor: what they read, and when that arrives."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from softfly_control.records import ReadingRecord
 from softfly_control.structs import Floats2, Floats3, Floats4, Record
 from softfly_description.robot import GRAVITY_M_S2
 from softfly_sim.kernels.faults import Faults, Kind, has, size_of
+from softfly_sim.kernels.generator import Generator
 from softfly_sim.kernels.noise import Noise, normal_pair, rounded, student_t, uniform
 from softfly_sim.kernels.plant import Plant
 
@@ -43,6 +44,7 @@ class Channel(Record):
     present: bool
     mount: Mount
     period_ns: float
+    step_ns: int  # Only the IMU samples between ticks.
     latency_ns: int
     taken: int
     noise: Noise
@@ -64,9 +66,8 @@ class ImuModel(Record):
     flapping_biases: Floats6
     deviations: Floats6  # of white noise that is held for a tick
     limits: Floats6
-    vibration: Annotated[
-        np.ndarray, np.float64, 4, 6
-    ]  # times cos, sin, cos 2 and sin 2 of the phase
+    amplitudes: Annotated[np.ndarray, np.float64, 2, 6]  # of the two harmonics, in the body's axes
+    vibration: Annotated[np.ndarray, np.float64, 4, 6]  # times the cosine and the sine of each
     flapping_rad_s: float
     stroke: float  # from 0 to 1
     substeps: int
@@ -84,16 +85,9 @@ class Sensors(Record):
     floor_m: float
     range_scale: float
     range_offset_m: float
-    range_noise_m: float
-    range_resolution_m: float
     flow_scale: float
     flow_bias_rad_s: Floats2
-    flow_noise_rad: float
-    flow_degrees: float
-    flow_resolution_rad: float
-    flow_lost_share: float
-    min_distance_m: float
-    max_rate_rad_s: float
+    random: Generator
     reports_when_blind: bool
     flow_rad: Floats2  # summed over `flow_ns` so far
     flow_ns: int
@@ -157,13 +151,13 @@ def _sample_imu(
 
 @kernel
 def _sample_range(
-    sensors: Sensors, faults: Faults, body: Body, floor_m: float, time_ns: int
+    sensors: Sensors, finder: Any, faults: Faults, body: Body, floor_m: float, time_ns: int
 ) -> None:
     channel: Channel = sensors.channels[1]
     distance, upright = distance_m(channel.mount, body.position, body.orientation, floor_m)
     metres = sensors.range_scale * distance + sensors.range_offset_m
-    metres += sensors.range_noise_m * normal_pair(channel.noise)[0]
-    metres = max(rounded(metres, sensors.range_resolution_m), 0.0)
+    metres += finder.noise_m * normal_pair(channel.noise)[0]
+    metres = max(rounded(metres, finder.resolution_m), 0.0)
     # A Range message holds a float32, which keeps whole micrometres.
     channel.values[0] = np.rint(1e6 * metres) / 1e6 if upright > 0.1 else math.inf
     _send(channel, time_ns, has(faults, Kind.RANGE_DROPOUT), has(faults, Kind.RANGE_FROZEN))
@@ -172,6 +166,7 @@ def _sample_range(
 @kernel
 def _sample_flow(
     sensors: Sensors,
+    given: Any,
     faults: Faults,
     body: Body,
     rate: Vector,
@@ -184,28 +179,34 @@ def _sample_flow(
     motion, sees = Kinematics(body.position, body.velocity, body.orientation), upright > 0.1
     for axis in range(2):
         flow = flow_rad_s(channel.mount, motion, rate, distance, axis)
-        sees = sees and distance >= sensors.min_distance_m
+        sees = sees and distance >= given.min_distance_m
         sensors.flow_rad[axis] += flow * tick_ns / 1e9 if sees else math.nan
     sensors.flow_ns += tick_ns
     if _due_ns(channel) > time_ns:
         return
     period_s = channel.values[2] = sensors.flow_ns / 1e9
-    sees = math.hypot(sensors.flow_rad[0], sensors.flow_rad[1]) <= sensors.max_rate_rad_s * period_s
+    sees = math.hypot(sensors.flow_rad[0], sensors.flow_rad[1]) <= given.max_rate_rad_s * period_s
     for axis in range(2):
         angle = (
             sensors.flow_scale * sensors.flow_rad[axis] + sensors.flow_bias_rad_s[axis] * period_s
         )
-        angle += sensors.flow_noise_rad * student_t(channel.noise, sensors.flow_degrees)
-        channel.values[axis] = rounded(angle, sensors.flow_resolution_rad) if sees else math.nan
+        angle += given.noise_rad * student_t(channel.noise, given.degrees_of_freedom)
+        channel.values[axis] = rounded(angle, given.resolution_rad) if sees else math.nan
     sensors.flow_rad[0], sensors.flow_rad[1], sensors.flow_ns = 0.0, 0.0, 0
-    lost = uniform(channel.noise) < sensors.flow_lost_share or has(faults, Kind.FLOW_DROPOUT)
+    lost = uniform(channel.noise) < given.lost_share or has(faults, Kind.FLOW_DROPOUT)
     silent = lost or not (sees or sensors.reports_when_blind)
     _send(channel, time_ns, silent, has(faults, Kind.FLOW_FROZEN))
 
 
 @kernel
 def sample(
-    sensors: Sensors, plant: Plant, faults: Faults, tick: int, tick_ns: int, flight_s: float
+    sensors: Sensors,
+    world: Any,
+    plant: Plant,
+    faults: Faults,
+    tick: int,
+    tick_ns: int,
+    flight_s: float,
 ) -> None:
     """Sense the tick that the plant has just made. Differences make the IMU feel the floor too."""
     body, imu, dt = load_body(plant.body), sensors.imu, tick_ns / 1e9
@@ -219,7 +220,7 @@ def sample(
             scaled(subtract(velocity, vector(imu.velocity_m_s)), 1.0 / dt), (0.0, 0.0, GRAVITY_M_S2)
         )
         store(imu.velocity_m_s, velocity)
-        flaps = max(four(plant.volts[(tick - plant.delay_ticks) % len(plant.volts)])) > 0.0
+        flaps = max(four(plant.drives[plant.oldest])) > 0.0
         imu.stroke += dt / (dt + _SPIN_UP_S) * (flaps - imu.stroke)
         shake = imu.stroke * size_of(faults, Kind.IMU_VIBRATION, flight_s, 1.0)
         signals = (rate, rotate(inverse(body.orientation), force))
@@ -227,9 +228,9 @@ def sample(
     time_ns = (tick + 1) * tick_ns
     floor_m = sensors.floor_m - size_of(faults, Kind.RANGE_JUMP, flight_s, 0.0)
     if sensors.channels[1].present and _due_ns(sensors.channels[1]) <= time_ns:
-        _sample_range(sensors, faults, body, floor_m, time_ns)
+        _sample_range(sensors, world.range, faults, body, floor_m, time_ns)
     if sensors.channels[2].present:
-        _sample_flow(sensors, faults, body, rate, floor_m, time_ns, tick_ns)
+        _sample_flow(sensors, world.flow, faults, body, rate, floor_m, time_ns, tick_ns)
 
 
 @kernel

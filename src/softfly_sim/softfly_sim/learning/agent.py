@@ -17,10 +17,8 @@ from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
 from softfly_sim.learning import observations
-from softfly_sim.learning.batch import ACTIONS, TICK_NS, checked_ticks
-from softfly_sim.learning.steps import Learner, rates_tick
-
-_TICK_S = TICK_NS / 1e9
+from softfly_sim.learning.batch import ACTIONS, checked_ticks
+from softfly_sim.learning.steps import TICK_S, Learner, rates_tick
 
 
 class Agent:
@@ -96,10 +94,10 @@ class Agent:
 
     def step(self, t: float) -> np.ndarray:
         learner = self._learner
-        if t > (due_s := self._start_s + learner.steps * self._step_s) - _TICK_S / 2:
+        if t > (due_s := self._start_s + learner.steps * self._step_s) - TICK_S / 2:
             self._decide(due_s)
         if self._stack:
-            self._tick(self._stack.array, learner.array[0], t, _TICK_S)
+            self._tick(self._stack.array, learner.array[0], t, TICK_S)
             return self._stack.record.voltages.amplitude_v.copy()
         return (
             0.5
@@ -114,9 +112,9 @@ class Agent:
         learner = self._learner
         seen = np.zeros(by_mocap + observations.BY_SENSORS * self._has_sensors, np.float32)
         observer = learner.observer.array[0]
-        while self._waiting and (frame := self._waiting[0]).time_s < time_s - _TICK_S / 2:
+        while self._waiting and (frame := self._waiting[0]).time_s < time_s - TICK_S / 2:
             observations.take_frame(observer, self._waiting.popleft().array[0], frame.time_s)
-        while self._readings and self._readings[0].time_s < time_s - _TICK_S / 2:
+        while self._readings and self._readings[0].time_s < time_s - TICK_S / 2:
             observations.take_reading(observer, self._readings.popleft().array[0])
         observations.observe(
             observer, self._rows[min(learner.steps, len(self._rows) - 1)], time_s, seen

@@ -2,11 +2,10 @@
 
 import math
 import os
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,52 +23,65 @@ from softfly_control.trajectory import Hop, Trajectory, from_height
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
-from softfly_sim.episode import Episode
+from softfly_sim.blank_episode import completed, fill_blank
+from softfly_sim.episode import checked_seed
 from softfly_sim.kernels.episode import GUST_EVERY_TICKS, EpisodeRecord
 from softfly_sim.learning import steps
 from softfly_sim.learning.observations import BY_MOCAP, BY_SENSORS
-from softfly_sim.learning.steps import PREROLL_TICKS, Learner, Result
-from softfly_sim.world import Mocap, World
+from softfly_sim.learning.steps import PREROLL_TICKS, TICK_NS, Learner, Result, Seed
+from softfly_sim.world import World
 
-TICK_NS = 500_000
-_DELAY_LINE = 256  # ticks, which outlast the longest delay of a world
-_LEAST_TICKS_A_THREAD = 400  # With less work, waking a thread costs more than it saves.
+_NOISE_TICKS = 10
+_LEAST_TICKS_A_THREAD = 1000  # With less work, waking a thread costs more than it saves.
+_FEW_RATES = 8
 _FEW_EVENTS = 4  # `push` has three.
 ACTIONS = {"amplitudes": 4, "rates": 3}
 
 
-def _resized(layout: np.dtype, lengths: dict[str, int], inside: str = "") -> np.dtype:
-    """Give the arrays with these dotted names another length."""
+def _resized(layout: np.dtype, lengths: dict[str, Any], inside: str = "") -> np.dtype:
+    """Give the arrays with these dotted names another length, or with two, another shape."""
     members = []
     for name in layout.names or ():
         element, shape, path = layout[name].base, layout[name].shape, inside + name
         element = _resized(element, lengths, f"{path}.") if element.names else element
-        members.append((name, element, (lengths[path], *shape[1:]) if path in lengths else shape))
+        given = np.ravel(lengths.get(path, ())).tolist()
+        members.append((name, element, (*given, *shape[len(given) :])))
     return np.dtype(members, align=True)
 
 
-def _layout(world: World, rate_hz: float) -> np.dtype:
-    """Buffers for a tenth of a second make an episode a tenth of the usual size.
+def _layout(world: World, robot: Robot) -> np.dtype:
+    """Short buffers keep the episodes in the processor's cache.
 
     Each layout is compiled anew, so there are only two: for usual worlds, and for any.
     """
-    few = max(len(world.pushes), len(world.faults)) <= _FEW_EVENTS
-    usual = rate_hz <= 400.0 and few and not world.has_sensors
-    ticks_a_frame, gusts = 5 if usual else 1, PREROLL_TICKS // GUST_EVERY_TICKS
-    lengths = {
-        "torque_noise": PREROLL_TICKS,
-        "mocap.noise": PREROLL_TICKS // ticks_a_frame + 2,
-        "mocap.errors": (PREROLL_TICKS + _DELAY_LINE) // ticks_a_frame + 3,
-        **dict.fromkeys(("plant.volts", "mocap.positions", "mocap.orientations"), _DELAY_LINE),
-        **dict.fromkeys(("gust_noise", "wind_noise", "knocks_rad_s"), gusts),
+    world = completed(world, robot)
+    mocap, events = world.mocap, max(len(world.pushes), len(world.faults))
+    usual = (
+        mocap is not None
+        and not world.has_sensors
+        and not robot.lift_tables
+        and len(mocap.rates_hz) <= _FEW_RATES
+        and events <= _FEW_EVENTS
+        and max(mocap.rates_hz) <= 400.0
+        and np.max(world.actuator_delay_s) <= 0.03
+        and np.max(mocap.latency_s) + 15 * np.max(mocap.jitter_s) <= 0.035
+    )
+    lengths: dict[str, Any] = {
+        "torque_noise": _NOISE_TICKS,
+        "mocap.noise": _NOISE_TICKS // 5 + 1 if usual else _NOISE_TICKS,
+        "mocap.poses": 16 if usual else 256,
+        "plant.drives": 64 if usual else 256,
+        **dict.fromkeys(("gust_noise", "wind_noise"), _NOISE_TICKS // GUST_EVERY_TICKS),
         "plant.obstacles.boxes_m": 1,
     }
     if usual:
-        events = [f"plant.push_{each}" for each in ("start_s", "end_s", "force_n", "above_m")]
-        events += [
+        lists = [f"plant.push_{each}" for each in ("start_s", "end_s", "force_n", "above_m")]
+        lists += [
             f"faults.{each}" for each in ("kind", "start_s", "end_s", "offset_m", "health", "size")
         ]
-        lengths |= dict.fromkeys(events, _FEW_EVENTS) | {"sensors.channels.ring": 1}
+        lengths |= dict.fromkeys(lists, _FEW_EVENTS) | {"sensors.channels.ring": 1}
+        lengths |= {f"plant.model.table_{each}": (4, 1) for each in "vn"}
+        lengths["mocap.rates_hz"] = _FEW_RATES
     return _resized(EpisodeRecord.dtype, lengths)
 
 
@@ -93,7 +105,7 @@ def checked_ticks(action: str, step_s: float) -> int:
 
 
 class Batch(Attached):
-    """`results` holds what the last step gave each robot."""
+    """`orders` says what the next step does with each robot. Any but STEP is a reset."""
 
     def __init__(
         self,
@@ -110,61 +122,55 @@ class Batch(Attached):
         path = task if isinstance(task, Trajectory) else Trajectory.load(task)
         if isinstance(path, Hop):
             raise InputError("a hop has no path to follow")
-        world, self._robot = World.load(world).for_task(path.name), Robot.load(robot)
-        world, mocap = world.measurable(), world.mocap or Mocap()
-        path = from_height(path, world.hover_height_m(self._robot)).with_takeoff()
-        self._world = replace(world, robot=None)
-        self._flown = Robot.load(world.robot or self._robot)
-        rows = path.sample(step_s * np.arange(round(path.duration_s / step_s) + 1))
-        rate_hz = mocap.rate_hz or max(mocap.rates_hz, default=self._flown.mocap_rate_hz)
-        self._arrays = np.zeros(size, _layout(world, rate_hz))
+        world, robot = World.load(world).for_task(path.name).measurable(), Robot.load(robot)
+        path = from_height(path, world.hover_height_m(robot)).with_takeoff()
+        self._rows = path.sample(step_s * np.arange(round(path.duration_s / step_s) + 1))
+        self._ticks, self._end_s = ticks, PREROLL_S + (len(self._rows) - 1) * ticks * TICK_NS / 1e9
+
+        self._episodes = np.zeros(size + 1, _layout(world, Robot.load(world.robot or robot)))
+        self._learners, self._seeds = np.zeros(size + 1, Learner.dtype), np.zeros(size, Seed.dtype)
+        blank, learner = EpisodeRecord(self._episodes[-1:]), Learner(self._learners[-1:])
+        fill_blank(blank, world, robot, TICK_NS)
+        blank.plant.must_stay_up, blank.end_s = True, self._end_s
+        learner.tally, learner.ceiling_v = Tally().start(PREROLL_S, 0.0), robot.voltage_ceiling_v
+        by_rates = action == "rates"
+        self._stacks = _inner_loops(robot, Profile.load()).repeat(size + 1) if by_rates else None
+
         observed = BY_MOCAP * bool(world.mocap) + BY_SENSORS * world.has_sensors
-        self._learners, self.results = (
-            np.zeros(size, Learner.dtype),
-            np.zeros(size, _resized(Result.dtype, {"observation": observed})),
-        )
-        self.actions = np.zeros((size, ACTIONS[action]))
-        self._episodes: dict[int, Episode] = {}
-        self._rows, self._ticks, self._tally = rows, ticks, Tally().start(PREROLL_S, 0.0)
-        self._end_s = PREROLL_S + (len(rows) - 1) * ticks * TICK_NS / 1e9
-        self._stack = _inner_loops(self._robot, Profile.load()) if action == "rates" else None
-        self._stacks: np.ndarray = np.zeros(0) if self._stack is None else self._stack.repeat(size)
+        self.observations = np.zeros((size, observed), np.float32)
+        self.errors_m, self.results = np.zeros((size, 3)), np.zeros(size, Result.dtype)
+        self.actions, self.orders = np.zeros((size, ACTIONS[action])), np.zeros(size, np.uint8)
+        self._unborn = set(range(size))
         self.attach()
 
     def _attach(self) -> None:
-        size = len(self._arrays)
-        work = size * self._ticks // _LEAST_TICKS_A_THREAD
-        threads = max(min(len(os.sched_getaffinity(0)), work, size), 1)
-        edges = np.linspace(0, size, threads + 1).astype(int).tolist()
-        self._shares = [self._share(*ends) for ends in pairwise(edges)]
-        kernel = steps.by_amplitudes if self._stack is None else steps.by_rates
-        self._step, self._pool = bound(kernel, *self._shares[0][1]), ThreadPoolExecutor(threads)
-        for robot, episode in self._episodes.items():
-            episode.record = EpisodeRecord(self._arrays[robot : robot + 1])
-
-    def _share(self, first: int, end: int) -> tuple[int, tuple[Any, ...]]:
-        """Return the first of some robots, and the arguments of the kernel that steps them."""
-        arrays = (self._arrays, self._learners, self.results, self.actions)
-        last = self._robot.voltage_ceiling_v if self._stack is None else self._stacks[first:end]
-        return first, (*(each[first:end] for each in arrays), self._rows, self._ticks, last)
-
-    def renew(self, robot: int, seed: int) -> None:
-        """Draw a new robot, which spends its next step standing."""
-        own = slice(robot, robot + 1)
-        for each in (self._arrays, self._learners):
-            each[own].view(np.uint8)[:] = 0
-        if self._stack is not None:
-            self._stacks[own].view(np.uint8)[:] = self._stack.view(np.uint8)
-        episode = self._episodes[robot] = Episode(
-            self._world, self._flown, seed, TICK_NS, self._arrays[own]
+        size, self._taken = len(self.orders), np.zeros(1, np.int64)
+        records = (
+            self._episodes,
+            self._learners,
+            self._seeds,
+            self.observations,
+            self.errors_m,
+            self.results,
+            self._rows,
         )
-        episode.record.plant.must_stay_up, episode.record.end_s = True, self._end_s
-        Learner(self._learners[own]).tally, self.results["needs_noise"][robot] = self._tally, False
+        work = (self.actions, self.orders, np.zeros(size, np.int64), self._taken, self._ticks)
+        arguments = (*records, self._stacks, *work)
+        self._step = partial(bound(steps.step, *arguments, 0), *arguments)
+        threads = min(len(os.sched_getaffinity(0)), size * self._ticks // _LEAST_TICKS_A_THREAD)
+        self._helpers, self._pool = max(threads - 1, 0), ThreadPoolExecutor(max(threads - 1, 1))
+        self.outcomes = [self.results[name] for name in ("reward", "terminated", "truncated")]
+
+    def seed(self, robot: int, seed: int) -> None:
+        """Order a new robot, which spends its next step standing."""
+        self._seeds["words"][robot], self.orders[robot] = checked_seed(seed), steps.RESET_BY_SEED
+        self._unborn.discard(robot)
 
     def score(self, robot: int) -> Score:
         """Judge an episode that has just ended."""
-        tally, reason = Learner(self._learners[robot : robot + 1]).tally, None
-        out = self._stacks["voltages"][robot] if self._stack is not None else None
+        fields = zip(Tally.dtype.names or (), self._learners["tally"][robot].item(), strict=True)
+        tally, reason = cast(Tally, SimpleNamespace(**dict(fields))), None  # which is read faster
+        out = self._stacks["voltages"][robot] if self._stacks is not None else None
         if out is not None and out["mode"] != Mode.FLYING:
             reason = Failure(tally.time_s, Cause(out["cause"]).text)
         elif self.results["terminated"][robot] and tally.touchdown_s == math.inf:
@@ -175,37 +181,27 @@ class Batch(Attached):
 
     @property
     def step_counts(self) -> np.ndarray:
-        return self._learners["steps"]
-
-    @property
-    def over(self) -> np.ndarray:
-        return self.results["terminated"] | self.results["truncated"]
+        return self._learners["steps"][:-1]
 
     def take(self, actions: ArrayLike, shape: tuple[int, ...]) -> None:
         """Check the actions for the next step, which must have this shape."""
-        if len(self._episodes) < len(self._arrays):
+        if self._unborn:
             raise InputError("call reset before the first step")
         actions = np.asarray(actions)
         if actions.shape != shape or actions.dtype.kind not in "fiu":
             raise InputError(f"the action must be numbers of shape {shape}, not {actions.shape}")
-        if not np.isfinite(actions).all():
+        if np.count_nonzero(np.isfinite(actions)) < actions.size:
             raise InputError("the action holds NaN or infinity")
         self.actions[:] = actions
 
-    def step_only(self, robots: Iterable[int]) -> None:
-        for robot in robots:
-            self._step_share(*self._share(robot, robot + 1))
-
-    def step(self) -> None:
-        others = [self._pool.submit(self._step_share, *share) for share in self._shares[1:]]
-        self._step_share(*self._shares[0])
-        for other in others:
-            other.result()
-
-    def _step_share(self, first: int, arguments: tuple[Any, ...]) -> None:
-        for robot in arguments[2]["needs_noise"].nonzero()[0].tolist():
-            self._episodes[first + robot].draw_noise()
-        self._step(*arguments)
+    def step(self, least: int = steps.STEP) -> None:
+        """Carry out the `orders` that are at least so urgent."""
+        self._taken[0] = 0
+        helpers = [self._pool.submit(self._step, least) for _ in range(self._helpers)]
+        self._step(least)
+        for helper in helpers:
+            if not helper.cancel():  # One that has not yet woken would find nothing left to do.
+                helper.result()
 
     def close(self) -> None:
         self._pool.shutdown()

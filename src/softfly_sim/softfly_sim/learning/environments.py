@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 from gymnasium import Env
 from gymnasium.spaces import Box
-from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from softfly_description.errors import InputError
 from softfly_sim.learning.batch import Batch
 from softfly_sim.learning.observations import BOUND
+from softfly_sim.learning.steps import RESET, RESET_NOW
 
 Info = dict[str, Any]
 
 
 def _spaces(batch: Batch) -> tuple[Box, Box]:
-    observed = batch.results["observation"].shape[1:]
-    return Box(-BOUND, BOUND, observed), Box(-1.0, 1.0, batch.actions.shape[1:])
+    return Box(-BOUND, BOUND, batch.observations.shape[1:]), Box(-1.0, 1.0, batch.actions.shape[1:])
 
 
 def _next_seed(random: np.random.Generator) -> int:
@@ -51,23 +50,23 @@ class SoftFlyEnv(Env):
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
         super().reset(seed=seed)
-        self._batch.renew(0, _next_seed(self.np_random) if seed is None else seed)
+        self._batch.seed(0, _next_seed(self.np_random) if seed is None else seed)
         observation, *_, info = self._step()
         return observation, info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, Info]:
         self._batch.take(action, self._batch.actions.shape[1:])
-        if self._batch.over[0]:
+        if self._batch.orders[0]:
             raise InputError("the episode is over; call reset")
         return self._step()
 
     def _step(self) -> tuple[np.ndarray, float, bool, bool, Info]:
         self._batch.step()
-        observation, reward, error_m, terminated, truncated, _ = self._batch.results.item()
-        info = {"error_m": error_m.copy()}
+        reward, terminated, truncated = self._batch.results.item()
+        info = {"error_m": self._batch.errors_m[0].copy()}
         if terminated or truncated:
             info |= _verdict(self._batch, 0)
-        return observation.copy(), reward, terminated, truncated, info
+        return self._batch.observations[0].copy(), reward, terminated, truncated, info
 
     def close(self) -> None:
         self._batch.close()
@@ -76,7 +75,7 @@ class SoftFlyEnv(Env):
 class SoftFlyVectorEnv(VectorEnv):
     """With `reset(seed=s)`, robot i is exactly that of a single environment with the seed s + i.
 
-    A robot that has had no seed since `np_random` was last set draws from that.
+    A robot that has had no seed since `np_random` was last set draws one from that.
     """
 
     def __init__(
@@ -96,70 +95,72 @@ class SoftFlyVectorEnv(VectorEnv):
         self.single_observation_space, self.single_action_space = _spaces(self._batch)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._randoms: dict[int, np.random.Generator] = {}
+        self._all = np.ones(num_envs, bool)
+        self._unseeded: set[int] = set()
         self._seeded_beside: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
         count = self.num_envs
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(count, bool)))
+        mask = np.asarray((options or {}).get("reset_mask", self._all))
         if mask.shape != (count,) or mask.dtype != bool or not mask.any():
             raise InputError(f"reset_mask must be {count} booleans, of which one or more are true")
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-            self._seeded_beside, seed = self.np_random, range(seed, seed + count)
+            seed = range(seed, seed + count)
         seeds = [None] * count if seed is None else seed
         if len(seeds) != count:
             raise InputError(f"reset takes one seed or a list of {count}")
-        robots = mask.nonzero()[0].tolist()
-        for robot in robots:
-            self._renew(robot, seeds[robot])
-        if mask.all():
-            self._batch.step()
-        else:
-            self._batch.step_only(robots)
-        results = self._batch.results
-        errors_m = results["error_m"] * mask[:, None]
-        return results["observation"].copy(), {"error_m": errors_m, "_error_m": mask.copy()}
+        self._batch.orders[mask] = RESET_NOW
+        self._seed({robot: seeds[robot] for robot in mask.nonzero()[0].tolist()})
+        self._batch.step(RESET_NOW)
+        info = {"error_m": self._batch.errors_m * mask[:, None], "_error_m": mask.copy()}
+        return self._batch.observations.copy(), info
 
-    def _renew(self, robot: int, seed: int | None = None) -> None:
+    def _seed(self, seeds: dict[int, int | None]) -> None:
+        """Give these robots their seeds. One that has none mostly draws its own as it is reset."""
         if self.np_random is not self._seeded_beside:
-            self._randoms, self._seeded_beside = {}, self.np_random
-        if seed is None:
-            seed = _next_seed(self._randoms.get(robot, self.np_random))
-        else:
-            self._randoms[robot], seed = np_random(int(seed))
-        self._batch.renew(robot, seed)
+            self._unseeded, self._seeded_beside = set(range(self.num_envs)), self.np_random
+        for robot, seed in seeds.items():
+            if seed is not None or robot in self._unseeded:
+                self._batch.seed(robot, _next_seed(self.np_random) if seed is None else int(seed))
+                self._unseeded.discard(robot)
+
+    def _over(self) -> list[int]:
+        return self._batch.orders.nonzero()[0].tolist()
 
     def step(self, actions: np.ndarray) -> tuple[Any, Any, Any, Any, Info]:
-        batch, results = self._batch, self._batch.results
+        batch = self._batch
         batch.take(actions, batch.actions.shape)
-        for robot in batch.over.nonzero()[0].tolist():
+        if over := self._over():
             if self.autoreset_mode == AutoresetMode.DISABLED:
-                raise InputError(f"the episode of robot {robot} is over; reset it with reset_mask")
-            self._renew(robot)
+                raise InputError(
+                    f"the episode of robot {over[0]} is over; reset it with reset_mask"
+                )
+            self._seed(dict.fromkeys(over))
         batch.step()
-        verdicts = {robot: _verdict(batch, robot) for robot in batch.over.nonzero()[0].tolist()}
+        verdicts = {robot: _verdict(batch, robot) for robot in self._over()}
         if self.max_episode_steps:
-            results["truncated"] |= batch.step_counts >= self.max_episode_steps
-        ends = results["reward"].copy(), results["terminated"].copy(), results["truncated"].copy()
+            too_long = batch.step_counts >= self.max_episode_steps
+            batch.results["truncated"][too_long], batch.orders[too_long] = True, RESET
+        ends = [each.copy() for each in batch.outcomes]
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             verdicts = self._reset_at_once(verdicts)
-        info = {"error_m": results["error_m"].copy(), "_error_m": np.ones(self.num_envs, bool)}
+        info = {"error_m": batch.errors_m.copy(), "_error_m": self._all.copy()}
         for robot, verdict in verdicts.items():
             info = self._add_info(info, verdict, robot)
-        return results["observation"].copy(), *ends, info
+        return batch.observations.copy(), *ends, info
 
     def _reset_at_once(self, verdicts: dict[int, Info]) -> dict[int, Info]:
         """Begin a new episode for each that is over. Return their last observations and infos."""
-        finals = {}
-        for robot in self._batch.over.nonzero()[0].tolist():
-            last = self._batch.results[robot]
-            info = {"error_m": last["error_m"].copy()} | verdicts.get(robot, {})
-            finals[robot] = {"final_obs": last["observation"].copy(), "final_info": info}
-            self._renew(robot)
-        self._batch.step_only(finals)
+        batch, finals = self._batch, {}
+        for robot in self._over():
+            info = {"error_m": batch.errors_m[robot].copy()} | verdicts.get(robot, {})
+            finals[robot] = {"final_obs": batch.observations[robot].copy(), "final_info": info}
+        if finals:
+            self._seed(dict.fromkeys(finals))
+            batch.step(RESET)
         return finals
 
     def close_extras(self, **_: Any) -> None:

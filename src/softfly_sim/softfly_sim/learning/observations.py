@@ -8,7 +8,7 @@ import numpy as np
 from softfly_control.kernels.frames.screening import NORM_TOLERANCE
 from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.physics.geometry import (
-    clip,
+    UP,
     inverse,
     magnitude,
     norm,
@@ -70,12 +70,18 @@ def take_reading(observer: Observer, reading: ReadingRecord) -> None:
         observer.flow_s = reading.time_s
 
 
+@inlined_kernel
+def _put(out: np.ndarray, first: int, values: tuple[float, ...]) -> None:
+    for i in range(len(values)):
+        out[first + i] = min(max(values[i], -BOUND), BOUND)
+
+
 @kernel
 def _by_sensors(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarray) -> None:
     ranges = (observer.range_m, time_s - observer.range_s)
     flows = (observer.flow_rad_s[0], observer.flow_rad_s[1], time_s - observer.flow_s)
     sensed = vector(observer.imu) + vector(observer.imu[3:]) + ranges + flows
-    store(out, sensed + vector(row) + vector(row[3:]) + quaternion(observer.action))
+    _put(out, 0, sensed + vector(row) + vector(row[3:]) + quaternion(observer.action))
     observer.samples = 0
 
 
@@ -90,18 +96,15 @@ def _by_mocap(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarra
     position, attitude = vector(new.position_m), quaternion(new.orientation_xyzw)
     to_body, per_s = inverse(attitude), 1.0 / max(new.time_s - old.time_s, _DIFFERENCE_S)
     turn = product(inverse(quaternion(old.orientation_xyzw)), attitude)
-    values = (
-        rotate(to_body, subtract(position, vector(row)))
-        + rotate(to_body, scaled(subtract(position, vector(old.position_m)), per_s))
-        + rotate(to_body, vector(row[3:]))
-        + rotate(to_body, (0.0, 0.0, 1.0))
-        + scaled((turn[0], turn[1], turn[2]), math.copysign(2.0 * per_s, turn[3]))
-        + quaternion(observer.action)
-        + position
-        + attitude
-        + (time_s - new.time_s,)
-    )
-    store(out, values)
+    _put(out, 0, rotate(to_body, subtract(position, vector(row))))
+    _put(out, 3, rotate(to_body, scaled(subtract(position, vector(old.position_m)), per_s)))
+    _put(out, 6, rotate(to_body, vector(row[3:])))
+    _put(out, 9, rotate(to_body, UP))
+    _put(out, 12, scaled((turn[0], turn[1], turn[2]), math.copysign(2.0 * per_s, turn[3])))
+    _put(out, 15, quaternion(observer.action))
+    _put(out, 19, position)
+    _put(out, 22, attitude)
+    _put(out, 26, (time_s - new.time_s,))
 
 
 @inlined_kernel
@@ -111,5 +114,3 @@ def observe(observer: Observer, row: np.ndarray, time_s: float, out: np.ndarray)
         _by_mocap(observer, row, time_s, out)
     if len(out) != BY_MOCAP:
         _by_sensors(observer, row, time_s, out[len(out) - BY_SENSORS :])
-    for i in range(len(out)):
-        out[i] = clip(out[i], -BOUND, BOUND)

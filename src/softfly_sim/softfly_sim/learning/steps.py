@@ -1,7 +1,7 @@
 """One step of many robots: by their amplitudes, or by body rates above the inner loop."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from softfly_bags.scoring import RUNAWAY_M
 from softfly_bags.tally import Tally, note
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import inlined_kernel, kernel, thread_kernel
+from softfly_control.kernels.lanes import WIDTH, side_by_side
 from softfly_control.kernels.physics.geometry import (
     clip,
     euler_angles,
+    four,
     from_euler,
     norm,
     quaternion,
@@ -22,24 +24,33 @@ from softfly_control.kernels.physics.geometry import (
 )
 from softfly_control.paths.tasks import PREROLL_S, TAKEOFF_S
 from softfly_control.records import FLAG_ARM, Mode
-from softfly_control.structs import Floats2, Floats3, Record
+from softfly_control.structs import Floats2, Record
 from softfly_description.robot import GRAVITY_M_S2
+from softfly_sim.kernels.cameras import Cameras, round_pose
 from softfly_sim.kernels.episode import (
     TERMINATED,
     TRUNCATED,
     EpisodeRecord,
-    act,
+    after_move,
+    after_rounding,
+    before_move,
+    before_rounding,
     ending,
-    needs_noise,
     now_s,
     read,
-    sense,
     tell_truth,
 )
-from softfly_sim.learning.observations import BY_MOCAP, Observer, observe, take_frame, take_reading
-from softfly_sim.learning.prefetch import fetch_after
+from softfly_sim.kernels.generator import SEED_WORDS, Generator, next_word, start
+from softfly_sim.kernels.plant import Plant, command, move
+from softfly_sim.kernels.reset import reset
+from softfly_sim.learning.memory import count_up, prefetch, prefetch_row
+from softfly_sim.learning.observations import Observer, observe, take_frame, take_reading
 
-PREROLL_TICKS = 200
+TICK_NS, PREROLL_TICKS = 500_000, 200
+TICK_S = TICK_NS / 1e9
+STEP, RESET, RESET_NOW, RESET_BY_SEED = range(4)
+"""A robot's orders, by urgency. Without a seed, a reset takes the next of its own generator."""
+_SHARES = 16
 MOST_RATE_RAD_S = 5.0
 _REWARD_FALLS_IN_M = 0.02
 
@@ -49,77 +60,55 @@ class Learner(Record):
 
     observer: Observer
     tally: Tally
+    has_frame: bool
     steps: int
+    ceiling_v: float
     tilt_rad: Floats2
 
 
 class Result(Record):
-    observation: Annotated[np.ndarray, np.float32, BY_MOCAP]
     reward: float
-    error_m: Floats3
     terminated: bool
     truncated: bool
-    needs_noise: bool
+
+
+class Seed(Record):
+    """An episode's seed, and the generator of the `later` ones."""
+
+    words: Annotated[np.ndarray, np.uint32, SEED_WORDS]
+    later: Generator
+
+
+class Robots(NamedTuple):
+    """`rows` is the reference at each step."""
+
+    episodes: np.ndarray
+    learners: np.ndarray
+    seeds: np.ndarray
+    observations: np.ndarray
+    errors_m: np.ndarray
+    results: np.ndarray
+    rows: np.ndarray
 
 
 @inlined_kernel
-def _begin(episode: EpisodeRecord, learner: Learner, action: np.ndarray, ticks: int) -> int:
-    """Return the ticks to fly. A new robot first stands for the mocap, and takes no action."""
-    if episode.tick == 0:
-        return PREROLL_TICKS
-    learner.steps += 1
-    for i in range(len(action)):
-        learner.observer.action[i] = clip(action[i], -1.0, 1.0)
-    return ticks
-
-
-@inlined_kernel
-def _end(
-    episode: EpisodeRecord, learner: Learner, rows: np.ndarray, mode: int, result: Result
-) -> None:
-    row = rows[learner.steps]
-    observe(learner.observer, row, now_s(episode), result.observation)
+def _end(batch: Robots, robot: int, mode: int) -> None:
+    episode: EpisodeRecord = batch.episodes[robot]
+    learner: Learner = batch.learners[robot]
+    result: Result = batch.results[robot]
+    row = batch.rows[learner.steps]
+    observe(learner.observer, row, now_s(episode), batch.observations[robot])
     error_m = subtract(vector(episode.plant.body.position_m), vector(row))
-    store(result.error_m, error_m)
+    store(batch.errors_m[robot], error_m)
     tell_truth(episode, episode.truth)
     note(learner.tally, episode.truth, error_m, now_s(episode) > PREROLL_S + TAKEOFF_S + 1e-9)
     # A learner gains nothing from a runaway, or from the supervisor's landing.
     gives_up = norm(error_m) > RUNAWAY_M or (learner.steps > 0 and mode != Mode.FLYING.value)
     end = ending(episode, mode)
     result.terminated, result.truncated = end == TERMINATED or gives_up, end == TRUNCATED
-    result.needs_noise = needs_noise(episode)
     # A robot that earned on the floor, a centimetre from its hover, would learn to stay there.
     earns = not (episode.plant.on_floor or result.terminated)
     result.reward = math.exp(-norm(error_m) / _REWARD_FALLS_IN_M) if earns else 0.0
-
-
-@thread_kernel
-def by_amplitudes(
-    episodes: np.ndarray,
-    learners: np.ndarray,
-    results: np.ndarray,
-    actions: np.ndarray,
-    rows: np.ndarray,
-    ticks: int,
-    ceiling_v: float,
-) -> None:
-    for robot in range(len(episodes)):
-        fetch_after(robot, episodes, learners)
-        episode: EpisodeRecord = episodes[robot]
-        learner: Learner = learners[robot]
-        count = _begin(episode, learner, actions[robot], ticks)
-        if learner.steps:
-            for i in range(4):
-                episode.voltages.amplitude_v[i] = (
-                    0.5 * (1.0 + learner.observer.action[i]) * ceiling_v
-                )
-        for _ in range(count):
-            if sense(episode, episode.frame):
-                take_frame(learner.observer, episode.frame, now_s(episode))
-            while read(episode, episode.reading):
-                take_reading(learner.observer, episode.reading)
-            act(episode, episode.voltages)
-        _end(episode, learner, rows, Mode.FLYING.value, results[robot])
 
 
 @kernel
@@ -147,29 +136,140 @@ def rates_tick(stacks: np.ndarray, learner: Learner, time_s: float, dt: float) -
     stages.mixer(stacks)
 
 
+@kernel
+def _renew(batch: Robots, stacks: np.ndarray | None, robot: int, is_seeded: bool) -> None:
+    """The last record of each array is blank."""
+    seed: Seed = batch.seeds[robot]
+    if is_seeded:
+        start(seed.later, seed.words, 0)
+    else:
+        word = next_word(seed.later) >> np.uint64(1)
+        seed.words[:], seed.words[0], seed.words[1] = 0, word, word >> np.uint64(32)
+    batch.episodes[robot] = batch.episodes[-1]
+    batch.learners[robot] = batch.learners[-1]
+    if stacks is not None:
+        stacks[robot] = stacks[-1]
+    reset(batch.episodes[robot], seed.words)
+
+
+@inlined_kernel
+def _take_action(episode: EpisodeRecord, learner: Learner, action: np.ndarray) -> None:
+    learner.steps += 1
+    for i in range(len(action)):
+        learner.observer.action[i] = share = clip(action[i], -1.0, 1.0)
+        episode.voltages.amplitude_v[i] = 0.5 * (1.0 + share) * learner.ceiling_v
+
+
+@inlined_kernel
+def _control(batch: Robots, stacks: np.ndarray | None, robot: int) -> None:
+    """With `stacks`, the estimator and the loops of any other flight run."""
+    episode: EpisodeRecord = batch.episodes[robot]
+    learner: Learner = batch.learners[robot]
+    if learner.has_frame and after_rounding(episode, episode.frame):
+        take_frame(learner.observer, episode.frame, now_s(episode))
+        if stacks is not None:
+            stacks[robot].frame = episode.frame
+            stages.observe(stacks[robot : robot + 1])
+    while read(episode, episode.reading):
+        take_reading(learner.observer, episode.reading)
+        if stacks is not None:
+            stacks[robot].reading = episode.reading
+            stages.observe_reading(stacks[robot : robot + 1])
+    if stacks is not None:
+        rates_tick(stacks[robot : robot + 1], learner, now_s(episode), TICK_S)
+        episode.voltages = stacks[robot].voltages
+
+
+@inlined_kernel
+def _later(records: np.ndarray, robot: int) -> Any:
+    return records[min(robot + WIDTH, len(records) - 1)]
+
+
+@inlined_kernel
+def _prefetch_rings(plant: Plant, mocap: Cameras, tick: int) -> None:
+    row = plant.oldest + 1 + tick
+    prefetch_row(plant.drives, row if row <= plant.delay_ticks else row - plant.delay_ticks - 1)
+    prefetch_row(mocap.poses, tick & mocap.ring_mask)
+
+
+@kernel
+def _fly(batch: Robots, stacks: np.ndarray | None, robots: np.ndarray, ticks: int) -> None:
+    """Fly up to WIDTH robots side by side.
+
+    Thousands do not fit a core's cache, so the next are prefetched meanwhile, a little at a time.
+    """
+    episodes, learners, lanes = batch.episodes, batch.learners, side_by_side(batch.episodes, robots)
+    for tick in range(ticks):
+        any_frame = False
+        for robot in robots:
+            prefetch(_later(episodes, robot).plant, "push_count", tick)
+            prefetch(_later(episodes, robot).mocap, "noise", tick)
+            learners[robot].has_frame = before_rounding(episodes[robot], episodes[robot].frame)
+            any_frame |= learners[robot].has_frame
+        if any_frame:
+            round_pose(lanes.mocap, lanes.frame)
+        for robot in robots:
+            prefetch(_later(episodes, robot).plant.model, "table_points", tick)
+            _control(batch, stacks, robot)
+        if tick == 0 or stacks is not None:
+            command(lanes.plant, four(lanes.voltages.amplitude_v))
+        for robot in robots:
+            prefetch(_later(episodes, robot), "torque_noise", tick)
+            before_move(episodes[robot], TICK_S)
+        move(lanes.plant, TICK_S)
+        for robot in robots:
+            prefetch(_later(learners, robot), "steps", tick)
+            prefetch(_later(episodes, robot).faults, "active", tick)
+            _prefetch_rings(_later(episodes, robot).plant, _later(episodes, robot).mocap, tick)
+            after_move(episodes[robot])
+    for robot in robots:
+        mode = Mode.FLYING.value if stacks is None else episodes[robot].voltages.mode
+        _end(batch, robot, mode)
+
+
 @thread_kernel
-def by_rates(
+def step(
     episodes: np.ndarray,
     learners: np.ndarray,
+    seeds: np.ndarray,
+    observations: np.ndarray,
+    errors_m: np.ndarray,
     results: np.ndarray,
-    actions: np.ndarray,
     rows: np.ndarray,
+    stacks: np.ndarray | None,
+    actions: np.ndarray,
+    orders: np.ndarray,
+    queue: np.ndarray,
+    taken: np.ndarray,
     ticks: int,
-    stacks: np.ndarray,
+    least: int,
 ) -> None:
-    """The estimator, the inner loop and the supervisor are those of any other flight."""
-    for robot in range(len(episodes)):
-        fetch_after(robot, episodes, learners)
-        episode: EpisodeRecord = episodes[robot]
-        learner: Learner = learners[robot]
-        own, stack = stacks[robot : robot + 1], stacks[robot]
-        for _ in range(_begin(episode, learner, actions[robot], ticks)):
-            if sense(episode, stack.frame):
-                take_frame(learner.observer, stack.frame, now_s(episode))
-                stages.observe(own)
-            while read(episode, stack.reading):
-                take_reading(learner.observer, stack.reading)
-                stages.observe_reading(own)
-            rates_tick(own, learner, now_s(episode), episode.tick_ns / 1e9)
-            act(episode, stack.voltages)
-        _end(episode, learner, rows, stack.voltages.mode, results[robot])
+    """Carry out the orders from `least` on, and leave the next. Threads take shares as they come.
+
+    A new robot first stands for the mocap, and takes no action.
+    """
+    batch = Robots(episodes, learners, seeds, observations, errors_m, results, rows)
+    share = WIDTH * math.ceil(len(orders) / (_SHARES * WIDTH))
+    while True:
+        first = count_up(taken, share)
+        if first >= len(orders):
+            return
+        end = min(first + share, len(orders))
+        for is_new in (False, True):
+            count = first
+            for robot in range(first, end):
+                if orders[robot] >= least and (orders[robot] != STEP) == is_new:
+                    queue[count], count = robot, count + 1
+            for place in range(first, count, WIDTH):
+                robots = queue[place : min(place + WIDTH, count)]
+                for robot in robots:
+                    if is_new:
+                        _renew(batch, stacks, robot, orders[robot] == RESET_BY_SEED)
+                    else:
+                        _take_action(episodes[robot], learners[robot], actions[robot])
+                _fly(batch, stacks, robots, PREROLL_TICKS if is_new else ticks)
+        for robot in range(first, end):
+            if orders[robot] >= least:
+                orders[robot] = (
+                    RESET if results[robot].terminated or results[robot].truncated else STEP
+                )

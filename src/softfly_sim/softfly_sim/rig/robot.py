@@ -99,7 +99,6 @@ class RigRobot:
         link, episode = self._link, self._episode
         link.origin_ns = link.origin_ns or steady_ns()
         self._run(link.array, episode.array)
-        episode.draw_noise()
         recording = link.recording
         log = FlightLog(
             frames=recording.frames[: recording.frame_count].copy(),

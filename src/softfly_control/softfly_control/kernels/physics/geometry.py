@@ -191,7 +191,7 @@ def euler_angles(q: Quaternion) -> Vector:
     x, y, z, w = q
     return (
         math.atan2(2.0 * (w * x + y * z), 1.0 - 2.0 * (x * x + y * y)),
-        math.asin(clip(2.0 * (w * y - z * x), -1.0, 1.0)),
+        math.asin(min(max(2.0 * (w * y - z * x), -1.0), 1.0)),
         math.atan2(2.0 * (w * z + x * y), 1.0 - 2.0 * (y * y + z * z)),
     )
 

@@ -1,0 +1,63 @@
+"""Making machine code only for the kernels that Python calls.
+
+numba optimises each function together with all that it calls, and makes machine code and a Python
+wrapper for it. For a kernel that only runs inside others, that is most of the compile time and is
+never used. So each kernel has a second dispatcher for calls from kernels, which stops at LLVM's IR.
+"""
+
+from typing import Any
+
+from llvmlite import binding
+from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.cpu import CPUContext
+from numba.core.registry import CPUDispatcher
+
+
+def _pack_value(
+    context: Any, builder: Any, kind: Any, value: Any, place: Any, align: Any = None
+) -> None:
+    """Assign a record as one block of memory, where numba has an instruction for each byte."""
+    if isinstance(kind, types.Record):
+        cgutils.raw_memmove(builder, place, value, context.get_constant(types.intp, kind.size), 1)
+    else:
+        BaseContext.pack_value(context, builder, kind, value, place, align)
+
+
+CPUContext.pack_value = _pack_value
+
+
+class _Unoptimised(JITCodeLibrary):
+    """Its callers link its IR. Its own object code holds only the variables that numba sets."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        names = [each.name for each in self._get_module_for_linking().global_variables]
+        lines = [f'@"{name}" = common global ptr null' for name in names if "NumbaEnv" in name]
+        self._final_module = binding.parse_assembly("\n".join(lines))
+        self._final_module.name = self.name
+        super()._finalize_final_module()
+
+
+class CalleeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class Kernel(CPUDispatcher):
+    """Python calls this, and other kernels call its `callee`."""
+
+    callee: CPUDispatcher
+
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        return self.callee.get_call_template(args, keywords)
+
+    def get_overload(self, signature: Any) -> Any:
+        return self.callee.get_overload(signature)
