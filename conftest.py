@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from softfly_bringup.graph_runner import private_domain
+from softfly_description.start_up import collect_garbage_rarely
 
 os.environ |= {
     "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
@@ -23,6 +24,7 @@ os.environ |= {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
 }
+collect_garbage_rarely()
 _reservations = ExitStack()
 os.environ["ROS_DOMAIN_ID"] = str(_reservations.enter_context(private_domain()))
 

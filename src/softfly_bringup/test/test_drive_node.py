@@ -1,5 +1,6 @@
 """The drive as a process, against a receiver on loopback. Its deadline is tested in its maths."""
 
+import os
 import re
 import signal
 import socket
@@ -145,11 +146,14 @@ def test_a_simulation_beside_a_drive_gives_no_volt(rig, probe, start, clock):
     probe.until(lambda: rig.receive() or statuses)
     probe.until(lambda: probe.call(Takeoff, "takeoff").success)
     probe.until(lambda: rig.receive() or any(s.voltages.mode for s in statuses[:-10]))
+    # Until it has discovered the simulator, which takes its own time, it gives other reasons.
+    said = b""
+    while not re.search(b"a simulated robot|replayed poses", said):
+        probe.until(lambda: rig.receive() or has_spoken(drive), 60)
+        said += (more := os.read(drive.stdout.fileno(), 9999))
+        assert more, said
     rig.until(ZEROS, times=3)
     assert not np.array(rig.packets)[:, 1:].any()
-    drive.terminate()
-    # Which reason it gives depends on how much of the simulator it has discovered by then.
-    assert re.search("a simulated robot|replayed poses|of its poses", drive.communicate()[0])
 
 
 @pytest.mark.parametrize("source", ["sim", "rosbag2_player"])

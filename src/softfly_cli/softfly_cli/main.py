@@ -1,7 +1,5 @@
 """The `softfly` command: its output, its exit status and Ctrl-C."""
 
-import atexit
-import gc
 import logging
 import os
 import signal
@@ -13,6 +11,7 @@ from typing import Any
 from softfly_cli.parser import make_parser
 from softfly_cli.results import Result, to_json
 from softfly_description.errors import InputError, SoftFlyError
+from softfly_description.start_up import collect_garbage_rarely
 from softfly_description.streams import output_to
 
 _INTERRUPTED = 130
@@ -52,9 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, _interrupt)
         sys.unraisablehook = _resend_interrupt
-        # Collecting the many objects that imports make, during them and at exit, is slow.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+        collect_garbage_rarely()
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     logging.basicConfig(format="softfly: %(message)s")
     result, status = _run(argv)

@@ -13,6 +13,7 @@ BENCHMARKS = {
     "expert": "expert",
     "agile": "agile",
     "simulation": "simulation",
+    "batch": "vector",
     "board": "board",
     "small_board": "board",
     "ring": "graphs",
@@ -299,7 +300,9 @@ def _bench(parser: argparse.ArgumentParser) -> None:
 
     Run it on an otherwise idle machine. A missed target is shown, and is no failure of the command.
     """
-    text = f"{', '.join(BENCHMARKS)} (default: all but the last four, which take minutes)"
+    text = (
+        f"{', '.join(BENCHMARKS)} (default: all but {', '.join(ONLY_IF_NAMED)}, which take minutes)"
+    )
     parser.add_argument("names", nargs="*", metavar="NAME", help=text)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +20,11 @@ from softfly_sim.kernels.sensors import Channel, ImuModel, Sensors
 from softfly_sim.world import SENSORS, Imu, Mocap, World
 from softfly_sim.world_record import world_record
 
-T = TypeVar("T")
 _SUBSTEP_NS = 62_500  # twenty to a cycle of the wings' second harmonic
 _LEAST_NOISE = 1e-9  # per root Hz. No real IMU is free of it, and without it one seems stuck.
 
 
-def _given(value: T | None, usual: T) -> T:
+def _given(value: Any, usual: Any) -> Any:
     return usual if value is None else value
 
 

@@ -12,11 +12,13 @@ from softfly_control.kernels.jit import bound
 from softfly_control.profile import Profile
 from softfly_control.stack import Stack
 from softfly_description.robot import Robot
+from softfly_description.start_up import collect_garbage_rarely
 from softfly_sim.direct import compiled_loop
 from softfly_sim.episode import Episode, compiled
 from softfly_sim.world import World
 
 if __name__ == "__main__":
+    collect_garbage_rarely()
     print("the simulator and the controller")
     compiled_loop()
     Autopilot("agile")

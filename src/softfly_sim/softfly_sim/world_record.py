@@ -28,7 +28,7 @@ def _shape(kind: Any) -> tuple[int, ...] | None:
 @cache
 def _members(settings: type) -> dict[str, Any]:
     """Return the shape of each field, or the class of one that holds more."""
-    members = {}
+    members: dict[str, Any] = {}
     for name, kind in get_type_hints(settings).items():
         options = set(get_args(kind) if isinstance(kind, UnionType) else [kind]) - {NoneType}
         member = next(filter(is_dataclass, options), _shape(kind))

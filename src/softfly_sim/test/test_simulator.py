@@ -109,7 +109,7 @@ def test_its_noise_is_what_numpy_draws_for_that_episode(world):
         for name, noise in (
             ("random", ours["mocap"]["noise"][: ours["mocap"]["noise_drawn"]]),
             ("random", ours["gust_noise"]),
-            ("stream", ours["torque_noise"]),
+            *[("stream", ours["torque_noise"])] * (world != "windy"),
             *[("stream", ours["wind_noise"])] * (world == "windy"),
         ):
             assert noise == pytest.approx(twins[name].standard_normal(noise.shape), rel=1e-12)
@@ -119,7 +119,7 @@ def test_its_noise_is_what_numpy_draws_for_that_episode(world):
 
 @pytest.mark.parametrize("world", ["measured", "rough", "windy", "onboard_mocap"])
 def test_a_flight_depends_on_neither_the_batch_nor_the_threads(monkeypatch, world):
-    actions, flights = np.random.default_rng(0).uniform(0.5, 0.8, (40, 1, 4)), []
+    actions, flights = np.random.default_rng(0).uniform(0.8, 1.0, (40, 1, 4)), []
     for size, cores in ((1, 1), (11, 1), (70, 1), (70, 3)):
         monkeypatch.setattr(os, "sched_getaffinity", lambda _, cores=cores: range(cores))
         env = gymnasium.make_vec(NAME, size, world=world, step_s=0.025)

@@ -1,12 +1,11 @@
 """Labelled states around each step of the nonlinear expert."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from operator import call
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy.spatial.transform import Rotation
-from tqdm import tqdm
 
 from softfly_control.kernels.outer.agile.plan_frame import (
     FEATURES,
@@ -21,6 +20,7 @@ from softfly_control.profile import Profile
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.nonlinear.expert import NonlinearExpert
 from softfly_rtmpc_expert.toolchain import quietly
+from softfly_training.parallel import in_parallel
 
 VARIANTS = 3
 """Each step is taken as it was flown, and then with disturbances."""
@@ -117,11 +117,10 @@ def around(
 ) -> Samples:
     """`cores` of -1 means all. The result does not depend on how many there are."""
     _expert(robot, profile)  # compiled here, and not in each worker
-    starts = range(0, len(plans), _STEPS_AT_ONCE)
-    parts = Parallel(n_jobs=cores if len(starts) > 2 else 1, return_as="generator")(
-        delayed(_some)(robot, profile, list(plans[at : at + _STEPS_AT_ONCE]), count, [seed, at])
-        for at in starts
-    )
-    steps = [step for part in tqdm(parts, "labelling", len(starts), disable=None) for step in part]
+    parts = [
+        partial(_some, robot, profile, list(plans[at : at + _STEPS_AT_ONCE]), count, [seed, at])
+        for at in range(0, len(plans), _STEPS_AT_ONCE)
+    ]
+    steps = [step for part in in_parallel(call, parts, "labelling", cores) for step in part]
     windows, states, actions = (np.array(each) for each in zip(*steps, strict=True))
     return windows, states.astype(np.float32), actions.astype(np.float32)

@@ -4,11 +4,10 @@ Where a limit binds, the expert's action is not the ancillary law's. So each sam
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from operator import call
 
 import numpy as np
-from joblib import Parallel, delayed
-from tqdm import tqdm
 
 from softfly_control.capacity import LIMIT_ROWS
 from softfly_control.kernels.jit import bound
@@ -27,6 +26,7 @@ from softfly_description.robot import Robot
 from softfly_rtmpc_expert.expert import Expert
 from softfly_rtmpc_expert.toolchain import quietly
 from softfly_training.agile_samples import Samples
+from softfly_training.parallel import in_parallel
 from softfly_training.references import varied_rows
 
 _STEPS_A_FLIGHT = 30  # of a made-up demonstration, in which a step is over
@@ -124,9 +124,9 @@ def within_limits(
     shown = range(0, len(plans), _STEPS_AT_ONCE)
     work = [(list(plans[at : at + _STEPS_AT_ONCE]), 0) for at in shown]
     work += [([], min(made_up - at, _STEPS_AT_ONCE)) for at in range(0, made_up, _STEPS_AT_ONCE)]
-    parts = Parallel(n_jobs=cores if len(work) > 2 else 1, return_as="generator")(
-        delayed(_some)(robot, profile, *each, count, [seed, part]) for part, each in enumerate(work)
-    )
-    steps = [step for part in tqdm(parts, "labelling", len(work), disable=None) for step in part]
+    parts = [
+        partial(_some, robot, profile, *each, count, [seed, part]) for part, each in enumerate(work)
+    ]
+    steps = [step for part in in_parallel(call, parts, "labelling", cores) for step in part]
     windows, states, actions = (np.array(each, np.float32) for each in zip(*steps, strict=True))
     return windows, states, actions

@@ -1,19 +1,20 @@
-"""Closed-loop simulation against RotorPy, and the vector environment against crazyflow."""
+"""Closed-loop simulation against RotorPy, and a study on two cores against one."""
 
 import time
 from importlib.util import find_spec
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from softfly_cli.bench.subjects import shipped
-from softfly_cli.bench.timing import Measurement
-from softfly_cli.bench.vector import steps_per_s
+from softfly_cli.bench.timing import Measurement, seconds
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import fly
 from softfly_sim.world import World
+from softfly_training.evaluation.campaign import Job, Pilot, run_groups
+from softfly_training.parallel import workers
 
 _FLIGHTS, _ROUNDS, _STEP_S = 20, 5, 0.0005
+_STUDY_FLIGHTS = 600
 
 
 def _fly_circles(flights: int) -> float:
@@ -37,32 +38,38 @@ def _rotorpy_speed(steps: int = 400) -> float:
     return steps * _STEP_S / (time.perf_counter() - start)
 
 
+def _study_s(cores: int) -> float:
+    """Fly a study as `softfly evaluate` does. Starting its worker is part of it."""
+    controller, policy = shipped()
+    pilot = Pilot("default", controller.robot, controller.profile, policy)
+    path, world = Trajectory.load("circle"), World.load("measured")
+    jobs = [Job(path, pilot, world, seed) for seed in range(_STUDY_FLIGHTS)]
+    taken_s = seconds(lambda: run_groups([jobs], "", cores))
+    workers(1).shutdown()
+    workers.cache_clear()
+    return taken_s
+
+
 def simulation() -> Measurement:
-    one, two = [], []
-    with Parallel(n_jobs=2, batch_size=1) as workers:
-        _fly_circles(1)
-        workers(delayed(_fly_circles)(_FLIGHTS) for _ in range(2))
-        for _ in range(_ROUNDS):
-            start = time.perf_counter()
-            one.append(_fly_circles(_FLIGHTS) / (time.perf_counter() - start))
-            start = time.perf_counter()
-            flown_s = sum(workers(delayed(_fly_circles)(_FLIGHTS) for _ in range(2)))
-            two.append(flown_s / (time.perf_counter() - start))
-    speeds = {"one core": float(np.median(one)), "two cores": float(np.median(two))}
+    _fly_circles(1)
+    one = []
+    for _ in range(_ROUNDS):
+        start = time.perf_counter()
+        one.append(_fly_circles(_FLIGHTS) / (time.perf_counter() - start))
+    speeds = {"one core": float(np.median(one))}
     note = "RotorPy is not installed"
     if find_spec("rotorpy"):
         speeds["RotorPy, one core"] = _rotorpy_speed()
         note = "RotorPy's model is richer: rotor speeds and aerodynamics, by an adaptive integrator"
+    before_s, shared_s, after_s = map(_study_s, (1, 2, 1))
     checks = [
         ("one core", speeds["one core"], ">=", 100.0),
-        ("two cores over one", speeds["two cores"] / speeds["one core"], ">=", 1.8),
+        (
+            f"a study of {_STUDY_FLIGHTS} flights, two cores over one",
+            (before_s + after_s) / 2 / shared_s,
+            ">=",
+            1.8,
+        ),
     ]
-    for robots, found in steps_per_s().items():
-        speeds |= {f"{name}, {robots} robots": _STEP_S * rate for name, rate in found.items()}
-        if "crazyflow" in found:
-            ratio = found["SoftFly-v0"] / found["crazyflow"]
-            checks.append((f"over crazyflow, {robots} robots", ratio, ">=", 1.0))
-    note += "\nA robot at real time takes 2000 steps a second."
-    note += "" if find_spec("crazyflow") else " crazyflow is not installed."
     figures = {name: {"p50": speed} for name, speed in speeds.items()}
     return Measurement("Simulation at 2 kHz", "x real time", figures, checks, note)

@@ -12,10 +12,10 @@ import gymnasium
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
-from softfly_cli.bench.timing import in_turns
+from softfly_cli.bench.timing import Measurement, in_turns
 from softfly_description.robot import Robot
 
-SIZES = (1, 64, 1024, 4096)
+_SIZES = (1, 64, 1024, 4096)
 _TICKS, _CALLS, _TURNS = 5, 80, 7
 _MANY = 10_000
 Contender = Callable[[int], list[float]]
@@ -81,14 +81,14 @@ def _crazyflow(robots: int, resets: bool, sharded: bool, unrolled: bool) -> Cont
     return turn
 
 
-def _steps_per_s(robots: int, resets: bool) -> dict[str, float]:
+def _millions_per_s(robots: int, resets: bool) -> dict[str, float]:
     """crazyflow's figure is that of its best setting for this size."""
     contenders = {"SoftFly-v0": _ours(robots, resets)}
     if find_spec("crazyflow"):
         can_shard = robots % len(os.sched_getaffinity(0)) == 0
         for settings in product({False, can_shard}, (False, True)):
             contenders[str(settings)] = _crazyflow(robots, resets, *settings)
-    ours, *theirs = (float(np.median(each)) for each in in_turns(contenders, _TURNS).values())
+    ours, *theirs = (float(np.median(each)) / 1e6 for each in in_turns(contenders, _TURNS).values())
     return {"SoftFly-v0": ours} | ({"crazyflow": max(theirs)} if theirs else {})
 
 
@@ -98,17 +98,23 @@ def _peak_mb() -> float:
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
 
 
-def steps_per_s() -> tuple[dict[tuple[int, bool], dict[str, float]], float]:
-    """Return the rates by size and by resets, and the megabytes of a process of 10,000 robots.
-
-    crazyflow needs settings from before the imports, and leaves a log where it runs.
-    """
-    cases = [*((size, False) for size in SIZES), *((size, True) for size in SIZES[2:])]
+def batch() -> Measurement:
+    """crazyflow needs settings from before the imports, and leaves a log where it runs."""
+    cases = [*((size, False) for size in _SIZES), *((size, True) for size in _SIZES[2:])]
     settings = {"SCIPY_ARRAY_API": "1", "JAX_NUM_CPU_DEVICES": str(len(os.sched_getaffinity(0)))}
     settings["XLA_FLAGS"] = "--xla_cpu_enable_fast_math=true"
     with (
         tempfile.TemporaryDirectory(prefix="softfly-") as folder,
         ProcessPoolExecutor(1, initializer=os.chdir, initargs=(folder,), env=settings) as process,
     ):
-        peak_mb = process.submit(_peak_mb).result()
-        return {case: process.submit(_steps_per_s, *case).result() for case in cases}, peak_mb
+        checks = [(f"MB for {_MANY} robots", process.submit(_peak_mb).result(), "<=", 1000.0)]
+        figures = {}
+        for robots, resets in cases:
+            name = f"{robots} robots" + ", steady resets" * resets
+            figures[name] = found = process.submit(_millions_per_s, robots, resets).result()
+            if "crazyflow" in found and not resets:
+                checks.append(
+                    (f"over crazyflow, {name}", found["SoftFly-v0"] / found["crazyflow"], ">=", 1.2)
+                )
+    note = "" if find_spec("crazyflow") else "crazyflow is not installed"
+    return Measurement("Many robots at 2 kHz", "million steps a second", figures, checks, note)

@@ -10,14 +10,13 @@ from collections import deque
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 from zlib import crc32
 
 import numba
 import numpy as np
-from numba.core.registry import CPUDispatcher
 
-from softfly_control.kernels.linking import CalleeCompiler, Kernel
+from softfly_control.kernels.linking import Kernel
 from softfly_description.files.cache import cache_folder, compiling, naming_the_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -45,23 +44,15 @@ def fingerprint(module: str) -> str:
     return digest.hexdigest()[:16]
 
 
-def _cached(dispatcher: Any, folder: Path) -> Any:
-    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = users_cache
-    return dispatcher
-
-
 def _compile(function: F, **options: Any) -> F:
     # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
     options |= {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    folder = cache_folder("numba") / fingerprint(function.__module__)
-    entry = _cached(Kernel(function, {}, options), folder)
-    callee = CPUDispatcher(function, {}, options | {"no_cpython_wrapper": True}, CalleeCompiler)
-    entry.callee = _cached(callee, folder / "callees")
-    return entry
+    return cast(F, Kernel(function, options, _folder(function.__module__)))
+
+
+@cache
+def _folder(module: str) -> Path:
+    return cache_folder("numba") / fingerprint(module)
 
 
 def kernel(function: F) -> F:
@@ -108,7 +99,7 @@ def _type_of(example: Any) -> Any:
 
 @cache
 def _bound(function: Any, signature: tuple[Any, ...]) -> Any:
-    with naming_the_cache(Path(function.stats.cache_path).parents[2]):
+    with naming_the_cache(function.folder.parents[1]):
         try:
             return _compiled(function, signature)
         except Exception:  # numba has no one error for a damaged file
@@ -126,8 +117,7 @@ def _say_that_it_compiles() -> None:
 
 
 def _compiled(function: Any, signature: tuple[Any, ...]) -> Any:
-    folder = Path(function.stats.cache_path).parent
-    compiled = folder / f"{function.__module__}.{function.__name__}.done"
+    compiled = function.folder / f"{function.__module__}.{function.__name__}.done"
     if compiled.exists():
         return function.compile(signature)
     _say_that_it_compiles()

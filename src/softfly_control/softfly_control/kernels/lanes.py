@@ -141,7 +141,7 @@ def _define(function: Any, result: Any, *kinds: Any) -> Callable[[Callable[..., 
 
 def _taken_as(kind: Any, given: Any) -> Any:
     if kind is _Parts:
-        part = getattr(given, "part", None)
+        part: Any = getattr(given, "part", None)
         is_row = isinstance(part, types.NestedArray) and part.ndim == 1
         return given if is_row and part.dtype == types.float64 else None
     if kind is types.Integer:
@@ -190,6 +190,7 @@ def _chosen(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, b, a), b, a)
 
 
+_function: Any
 for _function, _instructions in (
     *((each, partial(ir.IRBuilder.fadd, flags=_FUSED)) for each in (operator.add, operator.iadd)),
     *((each, partial(ir.IRBuilder.fsub, flags=_FUSED)) for each in (operator.sub, operator.isub)),

@@ -5,13 +5,17 @@ wrapper for it. For a kernel that only runs inside others, that is most of the c
 never used. So each kernel has a second dispatcher for calls from kernels, which stops at LLVM's IR.
 """
 
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from llvmlite import binding
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.core.base import BaseContext
+from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUContext
 from numba.core.registry import CPUDispatcher
 
@@ -44,17 +48,40 @@ class _Unoptimised(JITCodeLibrary):
         super()._finalize_final_module()
 
 
-class CalleeCompiler(Compiler):
+class _CalleeCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-class Kernel(CPUDispatcher):
+class _Cached(CPUDispatcher):
+    """Its cache is in `folder`, and is opened only when it is needed, as most never are."""
+
+    def __init__(
+        self, function: Any, options: dict[str, Any], folder: Path, compiler: type = Compiler
+    ) -> None:
+        super().__init__(function, {}, options, compiler)
+        self.folder = folder
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock:
+            if isinstance(self._cache, NullCache):
+                users_cache, config.CACHE_DIR = config.CACHE_DIR, str(self.folder)
+                try:
+                    self.enable_caching()
+                finally:
+                    config.CACHE_DIR = users_cache
+        return super().compile(signature)
+
+
+class Kernel(_Cached):
     """Python calls this, and other kernels call its `callee`."""
 
-    callee: CPUDispatcher
+    @cached_property
+    def callee(self) -> _Cached:
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return _Cached(self.py_func, options, self.folder / "callees", _CalleeCompiler)
 
     def get_call_template(self, args: Any, keywords: Any) -> Any:
         return self.callee.get_call_template(args, keywords)

@@ -97,7 +97,7 @@ def _shares_for_numba(bitgen: Any) -> Any:
 
 
 @kernel
-def _hashed(random: Generator, word: Any, factor: int) -> Any:
+def _hashed(random: Any, word: Any, factor: int) -> Any:
     word = np.uint32(word) ^ random.multiplier
     random.multiplier = np.uint64(random.multiplier) * np.uint64(factor)
     word = np.uint32(np.uint64(word) * np.uint64(random.multiplier))
@@ -199,7 +199,7 @@ def draw(random: Generator, bounds: Any) -> float:
 @kernel
 def sign(random: Generator) -> float:
     word = np.uint64(random.spare) if random.has_spare else next_word(random)
-    random.has_spare, random.spare = not random.has_spare, word >> np.uint64(32)
+    random.has_spare, random.spare = not random.has_spare, int(word >> np.uint64(32))
     return 1.0 if word & np.uint64(1 << 31) else -1.0
 
 

@@ -63,8 +63,8 @@ def _layout(world: World, robot: Robot) -> np.dtype:
         and len(mocap.rates_hz) <= _FEW_RATES
         and events <= _FEW_EVENTS
         and max(mocap.rates_hz) <= 400.0
-        and np.max(world.actuator_delay_s) <= 0.03
-        and np.max(mocap.latency_s) + 15 * np.max(mocap.jitter_s) <= 0.035
+        and np.max(world.actuator_delay_s or 0.0) <= 0.03
+        and (mocap.latency_s or 0.0) + 15 * np.max(mocap.jitter_s) <= 0.035
     )
     lengths: dict[str, Any] = {
         "torque_noise": _NOISE_TICKS,

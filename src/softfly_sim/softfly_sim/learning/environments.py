@@ -144,13 +144,13 @@ class SoftFlyVectorEnv(VectorEnv):
         if self.max_episode_steps:
             too_long = batch.step_counts >= self.max_episode_steps
             batch.results["truncated"][too_long], batch.orders[too_long] = True, RESET
-        ends = [each.copy() for each in batch.outcomes]
+        rewards, terminated, truncated = map(np.ndarray.copy, batch.outcomes)
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             verdicts = self._reset_at_once(verdicts)
         info = {"error_m": batch.errors_m.copy(), "_error_m": self._all.copy()}
         for robot, verdict in verdicts.items():
             info = self._add_info(info, verdict, robot)
-        return batch.observations.copy(), *ends, info
+        return batch.observations.copy(), rewards, terminated, truncated, info
 
     def _reset_at_once(self, verdicts: dict[int, Info]) -> dict[int, Info]:
         """Begin a new episode for each that is over. Return their last observations and infos."""

@@ -24,12 +24,12 @@ from softfly_training.dataset import augment
 from softfly_training.evaluation.campaign import (
     Job,
     Pilot,
-    in_parallel,
     shared_expert,
     success_rate,
 )
 from softfly_training.evaluation.linearity import actions_of, samples_of
 from softfly_training.evaluation.study import Findings, Row, Setup
+from softfly_training.parallel import in_parallel
 
 _ACCELERATION_OVER = 8
 """Records of the truth, which is 20 ms."""

@@ -23,7 +23,6 @@ from softfly_training.evaluation.campaign import (
     Job,
     Outcome,
     Pilot,
-    in_parallel,
     run_job,
     shared_expert,
     summarise,
@@ -31,6 +30,7 @@ from softfly_training.evaluation.campaign import (
 )
 from softfly_training.evaluation.robustness import with_force_in_bounds
 from softfly_training.evaluation.study import Findings, Setup
+from softfly_training.parallel import in_parallel
 from softfly_training.recipe import NEAR_HOVER, Recipe
 from softfly_training.train import Scaling, train
 

@@ -2,15 +2,13 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy.special import betaincinv
-from tqdm import tqdm
 
 from softfly_bags.flight_log import FlightLog
 from softfly_bags.scoring import Score
@@ -20,12 +18,10 @@ from softfly_control.records import Mode
 from softfly_control.trajectory import Trajectory
 from softfly_description.robot import Robot
 from softfly_rtmpc_expert.planner import AnyExpert, make_expert
-from softfly_sim.direct import Controller, Flight, compiled_loop, fly
+from softfly_sim.direct import Controller, Flight, fly
 from softfly_sim.own.controller import OwnController
 from softfly_sim.world import World
-
-T = TypeVar("T")
-
+from softfly_training.parallel import in_parallel
 
 _PATH_EVERY = 8
 _WOBBLE_OVER_S = 0.5
@@ -143,13 +139,6 @@ def run_job(job: Job) -> Outcome:
         and flight.score.outcome != "crashed"
         and not truth["on_floor"][-1],
     )
-
-
-def in_parallel(work: Callable[[Any], T], items: Sequence[Any], title: str, cores: int) -> list[T]:
-    """Return `work` of each item, in order. `cores` of -1 means all."""
-    compiled_loop()  # once here, rather than once in each worker
-    results = Parallel(n_jobs=cores, return_as="generator")(delayed(work)(item) for item in items)
-    return list(tqdm(results, desc=title, total=len(items), disable=None if title else True))
 
 
 def run_groups(groups: Sequence[Sequence[Job]], title: str, cores: int) -> list[list[Outcome]]:

@@ -19,9 +19,10 @@ from softfly_description.scene import Scene
 from softfly_sim.direct import Goal, fly
 from softfly_sim.world import Push, World
 from softfly_training.evaluation import plots
-from softfly_training.evaluation.campaign import Pilot, in_parallel, success_rate
+from softfly_training.evaluation.campaign import Pilot, success_rate
 from softfly_training.evaluation.law_times import law_time_s
 from softfly_training.evaluation.study import Findings, Row, Setup
+from softfly_training.parallel import in_parallel
 
 _HEIGHT_M, _PUSH_S = 0.05, 0.15
 _FREE_M = 0.1

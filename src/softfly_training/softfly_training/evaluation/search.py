@@ -17,12 +17,12 @@ from softfly_training.evaluation.campaign import (
     Job,
     Outcome,
     Pilot,
-    in_parallel,
     paper_pilot,
     run_job,
 )
 from softfly_training.evaluation.effects import DETAILS, Effect, Keys, effects_for
 from softfly_training.evaluation.study import Findings, Row, Setup
+from softfly_training.parallel import in_parallel
 
 BASE = "measured"
 _SMALLER = (0.25, 0.5, 0.75, 0.9)

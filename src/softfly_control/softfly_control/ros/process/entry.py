@@ -5,6 +5,7 @@ import sys
 from functools import partial
 
 from softfly_control.ros.process.ending import ENDING_SIGNALS
+from softfly_description.start_up import collect_garbage_rarely
 
 NODES = {
     "mocap": "softfly_control.nodes.mocap:MocapNode",
@@ -24,6 +25,7 @@ def run(*classes: str) -> int:
         signal.signal(number, signal.SIG_DFL)
     # A launcher may have blocked these, to cover the start of the interpreter.
     signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
+    collect_garbage_rarely()
     from softfly_control.ros.process.runtime import run_nodes
 
     return run_nodes(classes, sys.argv)
