@@ -29,7 +29,7 @@ FILES = {
 }
 HEAVY = ("torch", "onnx", "matplotlib", "bokeh", "scipy.interpolate", "rclpy")
 OPTIONAL = ("acados", "casadi", "onnxruntime", "osqp", "daqp", "rotorpy", "h5py")
-OPTIONAL += ("crazyflow", "distributed")
+OPTIONAL += ("crazyflow", "jax", "distributed")
 
 
 @cache

@@ -27,6 +27,7 @@
   <export>
     <build_type>ament_python</build_type>
     <!-- Not for rosdep: requirements/flight.txt pins these. -->
+    <pip_depend>llvmlite</pip_depend>
     <pip_depend>numba</pip_depend>
     <pip_depend>onnx</pip_depend>
     <pip_depend>protobuf</pip_depend>

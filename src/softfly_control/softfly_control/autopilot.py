@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +17,7 @@ from softfly_control.own.stages import OwnStages
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.policy import Policy
 from softfly_control.profile import Profile
+from softfly_control.readings import ReadingInput
 from softfly_control.records import (
     ACCEPTED,
     FLAG_FALLBACK,
@@ -40,7 +40,7 @@ from softfly_description.scene import Scene
 _log = logging.getLogger("softfly")
 
 
-class Autopilot(Attached):
+class Autopilot(Attached, ReadingInput):
     """Mocap poses or onboard sensors' readings in, four voltage amplitudes out.
 
     All times are seconds on one steady clock of your choice. Everything is compiled and loaded
@@ -116,32 +116,6 @@ class Autopilot(Attached):
         if stamp is not None or frame_number is not None or self._timed:
             self._time_frame(stamp, frame_number)
         self._observe(self._array)
-
-    def observe_imu(self, t: float, rate_rad_s: ArrayLike, specific_force_m_s2: ArrayLike) -> None:
-        """Take in a sample that arrived at `t`, in the IMU's own axes. At rest, z reads +9.8."""
-        try:
-            (p, q, r), (x, y, z) = cast(Any, rate_rad_s), cast(Any, specific_force_m_s2)
-            self._reading[:8] = t, t, p, q, r, x, y, z
-        except (TypeError, ValueError):
-            raise InputError("an IMU sample needs a time, three rates and three forces") from None
-        self._take(Sensor.IMU)
-
-    def observe_range(self, t: float, metres: float) -> None:
-        """Take in a distance to the floor: -inf if too near, inf if too far, NaN if invalid."""
-        try:
-            self._reading[:3] = t, t, metres
-        except (TypeError, ValueError):
-            raise InputError("a range needs a time and one distance") from None
-        self._take(Sensor.RANGE)
-
-    def observe_flow(self, t: float, angles_rad: ArrayLike, period_s: float) -> None:
-        """Take in optical flow: (vx / d - wy, vy / d + wx) summed over a period; NaN if blind."""
-        try:
-            along_x, along_y = cast(Any, angles_rad)
-            self._reading[:5] = t, t, along_x, along_y, period_s
-        except (TypeError, ValueError):
-            raise InputError("a flow reading needs a time, two angles and their period") from None
-        self._take(Sensor.FLOW)
 
     def step(self, t: float) -> np.ndarray:
         """Return the four amplitudes for this tick: zeros unless flying or landing."""

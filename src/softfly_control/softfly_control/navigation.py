@@ -1,6 +1,7 @@
 """Inertial navigation, on Python's side: from a robot file to the navigator."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from softfly_control.kernels.navigation.aiding import FOCUS_MARGIN_M
 from softfly_control.kernels.navigation.measurements import Mount
 from softfly_control.kernels.navigation.navigator import Navigator
 from softfly_control.kernels.physics.geometry import LEVEL, from_euler
+from softfly_control.paths.tasks import HOVER_HEIGHT_M
 from softfly_control.profile import Profile
+from softfly_control.records import Sensor as Kind
 from softfly_description.robot import Robot
 from softfly_description.sensors import Sensor, Three
 
@@ -24,6 +27,12 @@ def blind_below_m(robot: Robot) -> float:
 def onboard_hover_m(robot: Robot) -> float:
     """The height of the hover point for a robot with onboard sensors."""
     return round(blind_below_m(robot) + _ABOVE_BLIND_M, 6)
+
+
+def hover_height_m(robot: Robot, has_mocap: bool, sensors: Collection[int]) -> float:
+    """With a range finder, or with onboard sensors alone, it is where the flow can see."""
+    is_high = Kind.RANGE in sensors or (sensors and not has_mocap)
+    return onboard_hover_m(robot) if is_high else HOVER_HEIGHT_M
 
 
 def fill_mount(mount: Mount, sensor: Sensor, origin_m: Three = (0.0, 0.0, 0.0)) -> None:

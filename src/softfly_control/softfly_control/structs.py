@@ -11,6 +11,7 @@ UInt64 = Annotated[int, np.uint64]
 Floats2 = Annotated[np.ndarray, np.float64, 2]
 Floats3 = Annotated[np.ndarray, np.float64, 3]
 Floats4 = Annotated[np.ndarray, np.float64, 4]
+Floats6 = Annotated[np.ndarray, np.float64, 6]
 
 
 class Record:

@@ -12,7 +12,7 @@ from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, settings_text, within
 from softfly_description.files.writing import write_text
-from softfly_description.sensors import FlowSensor, Imu, RangeFinder
+from softfly_description.sensors import FlowSensor, Imu, RangeFinder, Three
 
 _BUILT_IN = Path(__file__).parent / "robots"
 BUILT_IN_ROBOTS = sorted(path.stem for path in _BUILT_IN.glob("*.yaml"))
@@ -21,7 +21,6 @@ MODULE_SIGNS = ((1.0, -1.0), (1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0))
 """Modules 1 to 4 sit at these multiples of (arm_x_m, arm_y_m)."""
 
 Four = tuple[float, float, float, float]
-Three = tuple[float, float, float]
 Two = tuple[float, float]
 
 

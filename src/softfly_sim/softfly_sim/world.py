@@ -9,8 +9,7 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 
 from softfly_bags.simulation import Event, Simulation
-from softfly_control.navigation import onboard_hover_m
-from softfly_control.paths.tasks import HOVER_HEIGHT_M
+from softfly_control.navigation import hover_height_m
 from softfly_description.errors import InputError
 from softfly_description.files.reading import PathLike
 from softfly_description.files.settings import load_settings, within
@@ -296,9 +295,9 @@ class World:
         return not (self.mocap or self.has_sensors)
 
     def hover_height_m(self, robot: Robot) -> float:
-        """That of every controller here. With a range finder, it is where the flow can see."""
-        high = self.range or (self.has_sensors and not self.mocap)
-        return onboard_hover_m(robot) if high else HOVER_HEIGHT_M
+        """That of every controller here."""
+        sensors = [number for number, name in enumerate(SENSORS) if getattr(self, name)]
+        return hover_height_m(robot, bool(self.mocap), sensors)
 
     def measurable(self) -> "World":
         """For a controller that cannot take the truth: give that as a mocap that is only late."""

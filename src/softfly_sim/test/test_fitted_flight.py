@@ -61,11 +61,14 @@ def test_measured_robots_dash_as_fast_as_each_can(agile):
 def test_the_flight_shows_the_damping_the_sideslip_the_drag_and_the_tether(agile):
     roll = replace(MEASURED.roll, damping_per_s=27.0, sideslip_rad_m_s=600.0)
     world = replace(MEASURED, roll=roll, linear_damping_per_s=2.5)
-    found = fly(Trajectory.load("saccade,flips"), agile, world, 1, trace=True).log.airframes
-    assert found["damping_per_s"][-1, 0] == pytest.approx(27, abs=3)
-    assert found["sideslip_rad_m_s"][-1, 0] == pytest.approx(600, abs=90)
-    assert 3.5e-3 + found["linear_drag_n_s_m"][-1] == pytest.approx(2.5 * 7.2e-4, rel=0.15)
-    assert np.median(found["spring_n_m"][600:800]) == pytest.approx(2e-3, rel=0.25)
+    path = Trajectory.load("saccade,flips")
+    found = [fly(path, agile, world, seed, trace=True).log.airframes for seed in range(5)]
+    last = np.concatenate([each[-1:] for each in found])
+    assert np.median(last["damping_per_s"][:, 0]) == pytest.approx(27, abs=3)
+    assert np.median(last["sideslip_rad_m_s"][:, 0]) == pytest.approx(600, abs=90)
+    assert 3.5e-3 + np.median(last["linear_drag_n_s_m"]) == pytest.approx(2.5 * 7.2e-4, rel=0.15)
+    springs_n_m = [each["spring_n_m"][600:800] for each in found]
+    assert np.median(springs_n_m) == pytest.approx(2e-3, rel=0.25)
 
 
 @pytest.mark.parametrize("task", [FLIPS, SACCADE], ids=["flips", "saccade"])

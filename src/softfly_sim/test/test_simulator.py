@@ -14,9 +14,10 @@ from scipy.spatial.transform import Rotation
 
 from softfly_control import Autopilot, Trajectory
 from softfly_description.errors import InputError
-from softfly_sim import Simulator
+from softfly_sim import Agent, Simulator
 from softfly_sim.direct import fly
-from softfly_sim.world import Fault, Mocap, World
+from softfly_sim.episode import Episode
+from softfly_sim.world import Fault, Mocap, Wind, World
 
 NAME = "softfly_sim:SoftFly-v0"
 
@@ -94,7 +95,8 @@ def test_each_of_many_is_a_single_one_through_resets_and_threads(action):
 
 @pytest.mark.parametrize("world", ["measured", "rough", "windy"])
 def test_its_noise_is_what_numpy_draws_for_that_episode(world):
-    env = gymnasium.make(NAME, world=world, step_s=0.005).unwrapped
+    gusty = replace(World.load(world), wind=Wind(gust_m_s=0.3 * (world == "windy")))
+    env = gymnasium.make(NAME, world=gusty, step_s=0.005).unwrapped
     env.reset(seed=3)
     ours, twins = env._batch._episodes[0], {}
     for name, entropy in (("random", 3), ("stream", [3, 5])):
@@ -200,3 +202,18 @@ def test_a_robot_takes_under_15_kb():
     size, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert 1000 * 5000 < size < 1000 * 15_000
+
+
+def test_an_agent_refuses_a_bad_reading_as_the_autopilot_does():
+    for pilot in (Agent(lambda _: np.zeros(4)), Autopilot()):
+        with pytest.raises(InputError, match="three rates and three forces"):
+            pilot.observe_imu(0.0, [0.0, 0.0], [0.0, 0.0, 9.8])
+
+
+def test_a_lag_is_at_most_the_delay_that_it_is_part_of(robot):
+    world = World(actuator_delay_s=(0.002, 0.006), actuator_lag_s=(0.003, 0.005))
+    plants = [Episode(world, robot, seed, 500_000).record.plant for seed in range(50)]
+    delays_s = [5e-4 * (p.delay_ticks + p.lag_share / (1 - p.lag_share)) for p in plants]
+    assert min(p.delay_ticks for p in plants) == 0 and 0.002 <= min(delays_s) < 0.003
+    with pytest.raises(InputError, match="cannot exceed"):
+        Episode(replace(world, actuator_lag_s=0.007), robot, 0, 500_000)

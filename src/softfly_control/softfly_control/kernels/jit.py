@@ -15,6 +15,9 @@ from zlib import crc32
 
 import numba
 import numpy as np
+from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.cpu import CPUContext
 
 from softfly_control.kernels.linking import Kernel
 from softfly_description.files.cache import cache_folder, compiling, naming_the_cache
@@ -27,6 +30,19 @@ _IMPORT = re.compile(r"^from (softfly_[\w.]+) import (\([^)]*\)|.*)", re.MULTILI
 # numba names compiled code by the order in which a process met its records. Code that two processes
 # cached for two layouts could then share a name, and one run for the other. Name it by the layout.
 numba.types.Record.mangling_args = property(lambda kind: ("Record", (crc32(kind.name.encode()),)))
+
+
+def _pack_value(
+    context: Any, builder: Any, kind: Any, value: Any, place: Any, align: Any = None
+) -> None:
+    """Assign a record as one block of memory, where numba has an instruction for each byte."""
+    if isinstance(kind, types.Record):
+        cgutils.raw_memmove(builder, place, value, context.get_constant(types.intp, kind.size), 1)
+    else:
+        BaseContext.pack_value(context, builder, kind, value, place, align)
+
+
+CPUContext.pack_value = _pack_value
 
 
 @cache

@@ -10,27 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from llvmlite import binding
-from numba.core import cgutils, config, types
-from numba.core.base import BaseContext
+from numba.core import config
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.cpu import CPUContext
 from numba.core.registry import CPUDispatcher
-
-
-def _pack_value(
-    context: Any, builder: Any, kind: Any, value: Any, place: Any, align: Any = None
-) -> None:
-    """Assign a record as one block of memory, where numba has an instruction for each byte."""
-    if isinstance(kind, types.Record):
-        cgutils.raw_memmove(builder, place, value, context.get_constant(types.intp, kind.size), 1)
-    else:
-        BaseContext.pack_value(context, builder, kind, value, place, align)
-
-
-CPUContext.pack_value = _pack_value
 
 
 class _Unoptimised(JITCodeLibrary):

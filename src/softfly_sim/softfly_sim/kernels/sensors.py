@@ -26,7 +26,7 @@ from softfly_control.kernels.physics.geometry import (
 )
 from softfly_control.kernels.physics.rigid_body import Body, load_body
 from softfly_control.records import ReadingRecord
-from softfly_control.structs import Floats2, Floats3, Floats4, Record
+from softfly_control.structs import Floats2, Floats3, Floats4, Floats6, Record
 from softfly_description.robot import GRAVITY_M_S2
 from softfly_sim.kernels.faults import Faults, Kind, has, size_of
 from softfly_sim.kernels.generator import Generator
@@ -35,7 +35,6 @@ from softfly_sim.kernels.plant import Plant
 
 READINGS_KEPT = 256  # of one sensor, on their way; more than its highest rate and latency make
 _SPIN_UP_S = 0.01  # The wings take a few beats to reach their stroke.
-Floats6 = Annotated[np.ndarray, np.float64, 6]
 
 
 class Channel(Record):

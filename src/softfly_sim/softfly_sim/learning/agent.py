@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
-from softfly_control.navigation import onboard_hover_m
+from softfly_control.navigation import hover_height_m
 from softfly_control.profile import Profile
+from softfly_control.readings import ReadingInput
 from softfly_control.records import Cause, FrameRecord, Mode, ReadingRecord, Sensor
 from softfly_control.stack import Stack
 from softfly_control.trajectory import Trajectory, from_height
@@ -18,10 +19,11 @@ from softfly_description.files.reading import PathLike
 from softfly_description.robot import Robot
 from softfly_sim.learning import observations
 from softfly_sim.learning.batch import ACTIONS, checked_ticks
-from softfly_sim.learning.steps import TICK_S, Learner, rates_tick
+from softfly_sim.learning.learner import Learner, rates_tick
+from softfly_sim.learning.steps import TICK_S
 
 
-class Agent:
+class Agent(ReadingInput):
     """`predict` takes one observation and returns one action, as the environment's `step` wants it.
 
     Give the `action`, `step_s` and `robot` that the environment had. The observations are made by
@@ -41,7 +43,8 @@ class Agent:
         self._stack = Stack(self._robot, Profile.load()) if action == "rates" else None
         if self._stack:
             self._tick = bound(rates_tick, self._stack.array, self._learner.array[0], 0.0, 0.0)
-        self._has_mocap = self._has_sensors = self._has_range = False
+        self._has_mocap, self._arriving = False, ReadingRecord()
+        self._sensors: set[Sensor] = set()
         self._waiting: deque[FrameRecord] = deque()
         self._readings: deque[ReadingRecord] = deque()
         self._rows, self._start_s = np.zeros((1, 6)), np.inf
@@ -66,27 +69,21 @@ class Agent:
             self._stack.record.frame = frame
             bound(stages.observe, self._stack.array)(self._stack.array)
 
-    def observe_imu(self, t: float, rate_rad_s: ArrayLike, specific_force_m_s2: ArrayLike) -> None:
-        self._read(Sensor.IMU, t, rate_rad_s, specific_force_m_s2)
+    @property
+    def _reading(self) -> np.ndarray:  # type: ignore[override]
+        return self._arriving.array.view(np.float64)
 
-    def observe_range(self, t: float, metres: float) -> None:
-        self._has_range = True
-        self._read(Sensor.RANGE, t, metres)
-
-    def observe_flow(self, t: float, angles_rad: ArrayLike, period_s: float) -> None:
-        self._read(Sensor.FLOW, t, angles_rad, period_s)
-
-    def _read(self, sensor: Sensor, t: float, *parts: ArrayLike) -> None:
-        reading, values = ReadingRecord().changed(time_s=t, sensor=sensor), np.hstack(parts)
-        reading.values[: len(values)], self._has_sensors = values, True
+    def _take(self, sensor: Sensor) -> None:
+        reading, self._arriving = self._arriving.changed(sensor=sensor), ReadingRecord()
         self._readings.append(reading)
+        self._sensors.add(sensor)
         if self._stack:
             self._stack.record.reading = reading
             bound(stages.observe_reading, self._stack.array)(self._stack.array)
 
     def follow(self, trajectory: Trajectory, t: float) -> None:
-        if self._has_range or (self._has_sensors and not self._has_mocap):
-            trajectory = from_height(trajectory, onboard_hover_m(self._robot))
+        height_m = hover_height_m(self._robot, self._has_mocap, self._sensors)
+        trajectory = from_height(trajectory, height_m)
         path, self._start_s = trajectory.with_takeoff(), t
         self._rows = path.sample(
             self._step_s * np.arange(round(path.duration_s / self._step_s) + 1)
@@ -108,9 +105,9 @@ class Agent:
 
     def _decide(self, time_s: float) -> None:
         """The environment observes between two ticks, before the frame of the second has come."""
-        by_mocap = observations.BY_MOCAP * (self._has_mocap or not self._has_sensors)
+        by_mocap = observations.BY_MOCAP * (self._has_mocap or not self._sensors)
         learner = self._learner
-        seen = np.zeros(by_mocap + observations.BY_SENSORS * self._has_sensors, np.float32)
+        seen = np.zeros(by_mocap + observations.BY_SENSORS * bool(self._sensors), np.float32)
         observer = learner.observer.array[0]
         while self._waiting and (frame := self._waiting[0]).time_s < time_s - TICK_S / 2:
             observations.take_frame(observer, self._waiting.popleft().array[0], frame.time_s)

@@ -27,8 +27,9 @@ from softfly_sim.blank_episode import completed, fill_blank
 from softfly_sim.episode import checked_seed
 from softfly_sim.kernels.episode import GUST_EVERY_TICKS, EpisodeRecord
 from softfly_sim.learning import steps
+from softfly_sim.learning.learner import Learner
 from softfly_sim.learning.observations import BY_MOCAP, BY_SENSORS
-from softfly_sim.learning.steps import PREROLL_TICKS, TICK_NS, Learner, Result, Seed
+from softfly_sim.learning.steps import PREROLL_TICKS, TICK_NS, Result, Seed
 from softfly_sim.world import World
 
 _NOISE_TICKS = 10

@@ -6,26 +6,21 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from softfly_bags.scoring import RUNAWAY_M
-from softfly_bags.tally import Tally, note
+from softfly_bags.tally import note
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import inlined_kernel, kernel, thread_kernel
 from softfly_control.kernels.lanes import WIDTH, side_by_side
 from softfly_control.kernels.physics.geometry import (
     clip,
-    euler_angles,
     four,
-    from_euler,
     norm,
-    quaternion,
     store,
     subtract,
-    turned,
     vector,
 )
 from softfly_control.paths.tasks import PREROLL_S, TAKEOFF_S
-from softfly_control.records import FLAG_ARM, Mode
-from softfly_control.structs import Floats2, Record
-from softfly_description.robot import GRAVITY_M_S2
+from softfly_control.records import Mode
+from softfly_control.structs import Record
 from softfly_sim.kernels.cameras import Cameras, round_pose
 from softfly_sim.kernels.episode import (
     TERMINATED,
@@ -43,27 +38,16 @@ from softfly_sim.kernels.episode import (
 from softfly_sim.kernels.generator import SEED_WORDS, Generator, next_word, start
 from softfly_sim.kernels.plant import Plant, command, move
 from softfly_sim.kernels.reset import reset
+from softfly_sim.learning.learner import Learner, rates_tick
 from softfly_sim.learning.memory import count_up, prefetch, prefetch_row
-from softfly_sim.learning.observations import Observer, observe, take_frame, take_reading
+from softfly_sim.learning.observations import observe, take_frame, take_reading
 
 TICK_NS, PREROLL_TICKS = 500_000, 200
 TICK_S = TICK_NS / 1e9
 STEP, RESET, RESET_NOW, RESET_BY_SEED = range(4)
 """A robot's orders, by urgency. Without a seed, a reset takes the next of its own generator."""
 _SHARES = 16
-MOST_RATE_RAD_S = 5.0
 _REWARD_FALLS_IN_M = 0.02
-
-
-class Learner(Record):
-    """`steps` counts from the take-off. `tilt_rad` is the roll and pitch that the rates lead to."""
-
-    observer: Observer
-    tally: Tally
-    has_frame: bool
-    steps: int
-    ceiling_v: float
-    tilt_rad: Floats2
 
 
 class Result(Record):
@@ -109,31 +93,6 @@ def _end(batch: Robots, robot: int, mode: int) -> None:
     # A robot that earned on the floor, a centimetre from its hover, would learn to stay there.
     earns = not (episode.plant.on_floor or result.terminated)
     result.reward = math.exp(-norm(error_m) / _REWARD_FALLS_IN_M) if earns else 0.0
-
-
-@kernel
-def _set_point(stack: stages.StackRecord, learner: Learner, dt: float) -> None:
-    """Turn the wanted attitude at the rates asked for. Its heading is the robot's own."""
-    state, setpoint, action = stack.state, stack.setpoint, learner.observer.action
-    rate = (MOST_RATE_RAD_S * action[0], MOST_RATE_RAD_S * action[1], 0.0)
-    yaw = euler_angles(quaternion(state.orientation_xyzw))[2]
-    wanted = from_euler(learner.tilt_rad[0], learner.tilt_rad[1], yaw)
-    wanted = turned(wanted, (dt * rate[0], dt * rate[1], 0.0))
-    roll, pitch, _ = euler_angles(wanted)
-    store(learner.tilt_rad, (roll, pitch) if state.airborne else (0.0, 0.0))
-    setpoint.state = state
-    setpoint.thrust_n = (1.0 + action[2]) * stack.model.mass_kg * GRAVITY_M_S2
-    setpoint.flags, setpoint.trajectory_id = FLAG_ARM, min(learner.steps, 1)
-    store(setpoint.orientation_xyzw, wanted)
-    store(setpoint.angular_velocity_rad_s, rate)
-
-
-@kernel
-def rates_tick(stacks: np.ndarray, learner: Learner, time_s: float, dt: float) -> None:
-    stages.mocap(stacks, time_s)
-    _set_point(stacks[0], learner, dt)
-    stages.inner_loop(stacks)
-    stages.mixer(stacks)
 
 
 @kernel

@@ -137,9 +137,8 @@ def _world_file(case: Case, controller: str, ending: str) -> str:
 def search(setup: Setup) -> Findings:
     """It starts from `measured`, or from the built-in world with the sensors of the one named."""
     base = "onboard_mocap" if setup.world.mocap else "onboard"
-    cases = draw_cases(
-        setup.trajectories, setup.seed_range(10_000), base if setup.world.has_sensors else BASE
-    )
+    base = base if setup.world.has_sensors else BASE
+    cases = draw_cases(setup.trajectories, setup.seed_range(10_000), base)
     rows: list[Row] = []
     files, notes = {}, []
     for number, pilot in enumerate(setup.policies):
@@ -179,4 +178,9 @@ def search(setup: Setup) -> Findings:
                 "found": found,
             }
         )
-    return Findings("A search for failures", rows, notes=tuple(notes), files=files)
+    return Findings(
+        f"A search for failures, from the built-in world {base}",
+        rows,
+        notes=tuple(notes),
+        files=files,
+    )

@@ -16,18 +16,16 @@ An offset ends when the frames come back, and one that lasts is the truth after 
 """
 
 import math
-from typing import Annotated
 
 import numpy as np
 
 from softfly_control.kernels.filter import kalman
 from softfly_control.kernels.jit import kernel
 from softfly_control.kernels.physics.geometry import ZERO, add_scaled, clip, norm, store, vector
-from softfly_control.structs import Floats2, Instant, Record, UInt32
+from softfly_control.structs import Floats2, Floats6, Instant, Record, UInt32
 
 AXES = 6
 """x, y and z of the world, then the turns about the body's axes. Each three share their noise."""
-Floats6 = Annotated[np.ndarray, np.float64, AXES]
 
 HELD, PASSED, OFFSET_ENDED, OFFSET_BEGAN, KNOCKED = range(5)
 """The verdicts on a frame. The last two also say what the held frame before it was."""
