@@ -24,6 +24,7 @@
     <build_type>ament_python</build_type>
     <!-- Not for rosdep: requirements/stock.txt pins these. -->
     <pip_depend>onnxruntime</pip_depend>
+    <pip_depend>threadpoolctl</pip_depend>
     <pip_depend>torch</pip_depend>
   </export>
 </package>

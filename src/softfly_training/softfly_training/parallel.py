@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import LokyBackend, get_active_backend
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from softfly_description.start_up import collect_garbage_rarely
@@ -39,7 +40,8 @@ def in_parallel(work: Callable[[Any], T], items: Sequence[Any], title: str, core
     with tqdm(desc=title, total=len(items), disable=None if title else True) as progress:
         if isinstance(get_active_backend()[0], LokyBackend):
             count = effective_n_jobs(cores) - 1 if len(items) > 1 else 0
-            return _Shares(work, items, progress).results(count)
+            with threadpool_limits(1):  # BLAS's threads would spin on the workers' cores.
+                return _Shares(work, items, progress).results(count)
         results = []
         for result in Parallel(cores, return_as="generator")(map(delayed(work), items)):
             results.append(result)

@@ -4,6 +4,7 @@ import os
 import time
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from softfly_training.parallel import in_parallel
 
@@ -37,3 +38,11 @@ def test_a_workers_error_comes_back_and_the_next_call_works(tmp_path):
         in_parallel(waits_for_a_worker(tmp_path, fails=True), range(30), "", 2)
     assert in_parallel(abs, range(-3, 0), "", 2) == [3, 2, 1]
     assert in_parallel(abs, [], "", 2) == []
+
+
+def test_this_process_leaves_the_workers_their_cores():
+    def threads(_=None):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        assert in_parallel(threads, [0], "", 2) == [{1}] and threads() == {2}
