@@ -110,7 +110,7 @@ def batch() -> Measurement:
         checks = [(f"MB for {_MANY} robots", process.submit(_peak_mb).result(), "<=", 1000.0)]
         figures = {}
         for robots, resets in cases:
-            name = f"{robots} robots" + ", steady resets" * resets
+            name = f"{robots} at once" + ", steady resets" * resets
             figures[name] = found = process.submit(_millions_per_s, robots, resets).result()
             if "crazyflow" in found and not resets:
                 checks.append(

@@ -26,6 +26,7 @@ from softfly_sim.kernels.episode import (
     TERMINATED,
     TRUNCATED,
     EpisodeRecord,
+    act,
     after_move,
     after_rounding,
     before_move,
@@ -33,6 +34,7 @@ from softfly_sim.kernels.episode import (
     ending,
     now_s,
     read,
+    sense,
     tell_truth,
 )
 from softfly_sim.kernels.generator import SEED_WORDS, Generator, next_word, start
@@ -73,14 +75,16 @@ class Robots(NamedTuple):
     errors_m: np.ndarray
     results: np.ndarray
     rows: np.ndarray
+    orders: np.ndarray
 
 
 @inlined_kernel
-def _end(batch: Robots, robot: int, mode: int) -> None:
+def _end(batch: Robots, stacks: np.ndarray | None, robot: int) -> None:
     episode: EpisodeRecord = batch.episodes[robot]
     learner: Learner = batch.learners[robot]
     result: Result = batch.results[robot]
     row = batch.rows[learner.steps]
+    mode = Mode.FLYING.value if stacks is None else episode.voltages.mode
     observe(learner.observer, row, now_s(episode), batch.observations[robot])
     error_m = subtract(vector(episode.plant.body.position_m), vector(row))
     store(batch.errors_m[robot], error_m)
@@ -93,13 +97,14 @@ def _end(batch: Robots, robot: int, mode: int) -> None:
     # A robot that earned on the floor, a centimetre from its hover, would learn to stay there.
     earns = not (episode.plant.on_floor or result.terminated)
     result.reward = math.exp(-norm(error_m) / _REWARD_FALLS_IN_M) if earns else 0.0
+    batch.orders[robot] = RESET if result.terminated or result.truncated else STEP
 
 
 @kernel
-def _renew(batch: Robots, stacks: np.ndarray | None, robot: int, is_seeded: bool) -> None:
-    """The last record of each array is blank."""
+def _renew(batch: Robots, stacks: np.ndarray | None, robot: int) -> None:
+    """Draw a robot onto a copy of the last records, which are blank. It stands for the mocap."""
     seed: Seed = batch.seeds[robot]
-    if is_seeded:
+    if batch.orders[robot] == RESET_BY_SEED:
         start(seed.later, seed.words, 0)
     else:
         word = next_word(seed.later) >> np.uint64(1)
@@ -108,7 +113,12 @@ def _renew(batch: Robots, stacks: np.ndarray | None, robot: int, is_seeded: bool
     batch.learners[robot] = batch.learners[-1]
     if stacks is not None:
         stacks[robot] = stacks[-1]
-    reset(batch.episodes[robot], seed.words)
+    episode: EpisodeRecord = batch.episodes[robot]
+    reset(episode, seed.words)
+    for _ in range(PREROLL_TICKS):
+        _control(batch, stacks, robot, sense(episode, episode.frame))
+        act(episode, episode.voltages)
+    _end(batch, stacks, robot)
 
 
 @inlined_kernel
@@ -120,11 +130,11 @@ def _take_action(episode: EpisodeRecord, learner: Learner, action: np.ndarray) -
 
 
 @inlined_kernel
-def _control(batch: Robots, stacks: np.ndarray | None, robot: int) -> None:
+def _control(batch: Robots, stacks: np.ndarray | None, robot: int, has_frame: bool) -> None:
     """With `stacks`, the estimator and the loops of any other flight run."""
     episode: EpisodeRecord = batch.episodes[robot]
     learner: Learner = batch.learners[robot]
-    if learner.has_frame and after_rounding(episode, episode.frame):
+    if has_frame:
         take_frame(learner.observer, episode.frame, now_s(episode))
         if stacks is not None:
             stacks[robot].frame = episode.frame
@@ -152,12 +162,16 @@ def _prefetch_rings(plant: Plant, mocap: Cameras, tick: int) -> None:
 
 
 @kernel
-def _fly(batch: Robots, stacks: np.ndarray | None, robots: np.ndarray, ticks: int) -> None:
+def _fly(
+    batch: Robots, stacks: np.ndarray | None, robots: np.ndarray, actions: np.ndarray, ticks: int
+) -> None:
     """Fly up to WIDTH robots side by side.
 
     Thousands do not fit a core's cache, so the next are prefetched meanwhile, a little at a time.
     """
     episodes, learners, lanes = batch.episodes, batch.learners, side_by_side(batch.episodes, robots)
+    for robot in robots:
+        _take_action(episodes[robot], learners[robot], actions[robot])
     for tick in range(ticks):
         any_frame = False
         for robot in robots:
@@ -169,7 +183,13 @@ def _fly(batch: Robots, stacks: np.ndarray | None, robots: np.ndarray, ticks: in
             round_pose(lanes.mocap, lanes.frame)
         for robot in robots:
             prefetch(_later(episodes, robot).plant.model, "table_points", tick)
-            _control(batch, stacks, robot)
+            episode: EpisodeRecord = episodes[robot]
+            _control(
+                batch,
+                stacks,
+                robot,
+                learners[robot].has_frame and after_rounding(episode, episode.frame),
+            )
         if tick == 0 or stacks is not None:
             command(lanes.plant, four(lanes.voltages.amplitude_v))
         for robot in robots:
@@ -182,8 +202,7 @@ def _fly(batch: Robots, stacks: np.ndarray | None, robots: np.ndarray, ticks: in
             _prefetch_rings(_later(episodes, robot).plant, _later(episodes, robot).mocap, tick)
             after_move(episodes[robot])
     for robot in robots:
-        mode = Mode.FLYING.value if stacks is None else episodes[robot].voltages.mode
-        _end(batch, robot, mode)
+        _end(batch, stacks, robot)
 
 
 @thread_kernel
@@ -203,32 +222,18 @@ def step(
     ticks: int,
     least: int,
 ) -> None:
-    """Carry out the orders from `least` on, and leave the next. Threads take shares as they come.
-
-    A new robot first stands for the mocap, and takes no action.
-    """
-    batch = Robots(episodes, learners, seeds, observations, errors_m, results, rows)
+    """Carry out the orders from `least` on, and write the next. Threads take shares in turn."""
+    batch = Robots(episodes, learners, seeds, observations, errors_m, results, rows, orders)
     share = WIDTH * math.ceil(len(orders) / (_SHARES * WIDTH))
     while True:
         first = count_up(taken, share)
         if first >= len(orders):
             return
-        end = min(first + share, len(orders))
-        for is_new in (False, True):
-            count = first
-            for robot in range(first, end):
-                if orders[robot] >= least and (orders[robot] != STEP) == is_new:
-                    queue[count], count = robot, count + 1
-            for place in range(first, count, WIDTH):
-                robots = queue[place : min(place + WIDTH, count)]
-                for robot in robots:
-                    if is_new:
-                        _renew(batch, stacks, robot, orders[robot] == RESET_BY_SEED)
-                    else:
-                        _take_action(episodes[robot], learners[robot], actions[robot])
-                _fly(batch, stacks, robots, PREROLL_TICKS if is_new else ticks)
-        for robot in range(first, end):
-            if orders[robot] >= least:
-                orders[robot] = (
-                    RESET if results[robot].terminated or results[robot].truncated else STEP
-                )
+        count = first
+        for robot in range(first, min(first + share, len(orders))):
+            if orders[robot] >= max(least, RESET):
+                _renew(batch, stacks, robot)
+            elif orders[robot] >= least:
+                queue[count], count = robot, count + 1
+        for place in range(first, count, WIDTH):
+            _fly(batch, stacks, queue[place : min(place + WIDTH, count)], actions, ticks)
