@@ -13,7 +13,6 @@ BENCHMARKS = {
     "expert": "expert",
     "agile": "agile",
     "simulation": "simulation",
-    "batch": "vector",
     "board": "board",
     "small_board": "board",
     "ring": "graphs",

@@ -119,7 +119,8 @@ class Autopilot(Attached, ReadingInput):
 
     def step(self, t: float) -> np.ndarray:
         """Return the four amplitudes for this tick: zeros unless flying or landing."""
-        self._tick(self._array, self._rows, t)
+        tick = self._tick  # Python would first look for a method of that name.
+        tick(self._array, self._rows, t)
         if t >= self._due_s:
             self._fit_a_little()
         return self._copy_volts()

@@ -96,6 +96,8 @@ class Attached:
         before = set(vars(self))
         self._attach()
         self._attached = set(vars(self)) - before
+        # `vars` leaves a dict that shares its keys, in which Python finds attributes more slowly.
+        self.__dict__ = dict(vars(self).items())
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in self._attached}

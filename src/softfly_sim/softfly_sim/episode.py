@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ def compiled() -> tuple[Any, Any, Any, Any]:
 
 
 def checked_seed(seed: int) -> np.ndarray:
+    if not isinstance(seed, Integral):
+        raise InputError(f"the seed must be a whole number, not {seed!r}")
     if seed < 0:
         raise InputError(f"the seed must not be negative, and is {seed}")
     return seed_words(seed)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from softfly_control.kernels.lanes import WIDTH, side_by_side
+from softfly_description.errors import InputError
 from softfly_sim.episode import Episode
 from softfly_sim.kernels import generator
 from softfly_sim.kernels.plant import move
@@ -25,6 +26,12 @@ def test_a_generator_gives_numpys_numbers(seed, stream):
         assert generator.normal(ours) == pytest.approx(theirs.standard_normal(), rel=1e-12)
         assert generator.wait_s(ours, 4.0) == pytest.approx(theirs.exponential(0.25), rel=1e-12)
         assert generator.student_t(ours, 3.0) == pytest.approx(theirs.standard_t(3), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", [-1, 1.5, float("nan"), "3"])
+def test_a_seed_that_numpy_would_refuse_is_refused(robot, seed):
+    with pytest.raises(InputError, match="the seed must"):
+        Episode(World(), robot, seed, 500_000)
 
 
 @numba.njit

@@ -5,6 +5,7 @@ beside one worker fewer than there are cores, and nobody waits for a worker that
 """
 
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -26,6 +27,8 @@ _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", 
 
 @lru_cache(maxsize=1)
 def workers(count: int) -> ProcessPoolExecutor:
+    # loky takes the import of torch for a leak, and replaces that worker. No work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     return ProcessPoolExecutor(
         count, timeout=_IDLE_S, initializer=collect_garbage_rarely, env=_ONE_THREAD
     )

@@ -1,4 +1,4 @@
-"""Closed-loop simulation against RotorPy, and a study on two cores against one."""
+"""A study on one core and on two, against RotorPy, and the vector environment."""
 
 import time
 from importlib.util import find_spec
@@ -7,22 +7,15 @@ import numpy as np
 
 from softfly_cli.bench.subjects import shipped
 from softfly_cli.bench.timing import Measurement, seconds
+from softfly_cli.bench.vector import many_robots
 from softfly_control.trajectory import Trajectory
 from softfly_sim.direct import fly
 from softfly_sim.world import World
 from softfly_training.evaluation.campaign import Job, Pilot, run_groups
 from softfly_training.parallel import workers
 
-_FLIGHTS, _ROUNDS, _STEP_S = 20, 5, 0.0005
-_STUDY_FLIGHTS = 600
-
-
-def _fly_circles(flights: int) -> float:
-    """Return the simulated seconds. Setting each flight up and scoring it are included."""
-    path, lab = Trajectory.load("circle"), World.load("lab")
-    return sum(
-        fly(path, shipped()[0], lab, seed).log.truth["time_s"][-1] for seed in range(flights)
-    )
+_FLIGHTS, _STEP_S = 600, 0.0005
+_PEERS = ("RotorPy", "crazyflow")
 
 
 def _rotorpy_speed(steps: int = 400) -> float:
@@ -38,38 +31,29 @@ def _rotorpy_speed(steps: int = 400) -> float:
     return steps * _STEP_S / (time.perf_counter() - start)
 
 
-def _study_s(cores: int) -> float:
-    """Fly a study as `softfly evaluate` does. Starting its worker is part of it."""
+def _study_speed(cores: int) -> float:
+    """Fly and score circles as `softfly evaluate` does. Starting its worker is part of it."""
     controller, policy = shipped()
     pilot = Pilot("default", controller.robot, controller.profile, policy)
-    path, world = Trajectory.load("circle"), World.load("measured")
-    jobs = [Job(path, pilot, world, seed) for seed in range(_STUDY_FLIGHTS)]
+    path, world = Trajectory.load("circle"), World.load("lab")
+    flight_s = fly(path, controller, world).log.truth["time_s"][-1]
+    jobs = [Job(path, pilot, world, seed) for seed in range(_FLIGHTS)]
     taken_s = seconds(lambda: run_groups([jobs], "", cores))
     workers(1).shutdown()
     workers.cache_clear()
-    return taken_s
+    return float(_FLIGHTS * flight_s / taken_s)
 
 
 def simulation() -> Measurement:
-    _fly_circles(1)
-    one = []
-    for _ in range(_ROUNDS):
-        start = time.perf_counter()
-        one.append(_fly_circles(_FLIGHTS) / (time.perf_counter() - start))
-    speeds = {"one core": float(np.median(one))}
-    note = "RotorPy is not installed"
+    before, two, after = map(_study_speed, (1, 2, 1))
+    one = (before + after) / 2
+    speeds, notes = {"one core": one, "two cores": two}, []
     if find_spec("rotorpy"):
         speeds["RotorPy, one core"] = _rotorpy_speed()
-        note = "RotorPy's model is richer: rotor speeds and aerodynamics, by an adaptive integrator"
-    before_s, shared_s, after_s = map(_study_s, (1, 2, 1))
-    checks = [
-        ("one core", speeds["one core"], ">=", 100.0),
-        (
-            f"a study of {_STUDY_FLIGHTS} flights, two cores over one",
-            (before_s + after_s) / 2 / shared_s,
-            ">=",
-            1.8,
-        ),
-    ]
-    figures = {name: {"p50": speed} for name, speed in speeds.items()}
-    return Measurement("Simulation at 2 kHz", "x real time", figures, checks, note)
+        notes = ["RotorPy's model is richer: rotor speeds, aerodynamics and an adaptive integrator"]
+    notes += [f"{peer} is not installed" for peer in _PEERS if not find_spec(peer.lower())]
+    batches, batch_checks = many_robots()
+    checks = [("one core", one, ">=", 100.0), ("two cores over one", two / one, ">=", 1.8)]
+    figures = {name: {"p50": speed} for name, speed in (speeds | batches).items()}
+    note = "\n".join([*notes, "A robot at real time takes 2000 steps a second."])
+    return Measurement("Simulation at 2 kHz", "x real time", figures, checks + batch_checks, note)

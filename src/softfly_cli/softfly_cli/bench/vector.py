@@ -12,12 +12,12 @@ import gymnasium
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
-from softfly_cli.bench.timing import Measurement, in_turns
+from softfly_cli.bench.timing import in_turns
 from softfly_description.robot import Robot
 
 _SIZES = (1, 64, 1024, 4096)
 _TICKS, _CALLS, _TURNS = 5, 80, 7
-_MANY = 10_000
+_RATE_HZ, _MANY = 2000, 10_000
 Contender = Callable[[int], list[float]]
 
 
@@ -57,7 +57,7 @@ def _crazyflow(robots: int, resets: bool, sharded: bool, unrolled: bool) -> Cont
     from crazyflow.sim.sharding import world_mesh
 
     mesh = world_mesh(jax.devices()) if sharded else None
-    sim = Sim(n_worlds=robots, control=Control.rotor_vel, freq=2000, device="cpu", mesh=mesh)
+    sim = Sim(n_worlds=robots, control=Control.rotor_vel, freq=_RATE_HZ, device="cpu", mesh=mesh)
     step, reset = sim.build_step_fn(), sim.build_reset_fn()
     actions = (20_000 * _shares(robots)[:, :, None]).astype(np.float32)
     masks = np.arange(robots) % _CALLS == np.arange(_CALLS)[:, None]
@@ -81,14 +81,16 @@ def _crazyflow(robots: int, resets: bool, sharded: bool, unrolled: bool) -> Cont
     return turn
 
 
-def _millions_per_s(robots: int, resets: bool) -> dict[str, float]:
+def _speeds(robots: int, resets: bool) -> dict[str, float]:
     """crazyflow's figure is that of its best setting for this size."""
     contenders = {"SoftFly-v0": _ours(robots, resets)}
     if find_spec("crazyflow"):
         can_shard = robots % len(os.sched_getaffinity(0)) == 0
         for settings in product({False, can_shard}, (False, True)):
             contenders[str(settings)] = _crazyflow(robots, resets, *settings)
-    ours, *theirs = (float(np.median(each)) / 1e6 for each in in_turns(contenders, _TURNS).values())
+    ours, *theirs = (
+        float(np.median(each)) / _RATE_HZ for each in in_turns(contenders, _TURNS).values()
+    )
     return {"SoftFly-v0": ours} | ({"crazyflow": max(theirs)} if theirs else {})
 
 
@@ -98,8 +100,11 @@ def _peak_mb() -> float:
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
 
 
-def batch() -> Measurement:
-    """crazyflow needs settings from before the imports, and leaves a log where it runs."""
+def many_robots() -> tuple[dict[str, float], list[Any]]:
+    """Return the speeds, as multiples of real time, and their checks.
+
+    crazyflow needs settings from before the imports, and leaves a log where it runs.
+    """
     cases = [*((size, False) for size in _SIZES), *((size, True) for size in _SIZES[2:])]
     settings = {"SCIPY_ARRAY_API": "1", "JAX_NUM_CPU_DEVICES": str(len(os.sched_getaffinity(0)))}
     settings["XLA_FLAGS"] = "--xla_cpu_enable_fast_math=true"
@@ -108,13 +113,13 @@ def batch() -> Measurement:
         ProcessPoolExecutor(1, initializer=os.chdir, initargs=(folder,), env=settings) as process,
     ):
         checks = [(f"MB for {_MANY} robots", process.submit(_peak_mb).result(), "<=", 1000.0)]
-        figures = {}
+        speeds: dict[str, float] = {}
         for robots, resets in cases:
-            name = f"{robots} at once" + ", steady resets" * resets
-            figures[name] = found = process.submit(_millions_per_s, robots, resets).result()
+            name = f"{robots} robots" + ", steady resets" * resets
+            found = process.submit(_speeds, robots, resets).result()
+            speeds |= {f"{simulator}, {name}": speed for simulator, speed in found.items()}
             if "crazyflow" in found and not resets:
                 checks.append(
                     (f"over crazyflow, {name}", found["SoftFly-v0"] / found["crazyflow"], ">=", 1.2)
                 )
-    note = "" if find_spec("crazyflow") else "crazyflow is not installed"
-    return Measurement("Many robots at 2 kHz", "million steps a second", figures, checks, note)
+    return speeds, checks

@@ -17,12 +17,7 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import (
-    lower_builtin,
-    lower_cast,
-    lower_getattr_generic,
-    lower_setattr_generic,
-)
+from numba.core.imputils import lower_builtin, lower_cast, lower_getattr_generic
 from numba.core.registry import cpu_target
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import (
@@ -117,12 +112,6 @@ def _get_field(context: Any, builder: Any, parts: _Parts, addresses: Any, name: 
     return cgutils.pack_array(builder, _moved(builder, addresses, offset))
 
 
-@lower_setattr_generic(_Parts)
-def _set_field(context: Any, builder: Any, signature: Any, given: Any, name: str) -> None:
-    offset = context.get_constant(types.intp, signature.args[0].part.offset(name))
-    _store(builder, given[0], offset, given[1])
-
-
 def _define(function: Any, result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], None]:
     """Give `function` these instructions, for arguments of these classes of type."""
 
@@ -204,7 +193,7 @@ for _function, _instructions in (
     _define(_function, _floats, _Floats, _Floats)(_instructions)
 for _function, _instructions in (
     (operator.neg, ir.IRBuilder.fneg),
-    *((each, _instruction(each.__name__)) for each in (math.sqrt, np.floor, np.rint)),
+    *((each, _instruction(each.__name__)) for each in (math.sqrt, np.rint)),
     *((each, _elementary(each.__name__, 1)) for each in (math.sin, math.cos, math.asin)),
 ):
     _define(_function, _floats, _Floats)(_instructions)

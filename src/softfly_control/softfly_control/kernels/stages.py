@@ -10,7 +10,7 @@ import numpy as np
 from softfly_control.kernels.estimator import intake, onboard, prediction
 from softfly_control.kernels.estimator.fusion import Estimator
 from softfly_control.kernels.frames.prearm import check_frames
-from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.modes import is_powered
 from softfly_control.kernels.outer.network import forward
 from softfly_control.kernels.outer.state import OuterLoop
@@ -86,14 +86,14 @@ def mocap(stacks: np.ndarray, time_s: float) -> None:
         stack.state.time_s = time_s
 
 
-@kernel
+@inlined_kernel
 def begin_outer_loop(stacks: np.ndarray, rows: np.ndarray) -> bool:
     """Returns whether a user's law is to write `stack.outer.own.action` before the end."""
     stack: StackRecord = stacks[0]
     return look(stack.model, stack.outer, rows, stack.state)
 
 
-@kernel
+@inlined_kernel
 def end_outer_loop(stacks: np.ndarray, rows: np.ndarray) -> None:
     stack: StackRecord = stacks[0]
     track(stack.model, stack.outer, stack.airframe, rows, stack.state, stack.setpoint)

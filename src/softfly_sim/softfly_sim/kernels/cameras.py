@@ -27,7 +27,6 @@ from softfly_control.kernels.physics.rigid_body import BodyRecord
 from softfly_control.records import FrameRecord
 from softfly_control.structs import Floats3, Floats4, Record
 from softfly_sim.kernels.generator import Generator, direction, draw, exponential, student_t, wait_s
-from softfly_sim.kernels.noise import rounded
 from softfly_sim.kernels.plant import DELAY_LINE
 from softfly_sim.world import MAX_EVENTS
 
@@ -121,6 +120,11 @@ def draw_misreading(error: Misreading, random: Generator, offset_m: Any, turn_de
 @kernel
 def _misread(error: Misreading, position: Vector, seen: Quaternion) -> tuple[Vector, Quaternion]:
     return add(position, vector(error.offset_m)), turned_far(seen, vector(error.turn_rad))
+
+
+@inlined_kernel
+def rounded(value: float, step: float) -> float:
+    return value if step == 0.0 else np.rint(value / step) * step
 
 
 @kernel

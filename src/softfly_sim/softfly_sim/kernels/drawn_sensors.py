@@ -29,7 +29,6 @@ from softfly_sim.kernels.generator import (
     Generator,
     between,
     draw,
-    next_word,
     normal,
     normals,
     start,
@@ -73,9 +72,9 @@ def draw_mocap(episode: EpisodeRecord, seed: np.ndarray) -> None:
     cameras.period_ticks, flaws.tick_s = max(1.0, 1 / (rate_hz * dt)), dt
     cameras.arrives_tick = cameras.latency_ticks = round(mocap.latency_s / dt)
     cameras.attitude_noise_rad = _DEGREE * draw(episode.stream, mocap.attitude_noise_deg)
-    for i in range(3):
-        cameras.marker_xyzw[i] = _DEGREE * draw(random, mocap.marker_rpy_deg[i])
-    roll, pitch, yaw = vector(cameras.marker_xyzw)
+    roll = _DEGREE * draw(random, mocap.marker_rpy_deg[0])
+    pitch = _DEGREE * draw(random, mocap.marker_rpy_deg[1])
+    yaw = _DEGREE * draw(random, mocap.marker_rpy_deg[2])
     store(cameras.marker_xyzw, from_euler(roll, pitch, yaw))
     for i in range(3):
         cameras.marker_m[i] = draw(random, mocap.marker_position_m[i])
@@ -114,7 +113,7 @@ def _draw_imu(model: ImuModel, imu: Any, mounting: Quaternion, random: Generator
 
 @kernel
 def draw_sensors(episode: EpisodeRecord, seed: np.ndarray) -> None:
-    sensors, world, random = episode.sensors, episode.world, episode.sensors.random
+    sensors, world = episode.sensors, episode.world
     store(sensors.orientation_xyzw, quaternion(episode.plant.body.orientation_xyzw))
     for sensor, latency_s in enumerate(
         (world.imu.latency_s, world.range.latency_s, world.flow.latency_s)
@@ -122,8 +121,8 @@ def draw_sensors(episode: EpisodeRecord, seed: np.ndarray) -> None:
         channel: Channel = sensors.channels[sensor]
         if not channel.present:
             continue
+        random = channel.random
         start(random, seed, 11 + sensor)
-        channel.noise.state = next_word(random) >> np.uint64(1)
         channel.latency_ns = (
             round(1e9 * draw(random, latency_s) / channel.step_ns) * channel.step_ns
         )

@@ -118,22 +118,27 @@ def _pooled(random: Generator, first: int) -> Any:
 
 
 @kernel
+def _entropy(seed: np.ndarray, words: int, stream: int, i: int) -> Any:
+    """The seed's words are followed by the stream's number, and then by zeros."""
+    return np.uint32(seed[i] if i < words else stream if i == words else 0)
+
+
+@kernel
 def start(random: Generator, seed: np.ndarray, stream: int) -> None:
     """Make it `default_rng([seed, stream])`, or `default_rng(seed)` for the stream 0."""
     words = len(seed)
     while words > 1 and not seed[words - 1]:
         words -= 1
     random.multiplier, random.has_spare = 0x43B0D7E5, False
-    for i in range(max(words + (stream > 0), _POOL)):
-        word = np.uint32(seed[i] if i < words else stream * (i == words))
-        if i < _POOL:
-            random.pool[i] = _hashed(random, word, 0x931E8875)
-        for source in range(_POOL * (i == _POOL - 1)):
-            for place in range(_POOL):
-                if place != source:
-                    _mix(random, place, random.pool[source])
-        for place in range(_POOL * (i >= _POOL)):
-            _mix(random, place, word)
+    for i in range(_POOL):
+        random.pool[i] = _hashed(random, _entropy(seed, words, stream, i), 0x931E8875)
+    for source in range(_POOL):
+        for place in range(_POOL):
+            if place != source:
+                _mix(random, place, random.pool[source])
+    for i in range(_POOL, words + 1 if stream else words):
+        for place in range(_POOL):
+            _mix(random, place, _entropy(seed, words, stream, i))
     random.multiplier, one = 0x8B51F9DD, np.uint64(1)
     high, low = _pooled(random, 0), _pooled(random, 2)
     more_high, more_low = _pooled(random, 0), _pooled(random, 2)
@@ -157,7 +162,7 @@ def normals(random: Generator) -> Vector:
 
 @kernel
 def fill_normal(random: Generator, numbers: np.ndarray) -> None:
-    """As `normal` for each, but three times as fast.
+    """As `normal` for each, but with the state kept in registers.
 
     99 words in 100 fall inside a layer of the ziggurat (Marsaglia and Tsang 2000) at once.
     """

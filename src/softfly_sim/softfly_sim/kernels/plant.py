@@ -58,7 +58,7 @@ class Plant(Record):
 
     body: BodyRecord
     delay_ticks: int
-    oldest: int  # of `drives`, a ring of this tick's and the `delay_ticks` before
+    oldest: int  # of `inputs`, a ring of this tick's and the `delay_ticks` before
     health: Floats4
     on_floor: bool
     in_flight: bool
@@ -69,7 +69,7 @@ class Plant(Record):
     lift_exponent: float
     hover_v: Floats4
     hover_lift_n: Floats4
-    drive: Floats4
+    input: Floats4
     steady_n: Floats4
     lag_share: float
     lifts_n: Floats4
@@ -92,7 +92,7 @@ class Plant(Record):
     push_end_s: Annotated[np.ndarray, np.float64, MAX_EVENTS]
     push_force_n: Annotated[np.ndarray, np.float64, MAX_EVENTS, 3]
     push_above_m: Annotated[np.ndarray, np.float64, MAX_EVENTS]
-    drives: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
+    inputs: Annotated[np.ndarray, np.float64, DELAY_LINE, 4]
     obstacles: Obstacles
 
 
@@ -100,36 +100,36 @@ class Plant(Record):
 def command(plant: Plant, volts: Four) -> None:
     """Take the amplitudes. It may run `side_by_side`.
 
-    A module's `drive` is its amplitude, or (amplitude / hover amplitude)^n if its lift is a power.
+    A module's `input` is its amplitude, or (amplitude / hover amplitude)^n if its lift is a power.
     """
     for module in range(4):
         if plant.lift_exponent == 0.0:
-            plant.drive[module] = volts[module]
+            plant.input[module] = volts[module]
         else:
             share = max(volts[module], 0.0) / plant.hover_v[module]
-            plant.drive[module] = share**plant.lift_exponent
+            plant.input[module] = share**plant.lift_exponent
 
 
 @inlined_kernel
-def _steady_lift_n(plant: Plant, module: int, drive: float) -> float:
+def _steady_lift_n(plant: Plant, module: int, given: float) -> float:
     if plant.lift_exponent:
-        return plant.hover_lift_n[module] * drive
-    return module_lift_n(plant.model, module, drive)
+        return plant.hover_lift_n[module] * given
+    return module_lift_n(plant.model, module, given)
 
 
 @kernel
 def most_lift_n(plant: Plant, module: int) -> float:
     ceiling_v = plant.model.voltage_ceiling_v
     command(plant, (ceiling_v, ceiling_v, ceiling_v, ceiling_v))
-    return _steady_lift_n(plant, module, plant.drive[module])
+    return _steady_lift_n(plant, module, plant.input[module])
 
 
 @inlined_kernel
 def load(plant: Plant, dt: float, flight_s: float) -> None:
     """Delay the `command`, and find this tick's steady lifts and pushes."""
-    store(plant.drives[plant.oldest], four(plant.drive))
+    store(plant.inputs[plant.oldest], four(plant.input))
     plant.oldest = plant.oldest + 1 if plant.oldest < plant.delay_ticks else 0
-    acting = plant.drives[plant.oldest]
+    acting = plant.inputs[plant.oldest]
     for module in range(4):
         plant.steady_n[module] = plant.health[module] * _steady_lift_n(
             plant, module, acting[module]

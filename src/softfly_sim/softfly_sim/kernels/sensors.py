@@ -28,9 +28,9 @@ from softfly_control.kernels.physics.rigid_body import Body, load_body
 from softfly_control.records import ReadingRecord
 from softfly_control.structs import Floats2, Floats3, Floats4, Floats6, Record
 from softfly_description.robot import GRAVITY_M_S2
+from softfly_sim.kernels.cameras import rounded
 from softfly_sim.kernels.faults import Faults, Kind, has, size_of
-from softfly_sim.kernels.generator import Generator
-from softfly_sim.kernels.noise import Noise, normal_pair, rounded, student_t, uniform
+from softfly_sim.kernels.generator import Generator, normal, student_t, uniform
 from softfly_sim.kernels.plant import Plant
 
 READINGS_KEPT = 256  # of one sensor, on their way; more than its highest rate and latency make
@@ -46,7 +46,7 @@ class Channel(Record):
     step_ns: int  # Only the IMU samples between ticks.
     latency_ns: int
     taken: int
-    noise: Noise
+    random: Generator
     values: Floats6  # the reading at hand
     last: Floats6  # the one before, which a frozen sensor repeats
     sent: int
@@ -86,7 +86,6 @@ class Sensors(Record):
     range_offset_m: float
     flow_scale: float
     flow_bias_rad_s: Floats2
-    random: Generator
     reports_when_blind: bool
     flow_rad: Floats2  # summed over `flow_ns` so far
     flow_ns: int
@@ -119,12 +118,11 @@ def _sample_imu(
     tick_ns: int,
 ) -> None:
     for i in range(3):
-        noises = normal_pair(channel.noise)
         for kind in range(2):
             row = 3 * kind + i
             imu.inputs[row] = dot(vector(imu.to_sensor[row]), signals[kind]) + imu.biases[row]
             imu.inputs[row] += imu.stroke * imu.flapping_biases[row]
-            imu.inputs[row] += imu.deviations[row] * noises[kind]
+            imu.inputs[row] += imu.deviations[row] * normal(channel.random)
             if start_ns == 0:
                 imu.outputs[row] = imu.inputs[row]
     a, b, c, d = four(imu.transition)
@@ -155,7 +153,7 @@ def _sample_range(
     channel: Channel = sensors.channels[1]
     distance, upright = distance_m(channel.mount, body.position, body.orientation, floor_m)
     metres = sensors.range_scale * distance + sensors.range_offset_m
-    metres += finder.noise_m * normal_pair(channel.noise)[0]
+    metres += finder.noise_m * normal(channel.random)
     metres = max(rounded(metres, finder.resolution_m), 0.0)
     # A Range message holds a float32, which keeps whole micrometres.
     channel.values[0] = np.rint(1e6 * metres) / 1e6 if upright > 0.1 else math.inf
@@ -189,10 +187,10 @@ def _sample_flow(
         angle = (
             sensors.flow_scale * sensors.flow_rad[axis] + sensors.flow_bias_rad_s[axis] * period_s
         )
-        angle += given.noise_rad * student_t(channel.noise, given.degrees_of_freedom)
+        angle += given.noise_rad * student_t(channel.random, given.degrees_of_freedom)
         channel.values[axis] = rounded(angle, given.resolution_rad) if sees else math.nan
     sensors.flow_rad[0], sensors.flow_rad[1], sensors.flow_ns = 0.0, 0.0, 0
-    lost = uniform(channel.noise) < given.lost_share or has(faults, Kind.FLOW_DROPOUT)
+    lost = uniform(channel.random) < given.lost_share or has(faults, Kind.FLOW_DROPOUT)
     silent = lost or not (sees or sensors.reports_when_blind)
     _send(channel, time_ns, silent, has(faults, Kind.FLOW_FROZEN))
 
@@ -219,7 +217,7 @@ def sample(
             scaled(subtract(velocity, vector(imu.velocity_m_s)), 1.0 / dt), (0.0, 0.0, GRAVITY_M_S2)
         )
         store(imu.velocity_m_s, velocity)
-        flaps = max(four(plant.drives[plant.oldest])) > 0.0
+        flaps = max(four(plant.inputs[plant.oldest])) > 0.0
         imu.stroke += dt / (dt + _SPIN_UP_S) * (flaps - imu.stroke)
         shake = imu.stroke * size_of(faults, Kind.IMU_VIBRATION, flight_s, 1.0)
         signals = (rate, rotate(inverse(body.orientation), force))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from softfly_bags.scoring import Failure, Score, judge
 from softfly_bags.tally import Tally
 from softfly_control.kernels.jit import bound
+from softfly_control.kernels.lanes import WIDTH
 from softfly_control.kernels.stages import StackRecord
 from softfly_control.paths.tasks import PREROLL_S
 from softfly_control.profile import Profile
@@ -34,6 +35,7 @@ from softfly_sim.world import World
 
 _NOISE_TICKS = 10
 _LEAST_TICKS_A_THREAD = 1000  # With less work, waking a thread costs more than it saves.
+_SHARES_A_THREAD = 8  # so that one which is held up leaves the rest of its work to the others
 _FEW_RATES = 8
 _FEW_EVENTS = 4  # `push` has three.
 ACTIONS = {"amplitudes": 4, "rates": 3}
@@ -71,7 +73,7 @@ def _layout(world: World, robot: Robot) -> np.dtype:
         "torque_noise": _NOISE_TICKS,
         "mocap.noise": _NOISE_TICKS // 5 + 1 if usual else _NOISE_TICKS,
         "mocap.poses": 16 if usual else 256,
-        "plant.drives": 64 if usual else 256,
+        "plant.inputs": 64 if usual else 256,
         **dict.fromkeys(("gust_noise", "wind_noise"), _NOISE_TICKS // GUST_EVERY_TICKS),
         "plant.obstacles.boxes_m": 1,
     }
@@ -155,10 +157,11 @@ class Batch(Attached):
             self.results,
             self._rows,
         )
-        work = (self.actions, self.orders, np.zeros(size, np.int64), self._taken, self._ticks)
-        arguments = (*records, self._stacks, *work)
-        self._step = partial(bound(steps.step, *arguments, 0), *arguments)
         threads = min(len(os.sched_getaffinity(0)), size * self._ticks // _LEAST_TICKS_A_THREAD)
+        share = WIDTH * math.ceil(size / (max(threads, 1) * _SHARES_A_THREAD * WIDTH))
+        work = (self.actions, self.orders, np.zeros(size, np.int64), self._taken, self._ticks)
+        arguments = (*records, self._stacks, *work, share)
+        self._step = partial(bound(steps.step, *arguments, 0), *arguments)
         self._helpers, self._pool = max(threads - 1, 0), ThreadPoolExecutor(max(threads - 1, 1))
         self.outcomes = [self.results[name] for name in ("reward", "terminated", "truncated")]
 

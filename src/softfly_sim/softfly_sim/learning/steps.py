@@ -48,7 +48,6 @@ TICK_NS, PREROLL_TICKS = 500_000, 200
 TICK_S = TICK_NS / 1e9
 STEP, RESET, RESET_NOW, RESET_BY_SEED = range(4)
 """A robot's orders, by urgency. Without a seed, a reset takes the next of its own generator."""
-_SHARES = 16
 _REWARD_FALLS_IN_M = 0.02
 
 
@@ -157,7 +156,7 @@ def _later(records: np.ndarray, robot: int) -> Any:
 @inlined_kernel
 def _prefetch_rings(plant: Plant, mocap: Cameras, tick: int) -> None:
     row = plant.oldest + 1 + tick
-    prefetch_row(plant.drives, row if row <= plant.delay_ticks else row - plant.delay_ticks - 1)
+    prefetch_row(plant.inputs, row if row <= plant.delay_ticks else row - plant.delay_ticks - 1)
     prefetch_row(mocap.poses, tick & mocap.ring_mask)
 
 
@@ -220,11 +219,11 @@ def step(
     queue: np.ndarray,
     taken: np.ndarray,
     ticks: int,
+    share: int,
     least: int,
 ) -> None:
-    """Carry out the orders from `least` on, and write the next. Threads take shares in turn."""
+    """Carry out the orders from `least` on, and write the next. Threads take a `share` in turn."""
     batch = Robots(episodes, learners, seeds, observations, errors_m, results, rows, orders)
-    share = WIDTH * math.ceil(len(orders) / (_SHARES * WIDTH))
     while True:
         first = count_up(taken, share)
         if first >= len(orders):

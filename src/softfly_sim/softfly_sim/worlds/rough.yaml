@@ -5,7 +5,7 @@ format_version: 1
 base: measured
 
 mocap:
-  rates_hz: [100, 120, 180, 240, 400]   # one of these, unless rate_hz is given
+  rates_hz: [100, 120, 180, 240, 400]   # one of these, unless rate_hz is given. A list is thinned to 64.
   jitter_s: [0.0, 0.002]        # the mean of an exponential delay. Frames keep their order, and
                                 # their only time is that of their arrival.
   heavy_noise:                  # Student's t with three degrees of freedom, on each axis

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.outer.landing import plan_landing, sample_descent
 from softfly_control.kernels.outer.laws import bounded_input, feedback, probe_m_s2
 from softfly_control.kernels.outer.limits.corridor import (
@@ -87,7 +87,7 @@ def integrate_tilt(outer: OuterLoop, axis: int, rate: float, dt: float) -> float
     return rate if limited == free else 0.0
 
 
-@kernel
+@inlined_kernel
 def _reference(outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> tuple[Vector, Vector]:
     """Sample the trajectory, or the descent when landing; the window goes to the net's input."""
     time_s, landing = state.time_s + state.lead_s, outer.landing
@@ -151,7 +151,7 @@ def _filtered(
     return sign * filtered_input(safety, axis, x[axis], motion, wanted, room, sign * trim[row])
 
 
-@kernel
+@inlined_kernel
 def look_near_hover(
     model: Model, outer: OuterLoop, rows: np.ndarray, state: StateRecord, dt: float
 ) -> None:
@@ -191,6 +191,7 @@ def look_near_hover(
     store(outer.velocity_m_s, velocity)
     store(outer.trim, (trim_roll, trim_pitch, trim_thrust))
     store(outer.euler_rad, (roll, pitch, yaw))
+    outer.cos_yaw, outer.sin_yaw = cos_yaw, sin_yaw
 
 
 @kernel
@@ -206,7 +207,7 @@ def _tilt_scale(outer: OuterLoop, thrust_m_s2: float) -> float:
     return scale
 
 
-@kernel
+@inlined_kernel
 def command_near_hover(
     model: Model, outer: OuterLoop, state: StateRecord, dt: float, setpoint: SetpointRecord
 ) -> None:
@@ -214,7 +215,7 @@ def command_near_hover(
     origin, velocity, trim = vector(outer.origin_m), vector(outer.velocity_m_s), vector(outer.trim)
     detector, commanded = outer.oscillation, outer.commanded_tilt_rad
     roll, pitch, yaw = vector(outer.euler_rad)
-    cos_yaw, sin_yaw = math.cos(yaw), math.sin(yaw)
+    cos_yaw, sin_yaw = outer.cos_yaw, outer.sin_yaw
     action, usable = feedback(outer, state.time_s, origin, velocity)
     if not usable:
         action = _bounded_action(outer, velocity)

@@ -87,6 +87,8 @@ class OuterLoop(Record):
     velocity_m_s: Floats3
     trim: Floats3  # and the roll, pitch and thrust change that balance the force.
     euler_rad: Floats3
+    cos_yaw: float
+    sin_yaw: float
     commanded_tilt_rad: Floats2
     floor_m: float
     hop_weights: float

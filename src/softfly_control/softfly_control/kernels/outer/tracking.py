@@ -62,7 +62,7 @@ def _is_near_hover(outer: OuterLoop, state: StateRecord) -> bool:
     return is_powered(state.mode) and outer.hop_weights == 0.0 and not outer.agile.enabled
 
 
-@kernel
+@inlined_kernel
 def look(model: Model, outer: OuterLoop, rows: np.ndarray, state: StateRecord) -> bool:
     """Begin a tick. Returns whether a user's law is now to write its action."""
     if _is_near_hover(outer, state):
@@ -73,7 +73,7 @@ def look(model: Model, outer: OuterLoop, rows: np.ndarray, state: StateRecord) -
     return False
 
 
-@kernel
+@inlined_kernel
 def track(
     model: Model,
     outer: OuterLoop,

@@ -75,7 +75,7 @@ def _resisting_nm(model: Model, inner: InnerLoop, state: StateRecord) -> Vector:
     return subtract(spin_nm, air_torque(model, body)) if inner.cancels_air_torque else spin_nm
 
 
-@kernel
+@inlined_kernel
 def attitude_torque(model: Model, inner: InnerLoop, setpoint: SetpointRecord) -> Vector:
     """Equation (3), with no angular acceleration asked for."""
     desired = quaternion(setpoint.orientation_xyzw)
@@ -95,7 +95,7 @@ def attitude_torque(model: Model, inner: InnerLoop, setpoint: SetpointRecord) ->
     return add_scaled(torque, vector(inner.disturbance_nm), factor * (inner.untuned - 1.0))
 
 
-@kernel
+@inlined_kernel
 def observe_torque(
     model: Model, inner: InnerLoop, state: StateRecord, thrust_n: float, dt: float
 ) -> None:
@@ -119,7 +119,7 @@ def observe_torque(
         )
 
 
-@kernel
+@inlined_kernel
 def stabilise(
     model: Model, inner: InnerLoop, setpoint: SetpointRecord, wrench: WrenchRecord
 ) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from softfly_control.kernels.jit import kernel
+from softfly_control.kernels.jit import inlined_kernel, kernel
 from softfly_control.kernels.modes import MAX_TICK_S, is_powered
 from softfly_control.kernels.outer.landing import Contact, descent_time_s, feel_for_contact
 from softfly_control.kernels.output.commander import Commander, arm, end_landing, land, stop
@@ -149,7 +149,7 @@ def _detect_ground(
     supervisor.grounded_s = max(supervisor.grounded_s + change_s, 0.0)
 
 
-@kernel
+@inlined_kernel
 def _watch(
     supervisor: Supervisor, wrench: WrenchRecord, lost: int, dt: float, out: VoltagesRecord
 ) -> None:
@@ -262,7 +262,7 @@ def _clock_fault(supervisor: Supervisor, dt: float) -> int:
     return Cause.CLOCK_STOPPED.value if overdue else ACCEPTED
 
 
-@kernel
+@inlined_kernel
 def supervise(
     model: Model,
     supervisor: Supervisor,
