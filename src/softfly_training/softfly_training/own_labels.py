@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from softfly_control.own.stages import StageError
+from softfly_control.own.calls import StageError
 from softfly_description.errors import InputError
 from softfly_description.robot import Robot
 from softfly_sim.own.controller import OwnController

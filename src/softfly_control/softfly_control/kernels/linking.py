@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import binding
 from numba.core import config
-from numba.core.caching import NullCache
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
@@ -40,6 +40,13 @@ class _CalleeCompiler(Compiler):
         return super().compile_extra(function)
 
 
+class _Cache(FunctionCache):
+    """numba first imports all that a compiler needs, which takes longer than the loading."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        return self._load_overload(signature, context)
+
+
 class _Cached(CPUDispatcher):
     """Its cache is in `folder`, and is opened only when it is needed, as most never are."""
 
@@ -54,7 +61,7 @@ class _Cached(CPUDispatcher):
             if isinstance(self._cache, NullCache):
                 users_cache, config.CACHE_DIR = config.CACHE_DIR, str(self.folder)
                 try:
-                    self.enable_caching()
+                    self._cache = _Cache(self.py_func)
                 finally:
                     config.CACHE_DIR = users_cache
         return super().compile(signature)

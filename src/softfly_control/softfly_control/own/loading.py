@@ -8,6 +8,7 @@ import re
 import site
 import sys
 import traceback
+from functools import cache
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
@@ -26,17 +27,21 @@ _OURS = re.compile(
 )
 
 
+@cache
+def _homes() -> tuple[str, ...]:
+    homes = (*_SYSTEM, sys.prefix, sys.base_prefix, site.getusersitepackages(), cache_folder(""))
+    return tuple(os.path.join(str(home), "") for home in homes)
+
+
 def is_users_folder(folder: str | Path) -> bool:
     """Tell a user's folder from those of the system, of installed packages and of SoftFly."""
-    homes = (*_SYSTEM, sys.prefix, sys.base_prefix, site.getusersitepackages(), cache_folder(""))
-    whole = Path(folder).absolute()
-    return not any(whole.is_relative_to(str(home)) for home in homes) and not _OURS.search(
-        f"{whole}/"
-    )
+    whole = os.path.join(os.path.abspath(folder), "")
+    return not (whole.startswith(_homes()) or _OURS.search(whole))
 
 
 def is_users(path: str) -> bool:
-    return os.path.isfile(path) and not path.endswith(".pyc") and is_users_folder(Path(path).parent)
+    folder = os.path.dirname(path)
+    return is_users_folder(folder) and os.path.isfile(path) and not path.endswith(".pyc")
 
 
 def described(error: BaseException) -> str:

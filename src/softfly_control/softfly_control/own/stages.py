@@ -6,22 +6,18 @@ flag that travels with the tick makes the supervisor land.
 
 import math
 import time
-from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.modes import MAX_TICK_S
 from softfly_control.kernels.outer.state import STATES
 from softfly_control.kernels.outer.window import ROW
-from softfly_control.own.loading import FAILURES, WHOLE, described, methods_of
+from softfly_control.own.calls import StageError, checked_call
+from softfly_control.own.loading import WHOLE, methods_of
 from softfly_control.paths.plan import Plan
 from softfly_control.records import (
     FLAG_HOP,
-    FLAG_OWN_NOT_FINITE,
-    FLAG_OWN_RAISED,
     FLAG_OWN_SLOW,
     Mode,
     SetpointRecord,
@@ -32,34 +28,6 @@ from softfly_description.errors import InputError
 
 _POWERED = (Mode.FLYING.value, Mode.LANDING.value)
 _MOST_BACKLOG_S = MAX_TICK_S  # of ticks that wait for a law; the attitude loop bears no more delay
-
-
-class StageError(Exception):
-    """A law's fault, which has been described already. `flag` tells its kind."""
-
-    def __init__(self, text: str, flag: int = FLAG_OWN_RAISED) -> None:
-        super().__init__(text, flag)
-        self.text, self.flag = text, flag
-
-
-def checked_call(law: Callable[..., Any], count: int, *arguments: Any) -> list[float]:
-    """Return `count` finite numbers, or raise StageError."""
-    try:
-        given = law(*arguments)
-    except StageError:
-        raise
-    except FAILURES as error:
-        raise StageError(f"raised {described(error)}") from None
-    try:
-        values = np.array(given, float).ravel().tolist()
-    except Exception:  # Its conversion is the user's code too.
-        values = []
-    if len(values) != count:
-        said = " ".join(repr(given).split())
-        raise StageError(f"gave {said:.60} instead of {count} numbers", FLAG_OWN_NOT_FINITE)
-    if not math.isfinite(sum(values)):
-        raise StageError("gave NaN or infinity", FLAG_OWN_NOT_FINITE)
-    return values
 
 
 class OwnStages(Attached):

@@ -17,8 +17,8 @@ import numpy as np
 
 from softfly_bags.scoring import Ending, Failure, score_flight
 from softfly_control.configuration import Configuration
+from softfly_control.own.calls import StageError
 from softfly_control.own.loading import WHOLE
-from softfly_control.own.stages import StageError
 from softfly_control.paths.reference_rows import Reference
 from softfly_control.paths.sampling import SAMPLE_PERIOD_S, sample_times
 from softfly_control.records import Cause, Mode, ReadingRecord, TuningRecord

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from softfly_control.kernels.outer.window import ROW
+from softfly_control.own.calls import StageError, checked_call
 from softfly_control.own.loading import FAILURES, Maker, described, is_users, methods_of
-from softfly_control.own.stages import StageError, checked_call
 from softfly_control.records import SetpointRecord
 from softfly_description.errors import SoftFlyError
 from softfly_description.robot import Robot
 from softfly_sim.own.files import Sources, files_read
 
 _GIVING_UP = ("landing", "stopped", "idle")
+_WINDOW_COLUMNS = 6  # a position and a velocity
 
 
 class Answer(NamedTuple):
@@ -70,7 +70,7 @@ class Host:
 
     def act(self, seen: tuple[bytes, bytes]) -> list[float]:
         x, window = (np.frombuffer(bytearray(each)) for each in seen)
-        return checked_call(self._controller.act, 3, x, window.reshape(-1, ROW))
+        return checked_call(self._controller.act, 3, x, window.reshape(-1, _WINDOW_COLUMNS))
 
     def act_on_each(self, seen: tuple[np.ndarray, np.ndarray]) -> list[list[float]]:
         return [self.act((x.tobytes(), seen[1].tobytes())) for x in seen[0]]
