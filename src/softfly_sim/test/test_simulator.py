@@ -217,3 +217,14 @@ def test_a_lag_is_at_most_the_delay_that_it_is_part_of(robot):
     assert min(p.delay_ticks for p in plants) == 0 and 0.002 <= min(delays_s) < 0.003
     with pytest.raises(InputError, match="cannot exceed"):
         Episode(replace(world, actuator_lag_s=0.007), robot, 0, 500_000)
+
+
+def test_the_vector_environment_names_a_bad_seed_action_or_size():
+    env = gymnasium.make_vec(NAME, 2)
+    with pytest.raises(InputError, match="one whole number"):
+        env.reset(seed=1.5)
+    env.reset(seed=1)
+    with pytest.raises(InputError, match=r"shape \(2, 4\), not ragged"):
+        env.step([[0.0] * 4, [0.0]])
+    with pytest.raises(InputError, match=r"robots need \d+ GB"):
+        gymnasium.make_vec(NAME, 10**14)

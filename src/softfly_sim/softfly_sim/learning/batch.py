@@ -130,7 +130,12 @@ class Batch(Attached):
         self._rows = path.sample(step_s * np.arange(round(path.duration_s / step_s) + 1))
         self._ticks, self._end_s = ticks, PREROLL_S + (len(self._rows) - 1) * ticks * TICK_NS / 1e9
 
-        self._episodes = np.zeros(size + 1, _layout(world, Robot.load(world.robot or robot)))
+        layout = _layout(world, Robot.load(world.robot or robot))
+        try:
+            self._episodes = np.zeros(size + 1, layout)
+        except MemoryError:
+            needed_gb = size * layout.itemsize / 1e9
+            raise InputError(f"{size} robots need {needed_gb:.0f} GB, which is too much") from None
         self._learners, self._seeds = np.zeros(size + 1, Learner.dtype), np.zeros(size, Seed.dtype)
         blank, learner = EpisodeRecord(self._episodes[-1:]), Learner(self._learners[-1:])
         fill_blank(blank, world, robot, TICK_NS)
@@ -191,7 +196,10 @@ class Batch(Attached):
         """Check the actions for the next step, which must have this shape."""
         if self._unborn:
             raise InputError("call reset before the first step")
-        actions = np.asarray(actions)
+        try:
+            actions = np.asarray(actions)
+        except ValueError:
+            raise InputError(f"the action must be numbers of shape {shape}, not ragged") from None
         if actions.shape != shape or actions.dtype.kind not in "fiu":
             raise InputError(f"the action must be numbers of shape {shape}, not {actions.shape}")
         if np.count_nonzero(np.isfinite(actions)) < actions.size:

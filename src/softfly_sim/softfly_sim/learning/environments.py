@@ -1,6 +1,6 @@
 """`SoftFly-v0`, for one robot and for many. Their options are those of `Batch`."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -110,8 +110,8 @@ class SoftFlyVectorEnv(VectorEnv):
             super().reset(seed=int(seed))
             seed = range(seed, seed + count)
         seeds = [None] * count if seed is None else seed
-        if len(seeds) != count:
-            raise InputError(f"reset takes one seed or a list of {count}")
+        if not isinstance(seeds, Sized) or len(seeds) != count:
+            raise InputError(f"reset takes one whole number as its seed, or a list of {count}")
         self._batch.orders[mask] = RESET_NOW
         self._seed({robot: seeds[robot] for robot in mask.nonzero()[0].tolist()})
         self._batch.step(RESET_NOW)
