@@ -1,4 +1,4 @@
-"""Compile every kernel into the cache, so that no command or node has to when it starts."""
+"""Compile the large kernels into the cache. The rest take seconds when they are first used."""
 
 import numpy as np
 

@@ -16,6 +16,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.sigutils import normalize_signature
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -41,10 +42,18 @@ class _CalleeCompiler(Compiler):
 
 
 class _Cache(FunctionCache):
-    """numba first imports all that a compiler needs, which takes longer than the loading."""
-
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba first imports all that a compiler needs, which takes longer than the loading."""
         return self._load_overload(signature, context)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """List each type by its name.
+
+        To read the type itself would import its module, and numba fails if that defines an operator
+        while a caller is being compiled.
+        """
+        kinds, _ = normalize_signature(signature)
+        return super()._index_key(tuple(kind.name for kind in kinds), codegen)
 
 
 class _Cached(CPUDispatcher):
