@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from softfly_msgs.msg import BodyWrench, DriveBlock, Frame, Mode, Setpoint, State, Status, Voltages
 from softfly_msgs.srv import Takeoff
@@ -18,6 +17,7 @@ from softfly_bags.logs import read_log
 from softfly_bringup.graph import SimGraph
 from softfly_control.records import Cause
 from softfly_control.ros.process.base import HISTORY
+from softfly_control.ros.process.dds_profile import loaded_library
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -145,16 +145,24 @@ def test_the_fused_node_publishes_each_tick_to_whoever_listens(start, probe, wal
     assert all(last_s in [getattr(m, "state", m).time_s for m in each] for each in heard.values())
 
 
-def test_no_node_talks_through_shared_memory_where_a_subscriber_could_stall_it(start, probe, wall):
+def test_no_node_has_a_part_of_dds_by_which_a_subscriber_could_stall_or_crash_it(
+    start, probe, wall
+):
     running, statuses = start(replace(wall, arrangement="fused")), probe.listen(Status, "status")
     probe.until(lambda: statuses and statuses[-1].state.frames)
 
     def shares_memory(pid):
         return "/dev/shm/fast" in Path(f"/proc/{pid}/maps").read_text()
 
+    def looks_up_types(pid):
+        threads = Path(f"/proc/{pid}/task").glob("*/comm")
+        return any(name.read_text().startswith("dds.tls.") for name in threads)
+
     assert not any(shares_memory(running.children[name].pid) for name in ("autopilot", "sim"))
-    # The probe is a plain node, and shows what that check looks for.
-    assert shares_memory(os.getpid()) or "fastrtps" not in rclpy.get_rmw_implementation_identifier()
+    assert not any(looks_up_types(child.pid) for child in running.children.values())
+    # The probe is a plain node, and shows what those checks look for.
+    assert shares_memory(os.getpid()) or not loaded_library()
+    assert looks_up_types(os.getpid()) or loaded_library() != "libfastdds"
 
 
 def processes_that_mention(text):

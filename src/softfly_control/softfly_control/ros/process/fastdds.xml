@@ -38,6 +38,13 @@
             </initialAnnouncements>
           </discovery_config>
         </builtin>
+        <!-- Fast DDS 3 can crash if a peer announces a type while that type is being looked up.
+             ROS 2 matches topics by the type's name, and needs no lookup. -->
+        <propertiesPolicy>
+          <properties>
+            <property><name>fastdds.type_propagation</name><value>disabled</value></property>
+          </properties>
+        </propertiesPolicy>
       </rtps>
     </participant>
     <data_writer profile_name="softfly" is_default_profile="true">
