@@ -48,7 +48,9 @@ def assert_same_flight(bag, task, pilot, seed, world="lab"):
         fly(Trajectory.load(task), pilot, World.load(world), seed, True).log,
     )
     ticks = len(direct.voltages)
-    assert np.array_equal(ours.voltages[:ticks], direct.voltages)
+    assert len(ours.voltages) >= ticks
+    differing_s = direct.voltages["time_s"][ours.voltages[:ticks] != direct.voltages]
+    assert not len(differing_s), f"the flights part at {differing_s[0]} s"
     assert np.array_equal(ours.truth, direct.truth) and np.array_equal(ours.frames, direct.frames)
     for name in ("calibrations", "readings", "navigations"):
         assert np.array_equal(getattr(ours, name), getattr(direct, name))
