@@ -59,6 +59,8 @@ class _Cache(FunctionCache):
 class _Cached(CPUDispatcher):
     """Its cache is in `folder`, and is opened only when it is needed, as most never are."""
 
+    _cache: NullCache | _Cache
+
     def __init__(
         self, function: Any, options: dict[str, Any], folder: Path, compiler: type = Compiler
     ) -> None:
