@@ -28,6 +28,7 @@ from softfly_control import Policy, Profile, Trajectory, records
 from softfly_control.paths.manoeuvres import climb, joined, stored
 from softfly_control.ros.messages.conversions import xyz
 from softfly_control.ros.process.base import HISTORY
+from softfly_description.errors import SoftFlyError
 from softfly_sim.direct import Controller, fly
 from softfly_sim.recompute import recompute_bag
 from softfly_sim.world import World
@@ -300,3 +301,18 @@ def test_goals_paths_refusals_and_what_is_published_for_people(start, probe):
     assert not any(statuses[-1].voltages.amplitude_v)
     assert "call reset" in probe.call(Takeoff, "takeoff").message
     assert probe.call(Trigger, "reset").message == "idle: reset"
+
+
+def test_a_path_may_descend_as_far_as_its_hover_point_allows(start, cli, tmp_path):
+    """The hover point is 12 cm up with onboard sensors, and 1 cm without them."""
+    path = tmp_path / "dip.csv"
+    path.write_text("t,x,y,z\n0,0,0,0\n1.5,0.02,0,-0.03\n")
+    assert cli("fly", path, "--world=onboard", "--via=ros")[1]["succeeded"]
+    assert cli("fly", path, "--world=onboard", "--via=direct", "--profile=agile")[1]["succeeded"]
+    study = ("evaluate", path, "--study=tasks", "--seeds=1", "--controller=policy", "--world")
+    assert cli(*study, "onboard", "--out", tmp_path / "study")[0] == 0
+    assert "meets the floor" in cli(*study, "onboard", "lab")[1]["error"]
+    assert "meets the floor" in cli("fly", path)[1]["error"]
+    assert "keep above" in cli("fly", path, "--world=onboard", "--scale=2")[1]["error"]
+    with pytest.raises(SoftFlyError, match="meets the floor"):
+        start(SimGraph(task=str(path), rate=0.0, watched=False)).wait()

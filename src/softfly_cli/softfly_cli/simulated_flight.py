@@ -78,7 +78,8 @@ class SimulatedFlight:
             limits = tightened_limits(self.robot, self.profile)
         # The training family goes up to the limits on purpose, and on some robots past them.
         if self.policy or not limits or "varied" not in graph.task or Path(graph.task).exists():
-            check_feasible(self.trajectory, self.robot, self.profile, limits)
+            height_m = self.world.hover_height_m(self.robot)
+            check_feasible(self.trajectory, self.robot, self.profile, limits, height_m)
 
     def fly(self, via: str) -> FlightSummary:
         return self._direct() if via == "direct" or self.methods == WHOLE else self.over_ros()

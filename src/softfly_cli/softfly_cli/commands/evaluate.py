@@ -111,17 +111,18 @@ def _setup(arguments: argparse.Namespace) -> Setup:
         raise InputError("--policy has no use without --controller policy")
     stems = Counter(Path(name).stem for name in set(arguments.profile))
     profiles = {name: Profile.load(name, arguments.scene) for name in arguments.profile}
+    worlds = {name: World.load(name).with_robot_read() for name in arguments.world}
+    heights_m = sorted({world.hover_height_m(robot) for world in worlds.values()})
     for (name, profile), kind in product(profiles.items(), [k for k in kinds if k not in wholes]):
         policy = None if kind == "expert" else Policy.load(arguments.policy, robot, profile)
-        for trajectory in trajectories:
-            check_feasible(trajectory, robot, profile, tightened_limits(robot, profile))
+        for trajectory, height_m in product(trajectories, heights_m):
+            check_feasible(trajectory, robot, profile, tightened_limits(robot, profile), height_m)
         label = Path(name).stem if stems[Path(name).stem] == 1 else name
         label = kind if kind in owns and len(profiles) == 1 else f"{label} {kind}"
         pilots.append(Pilot(label, robot, profile, policy, owns.get(kind)))
     pilots += [
         Pilot(kind, robot, profiles[arguments.profile[0]], None, owns[kind]) for kind in wholes
     ]
-    worlds = {name: World.load(name).with_robot_read() for name in arguments.world}
     for pilot, trajectory, world in product(pilots, trajectories, worlds.values()):
         check_task(trajectory, world, robot, pilot.profile, pilot.policy)
     for name, world in worlds.items():

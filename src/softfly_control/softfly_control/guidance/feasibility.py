@@ -30,7 +30,11 @@ class Demand:
 
 
 def demands(
-    trajectory: Trajectory, robot: Robot, profile: Profile, limits: TightenedLimits
+    trajectory: Trajectory,
+    robot: Robot,
+    profile: Profile,
+    limits: TightenedLimits,
+    hover_height_m: float = HOVER_HEIGHT_M,
 ) -> tuple[np.ndarray, list[Demand]]:
     """Invert the linear model along the path. Times count from the start of the path.
 
@@ -49,7 +53,7 @@ def demands(
     push, tilt_rate = (values[beyond : beyond + len(times)] for values in (push, tilt_rate))
     tilt, speeds = push[:, :2] / GRAVITY_M_S2, np.abs(velocity[beyond : beyond + len(times)])
     if not profile.guidance.shaping:  # The outer loop then keeps the other limits.
-        return times, _fence_demands(rows[:, :3], profile)
+        return times, _fence_demands(rows[:, :3], profile, hover_height_m)
     return times, [
         Demand(
             "tightened tilt",
@@ -60,15 +64,17 @@ def demands(
         Demand("tightened tilt rate", "rad/s", tilt_rate, limits.tilt_rate_rad_s),
         Demand("tightened thrust", "m/s^2", np.abs(push[:, 2]), limits.thrust_change_m_s2),
         Demand("tightened speed", "m/s", speeds.max(axis=1), tightened_speed_m_s(robot, profile)),
-        *_fence_demands(rows[:, :3], profile),
+        *_fence_demands(rows[:, :3], profile, hover_height_m),
     ]
 
 
-def _fence_demands(positions_m: np.ndarray, profile: Profile) -> list[Demand]:
-    offset = positions_m + np.array([0.0, 0.0, HOVER_HEIGHT_M])
+def _fence_demands(
+    positions_m: np.ndarray, profile: Profile, hover_height_m: float
+) -> list[Demand]:
+    offset = positions_m + np.array([0.0, 0.0, hover_height_m])
     reach = profile.safety.reach_m
     return [
-        Demand("floor", "m below the hover point", -positions_m[:, 2], HOVER_HEIGHT_M),
+        Demand("floor", "m below the hover point", -positions_m[:, 2], hover_height_m),
         *(
             Demand(f"{axis} fence", "m", np.abs(offset[:, i]), float(reach[i]))
             for i, axis in enumerate("xyz")
@@ -77,16 +83,21 @@ def _fence_demands(positions_m: np.ndarray, profile: Profile) -> list[Demand]:
 
 
 def check_feasible(
-    trajectory: Trajectory, robot: Robot, profile: Profile, limits: TightenedLimits | None
+    trajectory: Trajectory,
+    robot: Robot,
+    profile: Profile,
+    limits: TightenedLimits | None,
+    hover_height_m: float = HOVER_HEIGHT_M,
 ) -> None:
     """Refuse a path that breaks a limit, naming the first one and when. `agile` has no `limits`."""
     if limits is None:
-        fault = _agile_fault(trajectory, robot, profile)
+        fault = _agile_fault(trajectory, robot, profile, hover_height_m)
     else:
-        fault = _first_fault(*demands(trajectory, robot, profile, limits))
+        fault = _first_fault(*demands(trajectory, robot, profile, limits, hover_height_m))
         within_limits = "tightened" in fault
         if fault and not (
-            profile.constrained or _agile_fault(trajectory, robot, Profile.load("agile"))
+            profile.constrained
+            or _agile_fault(trajectory, robot, Profile.load("agile"), hover_height_m)
         ):
             flips = find_flips(
                 trajectory.sample(sample_times(trajectory.duration_s))[:, :3], SAMPLE_PERIOD_S
@@ -126,14 +137,16 @@ def _first_fault(times: np.ndarray, needs: list[Demand]) -> str:
     )
 
 
-def _agile_fault(trajectory: Trajectory, robot: Robot, profile: Profile) -> str:
+def _agile_fault(
+    trajectory: Trajectory, robot: Robot, profile: Profile, hover_height_m: float
+) -> str:
     period_s = profile.expert.period_s
     times = sample_times(trajectory.duration_s + _ENDS_S + period_s, period_s) - _ENDS_S
     positions = trajectory.sample(times)[:, :3]
-    if fault := _first_fault(times, _fence_demands(positions, profile)):
+    if fault := _first_fault(times, _fence_demands(positions, profile, hover_height_m)):
         return fault
     try:
-        Smoother(robot, profile).plan(positions, 1, np.array([0.0, 0.0, -HOVER_HEIGHT_M]))
+        Smoother(robot, profile).plan(positions, 1, np.array([0.0, 0.0, -hover_height_m]))
     except UnflyableError as error:
         when = _when(float(np.clip(error.row * period_s - _ENDS_S, 0.0, trajectory.duration_s)))
         return f"{when} it {error.limit}; {error.advice}"

@@ -8,7 +8,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,9 @@ from softfly_control.guidance.feasibility import check_feasible
 from softfly_control.kernels import stages
 from softfly_control.kernels.jit import bound
 from softfly_control.kernels.output.commander import Command, pre_arm_check
+from softfly_control.navigation import onboard_hover_m
 from softfly_control.paths.reference_rows import Reference
-from softfly_control.paths.tasks import PREROLL_S
+from softfly_control.paths.tasks import HOVER_HEIGHT_M, PREROLL_S
 from softfly_control.policy import Policy
 from softfly_control.realtime.steady import steady_ns
 from softfly_control.records import (
@@ -113,7 +114,8 @@ class ReferenceNode(BaseNode):
         if settings["controller"] == "policy":
             self._policy = Policy.load(settings["policy"], self.robot, self.profile)
         self._guidance = guidance_for(self.profile, self.robot, self._policy, _ON_ITS_WAY_S)
-        self._task = self._load(settings["task"], settings["scale"]) if settings["task"] else None
+        self._check_path = lru_cache(maxsize=1)(self._check_feasible)
+        self._task = self._load_task() if settings["task"] else None
         self._task_due_s = PREROLL_S if self.lockstep else None
         self._stack = stack = Stack(self.robot, self.profile)
         self._commander, self._airframe = stack.record.supervisor.commander, stack.record.airframe
@@ -159,11 +161,21 @@ class ReferenceNode(BaseNode):
         since_s = 0.0 if self.lockstep else (steady_ns() - self._heard_ns) / 1e9
         return self._state.time_s + since_s
 
-    def _load(self, task: str, scale: float) -> Trajectory:
-        trajectory = Trajectory.load(task, scale)
+    def _check_feasible(self, trajectory: Trajectory, hover_height_m: float) -> None:
         if self._policy:
-            check_feasible(trajectory, self.robot, self.profile, self._policy.trained_for.tightened)
-        return trajectory
+            limits = self._policy.trained_for.tightened
+            check_feasible(trajectory, self.robot, self.profile, limits, hover_height_m)
+
+    def _load_task(self) -> Trajectory:
+        """No sensor has been heard yet, so refuse only what neither hover point would allow."""
+        task, errors = Trajectory.load(self.settings["task"], self.settings["scale"]), []
+        for height_m in (HOVER_HEIGHT_M, onboard_hover_m(self.robot)):
+            try:
+                self._check_path(task, height_m)
+                return task
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
 
     def poll(self, now_ns: int) -> int:
         if self._refusal:
@@ -316,6 +328,8 @@ class ReferenceNode(BaseNode):
         return self._give(Command.GO_TO, lambda _: go_to(goal, self._now_s))
 
     def _fly(self, task: Trajectory, watches_frames: bool = True) -> Reference:
+        self._guidance.allow_for(self._navigation)
+        self._check_path(task, self._guidance.hover_height_m)
         command = Command.HOP if isinstance(task, Hop) else Command.FOLLOW
         follow = self._guidance.follow
         return self._give(command, lambda at: follow(task, self._now_s, at), watches_frames)
@@ -324,7 +338,7 @@ class ReferenceNode(BaseNode):
         return self._move(xyz(request.goal), request.duration_s, request.relative)
 
     def _follow(self, request: Any) -> Reference:
-        return self._fly(self._load(request.task, request.scale))
+        return self._fly(Trajectory.load(request.task, request.scale))
 
     def _flip(self, _: Any, response: Any) -> Any:
         try:
